@@ -1,0 +1,33 @@
+"""A Python testbed for ensemble data assimilation that runs DART work directories."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from dart_py.errors import DartError
+    from dart_py.location import Locations
+    from dart_py.model import CircleModel, Field, Leg, Model
+    from dart_py.namelist import Group, entry
+
+__all__ = ["CircleModel", "DartError", "Field", "Group", "Leg", "Locations", "Model", "entry"]
+
+# Imported on first use, so that `dart-py --help` does not wait for numba.
+_HOMES = {
+    "errors": ["DartError"],
+    "location": ["Locations"],
+    "model": ["CircleModel", "Field", "Leg", "Model"],
+    "namelist": ["Group", "entry"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"dart_py.{module}"), name)
+    raise AttributeError(f"module 'dart_py' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

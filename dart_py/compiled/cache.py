@@ -1,0 +1,169 @@
+"""The kernels' disk cache.
+
+numba's own cache misses a change in a function that a kernel calls from another file, and is not safe when many
+ranks fill it at once. This one names each entry after the text of everything it was compiled from, and lets one
+process compile while the others wait.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import compiler, event
+from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+PATIENCE_SECONDS = 120  # after this, compile without waiting for the process that holds the lock
+
+
+@cache
+def cache_folder() -> Path:
+    """Where dart-py keeps what it can make again: $DART_PY_CACHE, else the user's cache folder."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    folder = Path(os.path.expanduser(os.environ.get("DART_PY_CACHE") or f"{user_cache}/dart-py"))  # noqa: PTH111
+    try:
+        (folder / "kernels").mkdir(parents=True, exist_ok=True)
+        if os.access(folder / "kernels", os.W_OK):
+            return folder
+    except OSError:
+        pass
+    # A private folder: entries are code, so a shared and guessable one would not do.
+    import atexit
+    import shutil
+
+    folder = Path(tempfile.mkdtemp(prefix="dart-py-"))
+    (folder / "kernels").mkdir()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    print(f"dart-py: cannot write to {user_cache}; set DART_PY_CACHE to keep compiled kernels.", file=sys.stderr)
+    return folder
+
+
+def _names_in(code: Any) -> set[str]:
+    return set(code.co_names).union(*(_names_in(inner) for inner in code.co_consts if hasattr(inner, "co_names")))
+
+
+@cache
+def _file_digest(name: str) -> bytes:
+    return hashlib.sha256(Path(name).read_bytes()).digest()
+
+
+def _fingerprint(value: Any, seen: set[int]) -> bytes:
+    """What a global contributes to a kernel: a constant its value, a function its file and its own globals."""
+    function = getattr(value, "py_func", value)
+    if hasattr(function, "__code__") and not function.__module__.startswith(("numba", "numpy")):
+        if id(function) in seen:
+            return b""
+        seen.add(id(function))
+        names = sorted(_names_in(function.__code__))
+        used = [function.__globals__.get(name) for name in names]
+        used += [vars(module).get(name) for module in used if _is_ours(module) for name in names]
+        used += [cell.cell_contents for cell in function.__closure__ or ()]
+        return _file_digest(function.__code__.co_filename) + b"".join(_fingerprint(item, seen) for item in used)
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    return repr(value).encode() if isinstance(value, int | float | str | tuple | np.generic | np.dtype) else b""
+
+
+def _is_ours(value: Any) -> bool:
+    return isinstance(value, ModuleType) and value.__name__.startswith("dart_py")
+
+
+class _Compilation(event.Listener):
+    """Holds the cache's lock from the first miss until numba's outermost compilation ends, well or badly."""
+
+    def __init__(self) -> None:
+        self.depth = 0
+        self.lock: Any = None
+        self.announced = False
+        event.register("numba:compile", self)
+
+    def wait_for_turn(self, entry: Path) -> None:
+        if self.depth:
+            return
+        from filelock import FileLock
+
+        self.release()
+        self.lock = FileLock(entry.with_suffix(".lock"), thread_local=False)
+        try:
+            self.lock.acquire(timeout=PATIENCE_SECONDS)
+        except (OSError, NotImplementedError):  # no locks on this file system: entries still appear whole
+            self.lock = None
+
+    def announce(self) -> None:
+        if not self.announced and os.environ.get("DART_PY_RANK", "0") == "0":
+            print("dart-py: compiling kernels for this machine; later runs start at once.", file=sys.stderr, flush=True)
+        self.announced = True
+
+    def release(self) -> None:
+        if self.lock is not None and not self.depth:
+            self.lock.release()
+            self.lock = None
+
+    def on_start(self, _: Any) -> None:
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        if sys.exc_info()[0] is not None:
+            self.release()
+
+
+_compilation = _Compilation()
+
+
+class KernelCache(NullCache):
+    """One file for each function, signature, processor and version of the source."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.entry: Path | None = None  # of the signature that is being compiled
+
+    def _entry(self, signature: Any, context: Any) -> Path | None:
+        try:
+            sources = _fingerprint(self.function, set())
+        except OSError:  # defined in a notebook
+            return None
+        # Every kernel depends on the decorators' options and on how Lanes are lowered.
+        sources += b"".join(_file_digest(str(Path(__file__).with_name(name))) for name in ("__init__.py", "lanes.py"))
+        function = (self.function.__module__, self.function.__qualname__)
+        versions = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
+        key = repr((function, signature, versions, context.codegen().magic_tuple())).encode()
+        return cache_folder() / "kernels" / f"{self.function.__name__}-{hashlib.sha256(key + sources).hexdigest()[:24]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        entry = self.entry = self._entry(signature, context)
+        if entry is None:
+            return None
+        if not entry.exists():
+            _compilation.wait_for_turn(entry)
+        try:
+            # numba would refresh the whole context here, which imports its compiler and takes longer than a short run.
+            rtsys.initialize(context)
+            result = compiler.CompileResult._rebuild(context, *pickle.loads(entry.read_bytes()))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            _compilation.announce()
+            return None
+        _compilation.release()
+        return result
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        entry = self.entry
+        try:
+            if entry is not None and not result.library.has_dynamic_globals:
+                with tempfile.NamedTemporaryFile(dir=entry.parent, delete=False) as partial:
+                    partial.write(dumps(result._reduce()))
+                Path(partial.name).replace(entry)
+        except OSError:  # a full disk costs the next run a compilation, nothing more
+            pass
+        finally:
+            _compilation.release()

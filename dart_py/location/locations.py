@@ -1,0 +1,77 @@
+"""Places on the unit circle or the sphere, as columns."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dart_py.arrays import Matrix, Vector
+
+COORDINATES = {"loc1d": 1, "loc3d": 4, "loc3Dxyz": 3}
+
+
+class Vertical(IntEnum):
+    """DART's codes for the vertical coordinate of a place on the sphere."""
+
+    UNDEFINED = -2
+    SURFACE = -1
+    LEVEL = 1
+    PRESSURE = 2
+    HEIGHT = 3
+    SCALE_HEIGHT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Locations:
+    """One row of coordinates for each place.
+
+    loc1d: the position in [0, 1]. loc3d: longitude and latitude in radians, the vertical value, its `Vertical` code.
+    loc3Dxyz: x, y and z, which files may hold but no model here uses.
+    """
+
+    kind: str
+    coordinates: Matrix
+
+    @classmethod
+    def on_circle(cls, positions: ArrayLike) -> Self:
+        return cls("loc1d", np.array(positions, dtype=float).reshape(-1, 1))
+
+    @classmethod
+    def on_sphere(
+        cls, lon: ArrayLike, lat: ArrayLike, vertical: ArrayLike = 0.0, which_vertical: ArrayLike = Vertical.UNDEFINED
+    ) -> Self:
+        """Longitudes and latitudes are in radians. The arguments are broadcast together, then flattened."""
+        columns = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in (lon, lat, vertical, which_vertical)))
+        return cls("loc3d", np.stack(columns, axis=-1).reshape(-1, 4))
+
+    @classmethod
+    def concatenate(cls, parts: "list[Locations]") -> Self:
+        return cls(parts[0].kind, np.concatenate([part.coordinates for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def __getitem__(self, rows: Any) -> "Locations":
+        return Locations(self.kind, self.coordinates[rows])
+
+    @property
+    def position(self) -> Vector:
+        return self.coordinates[:, 0]
+
+    @property
+    def lon(self) -> Vector:
+        return self.coordinates[:, 0]
+
+    @property
+    def lat(self) -> Vector:
+        return self.coordinates[:, 1]
+
+    @property
+    def vertical(self) -> Vector:
+        return self.coordinates[:, 2]
+
+    @property
+    def which_vertical(self) -> Vector:
+        return self.coordinates[:, 3]

@@ -1,0 +1,192 @@
+"""The model interface. A model_mod.py defines one subclass of `Model`, most easily through `CircleModel`.
+
+A model sees whole members, a few at a time, and never communicates: under MPI each rank hands it other members.
+What it computes for one member must not depend on the others in the call.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from dart_py import dart_time
+from dart_py.arrays import Ensemble, Indices, Matrix, Operator, Vector
+from dart_py.errors import DartError
+from dart_py.location import Locations
+from dart_py.location.interpolation import around_circle
+from dart_py.namelist import Group, Namelist, entry
+from dart_py.obs_sequence.obs_types import CIRCLE_TYPES
+from dart_py.random_seq import new_stream, normals
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+
+@dataclass(frozen=True)
+class Field:
+    """One netCDF variable of the state. The state vector is the fields, each flattened in C order, end to end."""
+
+    name: str
+    dimensions: Mapping[str, int]  # without time and member
+    quantity: str = "QTY_STATE_VARIABLE"
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # units, long_name, ...
+    minimum: float | None = None  # the output stage is clamped to these
+    maximum: float | None = None
+    update: bool = True  # False leaves it out of the output stage's files
+    dtype: str = "f8"  # in a file that holds one member,
+    leading_dimensions: tuple[str, ...] = ("time", "member")  # and the dimensions that come first there
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.dimensions.values())
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+class Leg(NamedTuple):
+    """One stretch of forecast, for the members in the call."""
+
+    time: int  # at its start, in seconds
+    steps: int  # of the model's time_step
+    members: Indices  # which rows of the ensemble these are, from 0
+    noise: Matrix | None = None  # (members, steps, noise_per_step) standard normal deviates
+
+
+class Model:
+    """Set `fields`, `locations` and `time_step` in `__init__`; define `step` or `advance`, and `interpolator`."""
+
+    Settings: ClassVar[type[Group]] = Group  # &model_nml
+    name: ClassVar[str] = ""  # the `model` attribute of its files; by default its folder's name
+    calendar: dart_time.Calendar = "none"
+    observation_types: Mapping[str, str] = {}  # the types that it can compute, and the quantity of each
+
+    fields: tuple[Field, ...]
+    locations: Locations  # of every state variable
+    time_step: int  # seconds; also the width of an assimilation window
+
+    # Noise comes from the driver, member after member from one stream, so that it is the same on any number of ranks.
+    noise_per_step = 0
+    noise_seed = 1
+
+    def __init__(self, namelist: Namelist) -> None:
+        self.namelist = namelist
+        self.settings: Any = namelist[self.Settings]
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each field lies in the state vector."""
+        ends = np.cumsum([field.size for field in self.fields]).tolist()
+        return {field.name: slice(end - field.size, end) for field, end in zip(self.fields, ends, strict=True)}
+
+    @cached_property
+    def size(self) -> int:
+        return sum(field.size for field in self.fields)
+
+    def quantities(self) -> list[tuple[str, int]]:
+        """The quantity of every state variable, as runs of (quantity, length)."""
+        return [(field.quantity, field.size) for field in self.fields]
+
+    # Dynamics
+
+    def initial_state(self) -> Vector:
+        """A state to start from where there is no file."""
+        raise DartError(f"{self.name} has no cold start. Give it a state file (read_input_state_from_file = .true.).")
+
+    def step(self, states: Ensemble) -> Ensemble:
+        """The states one time_step later."""
+        raise NotImplementedError
+
+    def advance(self, states: Ensemble, leg: Leg) -> None:
+        """Move the states forward in place. Define this instead of `step` for speed, time or noise."""
+        for _ in range(leg.steps):
+            states[:] = self.step(states)
+
+    @property
+    def has_dynamics(self) -> bool:
+        return type(self).step is not Model.step or type(self).advance is not Model.advance
+
+    def perturb(self, states: Ensemble, members: Indices, ens_size: int, amplitude: float) -> None:
+        """Turn copies of one state into these members of an ensemble, in place."""
+        for state, member in zip(states, members, strict=True):
+            state += amplitude * normals(new_stream(member + 1), self.size)
+
+    # Observations
+
+    def interpolator(self, quantity: str, locations: Locations) -> Operator:
+        """A function from states to the quantity at these places. It is kept while the network stays the same."""
+        raise DartError(f"{self.name} can only be given identity observations. Define its `interpolator`.")
+
+    def forward_operator(self, obs_type: str, locations: Locations, metadata: Callable[[], list[Vector]]) -> Operator:
+        """The operator for observations of one type. `metadata()` gives the numbers on each one's extra lines."""
+        return self.interpolator(self.observation_types[obs_type], locations)
+
+    # Vertical localization. These matter on the sphere only, with horiz_dist_only = .false.
+
+    def localize_state(self, mean: Vector, variables: Indices) -> Locations | None:
+        """These variables' places in the vertical coordinate of localization, or None to use `locations`."""
+        return None
+
+    def localize_observations(self, mean: Vector, locations: Locations) -> Locations | None:
+        """The same for observations; the vertical value is NaN where it cannot be converted."""
+        return None
+
+    def depth_below_damping(self, locations: Locations) -> Vector | None:
+        """How far localized places lie below the level above which increments vanish, in their vertical units."""
+        return None
+
+    # Files
+
+    def write_metadata(self, dataset: "Dataset") -> None:
+        """Add coordinates and global attributes to a new state file."""
+        dataset.setncattr("model", self.name)
+
+    def read_time(self, dataset: "Dataset") -> int:
+        return dart_time.read_time_variable(dataset, self.calendar)
+
+    def write_time(self, dataset: "Dataset", time: int) -> None:
+        """Date a new file that holds one member."""
+        dart_time.write_time_variable(dataset, time, self.calendar)
+
+
+class CircleSettings(Group):
+    """The entries that every model on the circle has."""
+
+    time_step_days: int = entry(0, "Days of model time that one step stands for.", minimum=0)
+    time_step_seconds: int = entry(3600, "Seconds of model time that one step stands for.", minimum=0)
+
+
+class CircleModel(Model):
+    """A model whose variables are evenly spaced on the unit circle: give `model_size` and `step`.
+
+    `model_size` is an entry of its Settings or an attribute of the class.
+    """
+
+    Settings: ClassVar[type[Group]] = CircleSettings
+    observation_types: Mapping[str, str] = CIRCLE_TYPES
+    model_size: int
+
+    def __init__(self, namelist: Namelist) -> None:
+        super().__init__(namelist)
+        size = self.settings.model_size if hasattr(self.settings, "model_size") else self.model_size
+        days, seconds = getattr(self.settings, "time_step_days", 0), getattr(self.settings, "time_step_seconds", 3600)
+        self.time_step = days * dart_time.DAY + seconds
+        if self.time_step <= 0:
+            raise namelist.error(self.Settings, "time_step_seconds", "a step takes no time. Make it at least 1 second.")
+        self.fields = (Field("state", {"location": size}, attributes={"units": "none"}),)
+        self.locations = Locations.on_circle(np.arange(size) / size)
+
+    def interpolator(self, quantity: str, locations: Locations) -> Operator:
+        return around_circle(locations.position, self.size)
+
+    def write_metadata(self, dataset: "Dataset") -> None:
+        super().write_metadata(dataset)
+        points = self.fields[0].size
+        dataset.createDimension("location", points)
+        location = dataset.createVariable("location", "f8", ("location",))
+        location.setncatts({"long_name": "position on the unit circle", "location_type": "loc1d", "units": "none"})
+        location[:] = self.locations.position[:points]

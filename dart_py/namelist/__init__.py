@@ -1,0 +1,6 @@
+"""input.nml: reading it, and the typed groups that it fills."""
+
+from dart_py.namelist.group import Group, entry
+from dart_py.namelist.namelist import Namelist
+
+__all__ = ["Group", "Namelist", "entry"]

@@ -1,0 +1,1 @@
+"""The built-in models, one folder each. `dart_py.model_registry` loads them by path."""

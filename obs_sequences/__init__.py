@@ -1,0 +1,1 @@
+"""Observing networks, as small definitions."""
