@@ -1,26 +1,159 @@
-"""The settings of one run."""
+"""The settings of one run: input.nml, with overrides laid over it."""
 
-from collections.abc import Mapping
+import copy
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar, cast
 
-from dart_py.errors import DartError
+from dart_py.errors import DartError, did_you_mean
+from dart_py.namelist.entries import entries_of
 from dart_py.namelist.group import Group
+from dart_py.namelist.overrides import Override, from_python, full_group_name, parse_override
+from dart_py.namelist.parser import RawEntry, RawGroup, parse_groups, shorten
+from dart_py.namelist.writer import format_group
+from dart_py.text_files import decode_text
 
 G = TypeVar("G", bound=Group)
 
+MAX_FILE_BYTES = 16 * 2**20
+
+log = logging.getLogger("dart_py")
+
 
 class Namelist:
-    """Groups by type: `namelist[FilterNml].ens_size`. File names in it are relative to `folder`."""
+    """Groups by type: `namelist[FilterNml].ens_size`. File names in it are relative to `folder`.
+
+    A group is checked when it is first asked for, so those of other programs may hold anything.
+    """
 
     def __init__(self, values: Mapping[str, Any] | None = None, folder: Path = Path()) -> None:
-        """`values` has keys such as "filter_nml.ens_size"."""
-        self.values, self.folder = dict(values or {}), folder
+        """`values` is {"filter_nml.ens_size": 40} or {"filter_nml": {"ens_size": 40}}."""
+        self.folder = Path(folder)
+        self.path: Path | None = None
+        self.text = ""
+        self.raw_groups: list[RawGroup] = []
+        self._overrides: list[Override] = list(from_python(values or {}))
+        self._asked: dict[type[Group], Group] = {}
+
+    @classmethod
+    def read(cls, path: str | PathLike[str], overrides: Sequence[str] = ()) -> Self:
+        """Read a file. `overrides` are as after --set: "filter_nml.ens_size=40"."""
+        namelist = cls(folder=Path(path).parent)
+        namelist.path = Path(path)
+        namelist.text = decode_text(path, MAX_FILE_BYTES)
+        namelist.raw_groups = parse_groups(namelist.text, namelist.path)
+        if not namelist.raw_groups and any(line.strip()[:1] not in "!#" for line in namelist.text.splitlines()):
+            raise DartError("There is no namelist group here. A group starts with a line such as &filter_nml.", path)
+        return namelist.with_overrides(overrides)
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with these Python values laid over it."""
+        return self._with(from_python(values))
+
+    def with_overrides(self, overrides: Sequence[str]) -> Self:
+        """A copy with these --set strings laid over it."""
+        return self._with(map(parse_override, overrides))
 
     def __getitem__(self, group: type[G]) -> G:
-        prefix = f"{group.group_name}."
-        return group(**{key.removeprefix(prefix): v for key, v in self.values.items() if key.startswith(prefix)})
+        if group not in self._asked:
+            instance, problems = self._build(group)
+            if instance is None:
+                raise problems[0]
+            self._warn_about(group.group_name)
+            self._asked[group] = instance
+        return cast(G, self._asked[group])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The classes of a model that was loaded by path cannot be pickled.
+        return self.__dict__ | {"_asked": {}}
+
+    def problems(self, group: type[Group]) -> list[DartError]:
+        """Every mistake in the group. Entries are taken together only once each is right by itself."""
+        return self._build(group)[1]
 
     def error(self, group: type[Group], entry: str, message: str) -> DartError:
-        """An error that points at the place where the entry was set."""
-        return DartError(f"&{group.group_name} {entry}: {message}")
+        """An error that points at the place where the entry was last set, or else at its group."""
+        names = {known.attribute: known.name for known in entries_of(group).values()}
+        name = names.get(entry, entry.lower())
+        message = f"&{group.group_name} {name}: {message}"
+        for raw in reversed(self._assignments(group.group_name)):
+            if raw.name == name:
+                return DartError(message, raw.file, raw.line)
+        written = self._written(group.group_name)
+        return DartError(message, self.path, written[0].line if written else None)
+
+    def has(self, group_name: str) -> bool:
+        """Whether the file or an override has this group."""
+        return bool(self._written(group_name) or self._overridden(group_name))
+
+    def given(self, group_name: str) -> set[str]:
+        """The names, in lower case, of the group's entries in the file and the overrides."""
+        return {raw.name for raw in self._assignments(group_name)}
+
+    def check_overrides(self, known: Iterable[type[Group]]) -> None:
+        """Refuse an override that is wrong, or that names a group which is not among those that the run reads."""
+        groups = list(known)
+        for name, raw in self._overrides:
+            matches = [group for group in groups if full_group_name(group.group_name) == full_group_name(name)]
+            if not matches:
+                names = sorted({group.group_name for group in groups})
+                hint = did_you_mean(name.removesuffix("_nml"), (name.removesuffix("_nml") for name in names))
+                hint = hint.replace("'?", "_nml'?") or f" The groups are {', '.join(names)}."
+                raise DartError(f"There is no group &{full_group_name(name)} to set here.{hint}", raw.file)
+            problems = [self.problems(group) for group in matches]
+            if all(problems):
+                raise problems[0][0]
+
+    def log_text(self) -> str:
+        """Every group that was asked for, with all its values: the text of dart_log.nml."""
+        by_name = {group.group_name: instance for group, instance in self._asked.items()}
+        return "\n".join(map(format_group, by_name.values()))
+
+    def _with(self, overrides: Iterable[Override]) -> Self:
+        other = copy.copy(self)
+        other._overrides = [*self._overrides, *overrides]
+        return other
+
+    def _written(self, group_name: str) -> list[RawGroup]:
+        return [group for group in self.raw_groups if group.name == group_name.lower()]
+
+    def _overridden(self, group_name: str) -> list[RawEntry]:
+        return [raw for name, raw in self._overrides if full_group_name(name) == full_group_name(group_name)]
+
+    def _assignments(self, group_name: str) -> list[RawEntry]:
+        written = self._written(group_name)
+        return (written[0].entries if written else []) + self._overridden(group_name)
+
+    def _build(self, group: type[G]) -> tuple[G | None, list[DartError]]:
+        written = self._written(group.group_name)
+        if written and written[0].damage:
+            return None, [written[0].damage]
+        entries = entries_of(group)
+        by_name: dict[str, list[RawEntry]] = {}
+        for raw in self._assignments(group.group_name):
+            by_name.setdefault(raw.name, []).append(raw)
+        spellings = {entry.attribute.lower(): entry for entry in entries.values()} | entries
+        values, problems = {}, []
+        for name, assignments in by_name.items():
+            if name in spellings:
+                try:
+                    values[spellings[name].attribute] = spellings[name].evaluate(assignments)
+                except DartError as problem:
+                    problems.append(problem)
+            else:
+                hint = did_you_mean(name[:80], entries) or f" `dart-py explain {group.group_name}` lists its entries."
+                message = f"&{group.group_name} has no entry '{shorten(name)}'.{hint}"
+                problems.append(DartError(message, assignments[0].file, assignments[0].line))
+        if problems:
+            return None, problems
+        instance = group(**values)
+        problems = [self.error(group, entry, message) for entry, message in instance.problems()]
+        return None if problems else instance, problems
+
+    def _warn_about(self, group_name: str) -> None:
+        first, *repeats = self._written(group_name) or [None]
+        if first and repeats:
+            message = "%s:%d: &%s is given again. As in DART, only the first one, on line %d, is read."
+            log.warning(message, self.path, repeats[0].line, group_name, first.line)

@@ -1,0 +1,20 @@
+"""Typed groups as namelist text."""
+
+import f90nml
+
+from dart_py.namelist.entries import BLANKS, entries_of
+from dart_py.namelist.group import Group
+
+
+def format_group(instance: Group) -> str:
+    """The group with every entry, as text that reads back to the same values here and in Fortran."""
+    values = {}
+    for entry in entries_of(type(instance)).values():
+        value = getattr(instance, entry.attribute)
+        if entry.is_array and value is not None:
+            # Reading lays a list over its default, so the default's further elements must be blanked.
+            value = [*value, *[BLANKS[entry.kind]] * (len(entry.default_elements) - len(value))]
+        values[entry.name] = None if value == [] else value
+    group = f90nml.Namelist([(instance.group_name, f90nml.Namelist(list(values.items())))])
+    group.indent, group.column_width = 3, 120
+    return f"{group}\n"
