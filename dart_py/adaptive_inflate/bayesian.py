@@ -1,0 +1,216 @@
+"""Adaptive inflation: each observation updates a belief (mean λ, standard deviation σ) about the inflation.
+
+Flavors 2 and 3 hold a Gaussian belief (Anderson 2007, 2009) and flavor 5 an inverse-gamma one (El Gharamti 2018); El
+Gharamti et al. (2019) add the posterior. The formulas take Lanes, for a tile of variables, or floats, for flavor 3.
+"""
+
+import math
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dart_py.arrays import Indices, Matrix, Table
+from dart_py.compiled import inner, kernel
+from dart_py.compiled.elementary import log
+from dart_py.compiled.lanes import (
+    LaneMask,
+    Lanes,
+    absolute,
+    any_lane,
+    copysign,
+    fma,
+    load,
+    maximum,
+    minimum,
+    negate,
+    sqrt,
+    store,
+    where,
+)
+
+RULE = np.dtype(
+    [
+        ("lower_bound", "f8"),
+        ("upper_bound", "f8"),
+        ("sd_lower_bound", "f8"),
+        ("sd_max_change", "f8"),
+        ("inverse_gamma", "?"),
+        ("posterior", "?"),
+    ],
+    align=True,
+)
+
+# An inflation is the first two of these rows, with a column for each variable. A tile keeps the others at hand.
+MEAN, SD, APPLIED_ROOT, INVERSE_SHAPE = range(4)
+BELIEF_ROWS = 4
+NO_INFLATION, NO_RULE = np.zeros((2, 0)), np.zeros(1, RULE)
+
+# DART evaluates the densities themselves, and keeps the belief wherever one leaves the range of a double.
+LOG_HUGE, LOG_TINY, LOG_ZERO = math.log(sys.float_info.max), math.log(sys.float_info.min), -745.13
+GAMMA_OVERFLOWS = 171.62
+EPSILON = sys.float_info.epsilon
+LOG_2PI = math.log(2.0 * math.pi)
+
+
+class Likelihood(NamedTuple):
+    """The innovation d is N(0, θ²), with θ² = (g² − ε)·s² + r and g = 1 + γ(√λ − 1)."""
+
+    gamma: Lanes  # how strongly the variable's inflation shows in the observation
+    s2: Lanes  # the ensemble's variance without inflation
+    d2: Lanes
+    r: float
+    epsilon: float  # 1/N for flavor 5
+
+
+@inner
+def _likelihood(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int, rule: Any) -> Likelihood:
+    r, g = observed.error_variance, fma(gamma, applied_root - 1.0, 1.0)
+    s2 = observed.variance / (g * g)
+    factor = s2 * 0.0 + 1.0
+    if rule.posterior:  # take the observation's own impact out of the posterior: s² and d both grow by r/(r − s²)
+        factor = where((s2 > EPSILON) & (r - s2 > EPSILON), r / (r - s2), 1.0)
+    d = (observed.value - observed.mean) * factor
+    return Likelihood(gamma, s2 * factor, d * d, r, 1.0 / ens_size if rule.inverse_gamma else 0.0)
+
+
+@inner
+def _expected_variance(like: Likelihood, g: Lanes) -> Lanes:
+    g2 = g * g
+    return fma(where(g2 < like.epsilon, g2, g2 - like.epsilon), like.s2, like.r)
+
+
+@inner
+def _log_likelihood(like: Likelihood, inflation: Lanes) -> tuple[Lanes, Lanes]:
+    """The logarithms of the exponential and of the factor before it."""
+    theta2 = _expected_variance(like, fma(like.gamma, sqrt(inflation) - 1.0, 1.0))
+    return -0.5 * like.d2 / theta2, -0.5 * (LOG_2PI + log(theta2))
+
+
+@inner
+def _slope(like: Likelihood, mean: Lanes, inverse_gamma: bool) -> Lanes:
+    """u, the derivative of the log likelihood at λ."""
+    root = sqrt(mean)
+    g = fma(like.gamma, root - 1.0, 1.0)
+    theta2 = _expected_variance(like, g)
+    u = like.s2 * like.gamma * g * (like.d2 - theta2) / (2.0 * root * theta2 * theta2)
+    if any_lane(like.d2 > 1000.0 * theta2):
+        power, factor = _log_likelihood(like, mean)
+        vanishes = (power < LOG_ZERO) | (power + factor < LOG_ZERO)
+        if inverse_gamma:
+            vanishes |= power + factor + minimum(log(absolute(u)), 0.0) < LOG_TINY
+        u = where(vanishes, 0.0, u)
+    return u
+
+
+@inner
+def _inverse_shape(mean: Lanes, sd: Lanes, k: Lanes, active: LaneMask) -> Lanes:
+    """k = 1/(α + 1) of the inverse gamma with this mode and sd: the root below 1/3 of σ²(1 − 2k)²(1 − 3k) = λ²k.
+
+    Halley's method from the last value of k; each lane stops by itself, so its neighbours cannot change its bits.
+    """
+    variance, square = sd * sd, mean * mean
+    for _ in range(30):
+        f = fma(variance, fma(fma(fma(k, -12.0, 16.0), k, -7.0), k, 1.0), square * k * -1.0)
+        f1 = fma(variance, fma(fma(k, -36.0, 32.0), k, -7.0), square * -1.0)
+        half_f2 = variance * fma(k, -36.0, 16.0)
+        step = f * f1 / (f1 * f1 - f * half_f2)
+        k = where(active, minimum(maximum(k - step, 0.0), 1.0 / 3.0), k)
+        active &= absolute(step) > 1e-4 * k  # the error left is about the cube of the step
+        if not any_lane(active):
+            break
+    return k
+
+
+@inner
+def _gaussian_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes) -> Lanes:
+    """The Gaussian that falls as the posterior does from its mode to one σ above; never wider than before."""
+    scale = -0.5 * LOG_2PI - log(sd)
+    power, factor = _log_likelihood(like, new_mean)
+    z = (new_mean - mean) / sd
+    at_mode = power + factor - 0.5 * z * z
+    power, factor = _log_likelihood(like, new_mean + sd)
+    above = power + factor - 0.5 * (z + 1.0) * (z + 1.0)
+    representable = (at_mode + scale > LOG_TINY) & (above + scale > LOG_TINY)
+    return where(representable, minimum(sd / sqrt(2.0 * (at_mode - above)), sd), sd)
+
+
+@inner
+def _inverse_gamma_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes, k: Lanes, max_change: float) -> Lanes:
+    """The same for an inverse gamma, which may widen by max_change."""
+    t = 1.0 / k
+    alpha, beta, upper = t - 1.0, t * mean, new_mean + sd
+    log_mode, log_upper, log_power = log(new_mean), log(upper), alpha * log(beta)
+    mode_power, factor = _log_likelihood(like, new_mean)
+    mode_power -= beta / new_mean
+    at_mode = mode_power + factor - t * log_mode
+    upper_power, factor = _log_likelihood(like, upper)
+    upper_power -= beta / upper
+    above = upper_power + factor - t * log_upper
+
+    omega = (log_mode - log_upper + 1.0) / new_mean - 1.0 / upper
+    new_beta = (above - at_mode) / omega
+    new_alpha = new_beta / new_mean - 1.0
+    new_sd = new_beta / ((new_alpha - 1.0) * sqrt(new_alpha - 2.0))
+
+    scale = log_power - ((alpha - 0.5) * log(alpha) - alpha + 0.5 * LOG_2PI)  # ln(β^α/Γ(α)), by Stirling
+    in_range = (log_power < LOG_HUGE) & (alpha < GAMMA_OVERFLOWS) & (t * log_mode > -LOG_HUGE)
+    in_range &= (minimum(mode_power, upper_power) > LOG_ZERO) & (minimum(at_mode, above) + scale > LOG_TINY)
+    return where(in_range & (alpha > 2.0) & (new_alpha > 2.0) & (new_sd <= max_change * sd), new_sd, sd)
+
+
+@inner
+def updated(
+    like: Likelihood, mean: Lanes, sd: Lanes, k: Lanes, reached: LaneMask, rule: Any
+) -> tuple[Lanes, Lanes, Lanes]:
+    """λ, σ and k after one observation. The new λ is the mode of the posterior, with the likelihood taken as linear."""
+    adapting = reached & (mean > 0.0) & (sd > 0.0)
+    informed = adapting & (like.gamma > 0.0)
+    u = _slope(like, mean, rule.inverse_gamma)
+    if rule.inverse_gamma:
+        k = _inverse_shape(mean, sd, k, informed)
+        w = 2.0 * u * mean
+        b = 1.0 - w * k
+        new_mean = mean + w * k * mean / (b + copysign(sqrt(fma(w * w, k * (1.0 - k), b * b)), b))
+        new_mean = where(informed & (new_mean > 0.0), new_mean, mean)
+    else:
+        w = 2.0 * u * sd
+        change = w * sd / (1.0 + sqrt(fma(w, w, 1.0)))
+        new_mean = where(informed & (change == change), mean + change, mean)
+
+    new_sd, sd_varies = sd, informed & negate(sd == rule.sd_lower_bound)
+    if any_lane(sd_varies):
+        if rule.inverse_gamma:
+            new_sd = where(sd_varies, _inverse_gamma_sd(like, mean, sd, new_mean, k, rule.sd_max_change), sd)
+        else:
+            new_sd = where(sd_varies, _gaussian_sd(like, mean, sd, new_mean), sd)
+    new_mean = minimum(maximum(new_mean, rule.lower_bound), rule.upper_bound)
+    return where(adapting, new_mean, mean), where(adapting, maximum(new_sd, rule.sd_lower_bound), sd), k
+
+
+@inner
+def begin_tile(belief: Matrix) -> None:
+    """Complete a tile's belief from its MEAN and SD, which are those that were applied in this cycle."""
+    mean, sd = load(belief, MEAN), load(belief, SD)
+    store(belief, APPLIED_ROOT, sqrt(mean))
+    store(belief, INVERSE_SHAPE, sd * sd / (mean * mean + 7.0 * sd * sd))
+
+
+@inner
+def update_tile(belief: Matrix, reached: LaneMask, gamma: Lanes, observed: Any, ens_size: int, rule: Any) -> None:
+    like = _likelihood(gamma, load(belief, APPLIED_ROOT), observed, ens_size, rule)
+    mean, sd, k = updated(like, load(belief, MEAN), load(belief, SD), load(belief, INVERSE_SHAPE), reached, rule)
+    store(belief, MEAN, mean)
+    store(belief, SD, sd)
+    store(belief, INVERSE_SHAPE, k)
+
+
+@kernel
+def update_uniform(mean: float, sd: float, innovations: Table, rows: Indices, ens_size: int, rule: Table) -> tuple[float, float]:
+    """Flavor 3: one belief for the whole state, updated by these rows with γ = 1. ens_size is that of a group."""
+    applied_root = math.sqrt(mean)
+    for row in rows:
+        for group in range(innovations.shape[1]):
+            like = _likelihood(1.0, applied_root, innovations[row, group], ens_size, rule[0])
+            mean, sd, _ = updated(like, mean, sd, 0.0, mean > 0.0, rule[0])
+    return mean, sd

@@ -1,0 +1,78 @@
+"""The observation pass: a record for each observation, from a prior that has felt all the earlier ones.
+
+Blocks of observations are assimilated serially. In between, later observations replay earlier records just as state
+variables do, and that is where threads and ranks share the work.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dart_py.adaptive_inflate.bayesian import NO_INFLATION, NO_RULE
+from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.assim_tools.increments import eakf_increments
+from dart_py.assim_tools.records import write_record
+from dart_py.assim_tools.state_pass import Observations, state_pass
+from dart_py.assim_tools.tile import load_tile, new_tile, replay, unload_lanes
+from dart_py.compiled import kernel
+from dart_py.compiled.lanes import WIDTH
+from dart_py.location.neighbours import tile_places
+
+BLOCK = 256  # fixed, because it decides where rounding falls
+
+
+class Contradiction(Exception):
+    """An observation without error met a prior without spread. The argument is its row."""
+
+
+def observation_pass(
+    priors: Ensemble,
+    observations: Observations,
+    rows: Indices,
+    options: Table,
+    vertical_scales: Vector,
+    own: Callable[[Indices], Indices],
+    synchronize: Callable[[Ensemble, Indices], None],
+) -> None:
+    """Fill the records of these rows. `priors` is used up. Without options["update"] they do not feel each other.
+
+    This process keeps up only the priors own(rows); synchronize(priors, rows) fetches the others' for one block.
+    """
+    for start in range(0, len(rows), BLOCK):
+        if start and options[0]["update"]:
+            # After k blocks, the last 2^j reach the next 2^j, with 2^j the largest power that divides k. So each
+            # observation meets each earlier record once, in order, and most meet in large, compact batches.
+            span = start & -start
+            tiles = tile_places(observations.sources, own(rows[start : start + span]), vertical_scales)
+            earlier = rows[start - span : start]
+            state_pass(priors, observations.sources, tiles, observations, earlier, options, NO_INFLATION, NO_RULE)
+            synchronize(priors, rows[start : start + BLOCK])
+        failed = _assimilate_block(priors, *observations, rows[start : start + BLOCK], options, NO_RULE)
+        if failed >= 0:
+            raise Contradiction(failed)
+
+
+@kernel
+def _assimilate_block(
+    priors: Ensemble, sources: Matrix, records: Matrix, innovations: Table, rows: Indices, options: Table, rule: Table
+) -> int:
+    """Return the row that could not be assimilated, or -1."""
+    groups = records.shape[1]
+    size = len(priors) // groups
+    tile, prior, increments = new_tile(len(priors), groups), np.empty(size), np.empty(size)
+    for start in range(0, len(rows), WIDTH):
+        lanes = rows[start : start + WIDTH]
+        load_tile(tile, priors, sources, lanes)
+        for lane in range(len(lanes)):
+            row, unseen = lanes[lane], rows[start + lane - 1 if lane else 0 : start + lane]
+            if options[0].update:
+                replay(tile, unseen, sources, records, innovations, options, rule)
+                unload_lanes(tile, lane, lane + 1, priors, lanes)
+            for group in range(groups):
+                for m in range(size):
+                    prior[m] = priors[group * size + m, row]
+                observed = innovations[row, group]
+                if not eakf_increments(prior, observed.value, observed.error_variance, increments):
+                    return row
+                write_record(prior, increments, records[row, group])
+    return -1

@@ -1,0 +1,74 @@
+"""The state pass: each tile of variables replays the records of the observations near it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dart_py.adaptive_inflate.bayesian import MEAN, SD, begin_tile
+from dart_py.arrays import Ensemble, Indices, Matrix, Table
+from dart_py.assim_tools.tile import gather, load_tile, new_tile, replay, unload_lanes
+from dart_py.compiled import in_parallel, kernel
+from dart_py.compiled.lanes import WIDTH
+from dart_py.location.neighbours import BOX_COLUMNS, SPANS, Tiles, near_tile
+
+
+class Observations(NamedTuple):
+    """One window's observations, a row of each array for each."""
+
+    sources: Matrix  # where they are and how far they reach (location.distance)
+    records: Matrix  # assim_tools.records
+    innovations: Table  # their values, and their priors before any was assimilated; a column for each group
+
+
+def state_pass(
+    ensemble: Ensemble,
+    places: Matrix,
+    tiles: Tiles,
+    observations: Observations,
+    rows: Indices,
+    options: Table,
+    inflation: Matrix,
+    rule: Table,
+) -> None:
+    """Update the tiled variables in place with these rows of the observations.
+
+    With options["adapt"], `inflation` (its mean and sd for each variable) is updated too, by `rule`.
+    """
+    cost = len(tiles.order) * len(rows) * len(ensemble)
+    in_parallel(_replay_tiles, len(tiles.boxes), cost, ensemble, places, *tiles, *observations, rows, options, inflation, rule)
+
+
+@kernel
+def _replay_tiles(
+    start: int,
+    stop: int,
+    ensemble: Ensemble,
+    places: Matrix,
+    order: Indices,
+    boxes: Matrix,
+    sources: Matrix,
+    records: Matrix,
+    innovations: Table,
+    rows: Indices,
+    options: Table,
+    inflation: Matrix,
+    rule: Table,
+) -> None:
+    option, tile = options[0], new_tile(len(ensemble), records.shape[1])
+    lists, box = np.empty((len(SPANS), len(rows) + 1), np.int64), np.empty((2, BOX_COLUMNS))
+    for t in range(start, stop):
+        near = near_tile(t, t == start, boxes, sources, rows, option.metric, lists, box)
+        if len(near) == 0:
+            continue
+        variables = order[t * WIDTH : (t + 1) * WIDTH]
+        load_tile(tile, ensemble, places, variables)
+        if option.adapt:
+            gather(inflation, variables, tile.belief)
+            begin_tile(tile.belief)
+        replay(tile, near, sources, records, innovations, options, rule)
+        if option.update:
+            unload_lanes(tile, 0, len(variables), ensemble, variables)
+        if option.adapt:
+            for lane in range(len(variables)):
+                inflation[MEAN, variables[lane]] = tile.belief[MEAN, lane]
+                inflation[SD, variables[lane]] = tile.belief[SD, lane]

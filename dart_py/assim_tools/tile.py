@@ -1,0 +1,141 @@
+"""WIDTH variables that stay in the first-level cache while their observations go by, one variable to a lane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dart_py.adaptive_inflate.bayesian import BELIEF_ROWS, update_tile
+from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.assim_tools.localization import taper
+from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT
+from dart_py.compiled import inner, kernel
+from dart_py.compiled.lanes import WIDTH, Lanes, any_lane, fma, load, maximum, minimum, spread, sqrt, store, where
+from dart_py.compiled.lanes import absolute
+from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
+
+
+class Tile(NamedTuple):
+    """Every array has WIDTH columns."""
+
+    anomalies: Matrix  # a row for each member, from its group's mean
+    means: Matrix  # these three have a row for each group
+    slopes: Matrix  # of the regression on the latest observation
+    correlations: Matrix
+    places: Matrix
+    belief: Matrix  # about the inflation
+    moved: Matrix  # one row: positive once an observation has reached the lane
+
+
+@kernel
+def new_tile(ens_size: int, groups: int) -> Tile:
+    rows = ens_size + 3 * groups + PLACE_COLUMNS + BELIEF_ROWS + 1
+    memory = np.empty((rows + 1) * WIDTH)
+    skip = (-np.int64(memory.ctypes.data) % 64) // 8  # start on a cache line
+    block = memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+    a, b, c, d = ens_size, ens_size + groups, ens_size + 2 * groups, ens_size + 3 * groups
+    e = d + PLACE_COLUMNS
+    return Tile(block[:a], block[a:b], block[b:c], block[c:d], block[d:e], block[e:-1], block[-1:])
+
+
+@inner
+def gather(rows: Matrix, columns: Indices, lanes: Matrix) -> None:
+    """Fill the first rows of `lanes` with these columns. Spare lanes repeat the last one."""
+    for row in range(len(rows)):
+        for lane in range(WIDTH):
+            lanes[row, lane] = rows[row, np.uint64(columns[min(lane, len(columns) - 1)])]
+
+
+@inner
+def load_tile(tile: Tile, ensemble: Ensemble, places: Matrix, variables: Indices) -> None:
+    gather(ensemble, variables, tile.anomalies)
+    for lane in range(WIDTH):
+        place = places[variables[min(lane, len(variables) - 1)]]
+        for column in range(PLACE_COLUMNS):
+            tile.places[column, lane] = place[column]
+    size = len(ensemble) // len(tile.means)
+    for group in range(len(tile.means)):
+        total = spread(0.0)
+        for member in range(group * size, (group + 1) * size):
+            total += load(tile.anomalies, member)
+        mean = total / float(size)
+        store(tile.means, group, mean)
+        for member in range(group * size, (group + 1) * size):
+            store(tile.anomalies, member, load(tile.anomalies, member) - mean)
+    store(tile.moved, 0, spread(0.0))
+
+
+@inner
+def unload_lanes(tile: Tile, start: int, stop: int, ensemble: Ensemble, variables: Indices) -> None:
+    """Variables that no observation reached keep every bit."""
+    size = len(ensemble) // len(tile.means)
+    for group in range(len(tile.means)):
+        for member in range(group * size, (group + 1) * size):
+            for lane in range(start, stop):
+                if tile.moved[0, lane]:
+                    ensemble[member, np.uint64(variables[lane])] = tile.means[group, lane] + tile.anomalies[member, lane]
+
+
+@inner
+def replay(tile: Tile, rows: Indices, sources: Matrix, records: Matrix, innovations: Table, options: Table, rule: Table) -> None:
+    """Regress the increments of these observations, in order, onto the tile: x ← x + ρ·cov(x, h)/var(h)·δ.
+
+    The anomalies take each observation's update while they are read for the next one's covariance.
+    """
+    option, groups = options[0], len(tile.means)
+    size = len(tile.anomalies) // groups
+    previous = -1
+    for row in rows:
+        weight = taper(distances(tile.places, sources[row], option.metric), sources[row, CUTOFF], option.taper)
+        reached = weight > 0.0
+        if not any_lane(reached):
+            continue
+        for group in range(groups):
+            record = records[row, group]
+            slope = load(tile.slopes, group) if previous >= 0 and option.update else spread(0.0)
+            increments = records[previous if previous >= 0 else row, group, ANOMALIES + size :]
+            product, squares = _sweep(tile.anomalies, group * size, slope, increments, record[ANOMALIES:], option.adapt)
+            product *= record[INVERSE_NORM]
+            store(tile.slopes, group, product * record[INVERSE_NORM])
+            if option.adapt:
+                store(tile.correlations, group, where(squares > 0.0, product / sqrt(squares), 0.0))
+        if groups > 1:
+            weight = minimum(weight, _agreement(tile.slopes))
+        for group in range(groups):
+            slope = where(reached, weight * load(tile.slopes, group), 0.0)
+            store(tile.slopes, group, slope)
+            store(tile.means, group, fma(slope, records[row, group, MEAN_INCREMENT], load(tile.means, group)))
+            if option.adapt:
+                gamma = weight * minimum(absolute(load(tile.correlations, group)), 1.0)
+                update_tile(tile.belief, reached, gamma, innovations[row, group], size, rule[0])
+        store(tile.moved, 0, where(reached, 1.0, load(tile.moved, 0)))
+        previous = row
+    if previous >= 0 and option.update:
+        for group in range(groups):
+            slope, increments = load(tile.slopes, group), records[previous, group, ANOMALIES + size :]
+            for m in range(size):
+                store(tile.anomalies, group * size + m, fma(slope, increments[m], load(tile.anomalies, group * size + m)))
+
+
+@inner
+def _sweep(anomalies: Matrix, first: int, slope: Lanes, increments: Vector, prior: Vector, with_squares: bool) -> tuple[Lanes, Lanes]:
+    """Add slope·increments to a group's members; return their product with `prior` and their sum of squares."""
+    product, squares = spread(0.0), spread(0.0)
+    for m in range(len(increments)):
+        x = fma(slope, increments[m], load(anomalies, first + m))
+        store(anomalies, first + m, x)
+        product = fma(x, prior[m], product)
+        if with_squares:
+            squares = fma(x, x, squares)
+    return product, squares
+
+
+@inner
+def _agreement(slopes: Matrix) -> Lanes:
+    """How far the groups' regressions can be trusted (the hierarchical filter of Anderson 2007, Physica D 230)."""
+    total, squares, products = spread(0.0), spread(0.0), spread(0.0)
+    for group in range(len(slopes)):
+        slope = load(slopes, group)
+        products += slope * total
+        squares += slope * slope
+        total += slope
+    return where(squares > 0.0, maximum(2.0 * products / (squares * (len(slopes) - 1.0)), 0.0), 0.0)

@@ -1,0 +1,94 @@
+"""Distances from one observation to a tile of places.
+
+A place is a row of numbers prepared once, so that a distance needs no trigonometry. X, Y and Z put it in space such that
+a straight line is never longer than the true distance, which is what the neighbour search relies on.
+"""
+
+import math
+
+import numpy as np
+
+from dart_py.arrays import Matrix, Vector
+from dart_py.compiled import inner, kernel
+from dart_py.compiled.elementary import arcsin
+from dart_py.compiled.lanes import Lanes, absolute, fma, load, look_up, maximum, minimum, sqrt, truncate, where
+from dart_py.location.locations import Locations
+
+CIRCLE, SPHERE, ROUNDED_SPHERE = range(3)  # the metrics; the last is DART's approximate_distance
+
+X, Y, Z, VERTICAL, WHICH_VERTICAL, LON, COS_LAT, DEPTH, QUANTITY = range(9)
+PLACE_COLUMNS = 9
+# An observation's row goes on: radians for each vertical unit (0 to ignore the vertical), its cutoff, radians for each
+# unit of DEPTH (0 for no damping), the damping layer's depth in radians, and its row in a table of impacts.
+VERTICAL_SCALE, CUTOFF, DAMPING_SCALE, DAMPING_DEPTH, IMPACT_ROW = range(9, 14)
+SOURCE_COLUMNS = 14
+
+# DART rounds angles towards zero to hundredths, and cosines to thousandths.
+ANGLE_STEPS, COSINE_STEPS = 100.0, 1000.0
+_COSINES = np.array([math.cos(step / ANGLE_STEPS) for step in range(631)])
+_ARCCOSINES = np.array([math.acos(step / COSINE_STEPS) for step in range(-1000, 1001)])
+
+
+def places_of(locations: Locations, metric: int, columns: int = PLACE_COLUMNS) -> Matrix:
+    """Rows with the geometry filled in, no damping, and zero in the other columns."""
+    if locations.kind != ("loc1d" if metric == CIRCLE else "loc3d"):
+        raise ValueError(f"{locations.kind} locations do not suit metric {metric}")
+    places = np.zeros((len(locations), columns))
+    _fill_places(np.ascontiguousarray(locations.coordinates), metric, places)
+    return places
+
+
+@kernel
+def _fill_places(coordinates: Matrix, metric: int, places: Matrix) -> None:
+    for i in range(len(places)):
+        place, lon = places[i], coordinates[i, 0]
+        place[DEPTH] = math.inf
+        if metric == CIRCLE:
+            place[X], place[Y] = math.cos(2 * math.pi * lon) / (2 * math.pi), math.sin(2 * math.pi * lon) / (2 * math.pi)
+            place[LON] = lon
+            continue
+        lat = coordinates[i, 1]
+        place[VERTICAL], place[WHICH_VERTICAL] = coordinates[i, 2], coordinates[i, 3]
+        if not 0.0 <= lon <= 2 * math.pi:
+            lon %= 2 * math.pi
+        if metric == ROUNDED_SPHERE:
+            lat = np.trunc(lat * ANGLE_STEPS) / ANGLE_STEPS
+        place[LON], place[COS_LAT] = lon, math.cos(lat)
+        place[X], place[Y], place[Z] = place[COS_LAT] * math.cos(lon), place[COS_LAT] * math.sin(lon), math.sin(lat)
+
+
+@inner
+def search_margin(metric: int) -> float:
+    """By how much a distance may fall short of the straight line."""
+    return 1.01 / ANGLE_STEPS if metric == ROUNDED_SPHERE else 1e-9
+
+
+@inner
+def distances(places: Matrix, source: Vector, metric: int) -> Lanes:
+    """From an observation to each lane of `places`, whose rows are the columns above."""
+    if metric == CIRCLE:
+        gap = absolute(load(places, LON) - source[LON])
+        return minimum(gap, 1.0 - gap)
+    distance = _great_circle(places, source) if metric == SPHERE else _rounded_great_circle(places, source)
+    if source[VERTICAL_SCALE] > 0.0:
+        rise = (load(places, VERTICAL) - source[VERTICAL]) * source[VERTICAL_SCALE]
+        comparable = load(places, WHICH_VERTICAL) == source[WHICH_VERTICAL]
+        distance = where(comparable, sqrt(fma(distance, distance, rise * rise)), distance)
+    if source[DAMPING_SCALE] > 0.0:  # places in a model's damping layer are pushed away, the further the higher
+        distance += maximum(source[DAMPING_DEPTH] - maximum(load(places, DEPTH), 0.0) * source[DAMPING_SCALE], 0.0)
+    return distance
+
+
+@inner
+def _great_circle(places: Matrix, source: Vector) -> Lanes:
+    dx, dy, dz = load(places, X) - source[X], load(places, Y) - source[Y], load(places, Z) - source[Z]
+    return 2.0 * arcsin(minimum(0.5 * sqrt(fma(dx, dx, fma(dy, dy, dz * dz))), 1.0))
+
+
+@inner
+def _rounded_great_circle(places: Matrix, source: Vector) -> Lanes:
+    """The order of operations decides which way a cosine is truncated, so it is DART's."""
+    steps = minimum(absolute(source[LON] - load(places, LON)) * ANGLE_STEPS, len(_COSINES) - 1.0)
+    cosine = load(places, Z) * source[Z] + load(places, COS_LAT) * source[COS_LAT] * look_up(_COSINES, steps)
+    step = minimum(maximum(truncate(COSINE_STEPS * cosine), -COSINE_STEPS), COSINE_STEPS)
+    return look_up(_ARCCOSINES, step + COSINE_STEPS)
