@@ -1,7 +1,6 @@
 """The typed entries of a group, and how assignments fill them."""
 
 import dataclasses
-import functools
 import re
 import typing
 from collections.abc import Iterator, Sequence
@@ -51,6 +50,7 @@ class Entry:
         """The value after each assignment in turn. Limits hold for the end result, so an override can mend a file."""
         elements = self.default_elements
         origins: dict[int, tuple[RawEntry, int | None]] = {}
+        total = 0
         for raw in assignments:
             if raw.replaces and self.length is None:
                 elements, origins = [], {}
@@ -59,6 +59,8 @@ class Entry:
                     element = convert(value, self.kind)
                 except BadValue as bad:
                     raise self.error(str(bad), raw, value.line) from None
+                if (total := total + len(indices)) > 2 * MAX_ELEMENTS:
+                    raise self.error(f"more than {2 * MAX_ELEMENTS} values are assigned to it.", raw, value.line)
                 elements += [BLANKS[self.kind]] * (max(indices[0], indices[-1]) + 1 - len(elements))
                 for index in indices:
                     elements[index], origins[index] = element, (raw, value.line)
@@ -110,7 +112,7 @@ class Entry:
     def _too_many(self, raw: RawEntry, room: int) -> str:
         cause = f"too many values: there is room for {room}"
         if raw.subscript:
-            return f"{cause} from {self.name}{raw.subscript.strip()}."
+            return f"{cause} from {self.name}{shorten(raw.subscript)}."
         if not self.is_array and self.kind is float:
             return f"{cause}. A decimal is written with a point, as in 0.2."
         if not self.is_array and self.kind is str:
@@ -147,14 +149,18 @@ def sentence(text: str) -> str:
     return text if not text or text.endswith((".", "?", "!")) else f"{text}."
 
 
-@functools.cache
+_ENTRIES: dict[type[Group], dict[str, Entry]] = {}
+
+
 def entries_of(group: type[Group]) -> dict[str, Entry]:
     """A group's entries by their names in a file, in the order of the class."""
-    fields = dataclasses.fields(group)
-    postponed = any(isinstance(field.type, str) for field in fields)
-    hints = typing.get_type_hints(group) if postponed else {field.name: field.type for field in fields}
-    entries = [_entry(group, field, hints[field.name]) for field in fields]
-    return {entry.name: entry for entry in entries}
+    if group not in _ENTRIES:
+        fields = dataclasses.fields(group)
+        postponed = any(isinstance(field.type, str) for field in fields)
+        hints = typing.get_type_hints(group) if postponed else {field.name: field.type for field in fields}
+        entries = [_entry(group, field, hints[field.name]) for field in fields]
+        _ENTRIES[group] = {entry.name: entry for entry in entries}
+    return _ENTRIES[group]
 
 
 def _entry(group: type[Group], field: dataclasses.Field[Any], hint: Any) -> Entry:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
 from dart_py.errors import DartError, did_you_mean
+from dart_py.namelist.doubts import doubts, line_without_ampersand
 from dart_py.namelist.entries import entries_of
 from dart_py.namelist.group import Group
 from dart_py.namelist.overrides import Override, from_python, full_group_name, parse_override
@@ -61,7 +62,8 @@ class Namelist:
             instance, problems = self._build(group)
             if instance is None:
                 raise problems[0]
-            self._warn_about(group.group_name)
+            for line, doubt in doubts(group.group_name, self.raw_groups, self.text):
+                log.warning("%s:%d: %s", self.path, line, doubt)
             self._asked[group] = instance
         return cast(G, self._asked[group])
 
@@ -75,11 +77,10 @@ class Namelist:
 
     def error(self, group: type[Group], entry: str, message: str) -> DartError:
         """An error that points at the place where the entry was last set, or else at its group."""
-        names = {known.attribute: known.name for known in entries_of(group).values()}
-        name = names.get(entry, entry.lower())
+        name = _name_in_a_file(group, entry.lower())
         message = f"&{group.group_name} {name}: {message}"
         for raw in reversed(self._assignments(group.group_name)):
-            if raw.name == name:
+            if _name_in_a_file(group, raw.name) == name:
                 return DartError(message, raw.file, raw.line)
         written = self._written(group.group_name)
         return DartError(message, self.path, written[0].line if written else None)
@@ -130,16 +131,19 @@ class Namelist:
         written = self._written(group.group_name)
         if written and written[0].damage:
             return None, [written[0].damage]
+        if not written and (line := line_without_ampersand(group.group_name, self.text)):
+            return None, [
+                DartError(f"A group starts with '&' and its name. Write &{group.group_name}.", self.path, line)
+            ]
         entries = entries_of(group)
         by_name: dict[str, list[RawEntry]] = {}
         for raw in self._assignments(group.group_name):
-            by_name.setdefault(raw.name, []).append(raw)
-        spellings = {entry.attribute.lower(): entry for entry in entries.values()} | entries
+            by_name.setdefault(_name_in_a_file(group, raw.name), []).append(raw)
         values, problems = {}, []
         for name, assignments in by_name.items():
-            if name in spellings:
+            if name in entries:
                 try:
-                    values[spellings[name].attribute] = spellings[name].evaluate(assignments)
+                    values[entries[name].attribute] = entries[name].evaluate(assignments)
                 except DartError as problem:
                     problems.append(problem)
             else:
@@ -152,8 +156,8 @@ class Namelist:
         problems = [self.error(group, entry, message) for entry, message in instance.problems()]
         return None if problems else instance, problems
 
-    def _warn_about(self, group_name: str) -> None:
-        first, *repeats = self._written(group_name) or [None]
-        if first and repeats:
-            message = "%s:%d: &%s is given again. As in DART, only the first one, on line %d, is read."
-            log.warning(message, self.path, repeats[0].line, group_name, first.line)
+
+def _name_in_a_file(group: type[Group], name: str) -> str:
+    """Python code may call an entry such as `async` by its attribute."""
+    entries = entries_of(group)
+    return name if name in entries else next((e.name for e in entries.values() if e.attribute.lower() == name), name)

@@ -42,7 +42,8 @@ def from_python(values: Mapping[str, Any]) -> Iterator[Override]:
         if isinstance(value, Mapping):
             yield from from_python({f"{key}.{name}": inner for name, inner in value.items()})
         elif target := _KEY.fullmatch(str(key)):
-            is_array = isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1)
+            is_text = isinstance(value, str | bytes)
+            is_array = isinstance(value, Iterable) and not is_text and getattr(value, "ndim", None) != 0
             elements = islice(value, MAX_ELEMENTS + 1) if is_array else [value]
             yield target["group"].lower(), _assignment(target, [_as_written(key, element) for element in elements])
         else:
@@ -59,6 +60,8 @@ def _split(written: str, option: str) -> list[RawValue]:
     values, position = [], 0
     while position < len(written):
         item = _ITEM.match(written, position)
+        if not item and written[0] not in "'\"" and "," not in written:
+            return [RawValue(written)]  # with an apostrophe
         if not item:
             raise DartError("A quote has no partner. Put the whole value in quotes of the other kind.", option)
         string = item["string"]

@@ -15,10 +15,10 @@ Span = tuple[int, int]  # text[start:end]
 
 NAME = r"[A-Za-z][A-Za-z0-9_%]*+"
 SUBSCRIPT = r"(?:\([^()=\n]{0,80}\)[ \t]*+)++"
-_TARGET = rf"{NAME}[^\S\n]*+(?:{SUBSCRIPT})?+\s*+="
+TARGET = rf"{NAME}[^\S\n]*+(?:{SUBSCRIPT})?+\s*+="
 
 # A string may run over lines, as some compilers write it, but not into the next entry or the group's end.
-_NEXT_LINE = rf"\n(?![ \t]*+(?:{_TARGET}|/[ \t]*+\n|[&$][A-Za-z]))"
+_NEXT_LINE = rf"\n(?![ \t]*+(?:{TARGET}|/[ \t]*+\n|[&$][A-Za-z]))"
 STRING = "|".join(rf"{q}(?:[^{q}\n]++|{q}{q}|{_NEXT_LINE})*+{q}" for q in "'\"")
 
 _TOKEN = re.compile(
@@ -34,7 +34,7 @@ _TOKEN = re.compile(
 _HEADER = rf"[^\S\n]*+(?P<header>[&$](?!(?i:end)\b)(?P<name>{NAME}))"
 _HEADER_ON_A_NEW_LINE = re.compile(rf"^\ufeff?{_HEADER}", re.MULTILINE)
 _HEADER_AFTER_A_GROUP = re.compile(_HEADER)
-_START_OF_A_BODY = re.compile(rf"[^\S\n]*+(?:[\n!#,]|\Z|(?:/|[&$](?i:end))(?!\w)|{_TARGET})")
+_START_OF_A_BODY = re.compile(rf"[^\S\n]*+(?:[\n!#,]|\Z|(?:/|[&$](?i:end))(?!\w)|{TARGET})")
 _END_OF_A_VALUE = re.compile(r"[\s,;/!#&$]|\Z")
 _REST_OF_A_VALUE = re.compile(r"[^\s!#&$,/]|[ \t]*+[0-9(.]")
 _CURLY_QUOTE = re.compile("[‘’‚“”„´`]")

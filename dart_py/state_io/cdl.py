@@ -178,7 +178,8 @@ class _Reader:
         if dtype is None:
             raise self.unexpected("a type such as double, or variable:attribute")
         while True:
-            position, name, dimensions = self.start, self.new_name("variable", self.variables), []
+            position, name = self.start, self.new_name("variable", self.variables)
+            dimensions: list[str] = []
             if self.accept("("):
                 while not dimensions or self.accept(","):
                     dimensions.append(self.known_name("dimension", self.sizes))
@@ -332,7 +333,7 @@ def _build(reader: _Reader) -> netCDF4.Dataset:
 def _format(reader: _Reader, size: int) -> Any:
     """Classic, as ncgen makes it, unless the file needs netCDF-4."""
     variables = reader.variables.values()
-    values = [value for owner in (reader, *variables) for value in owner.attributes.values()]
+    values = [*reader.attributes.values(), *(value for each in variables for value in each.attributes.values())]
     dtypes = {variable.dtype for variable in variables}
     dtypes |= {value.dtype.str[1:] for value in values if isinstance(value, np.ndarray)}
     is_classic = (
