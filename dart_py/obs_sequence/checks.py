@@ -1,0 +1,94 @@
+"""What must hold in any sequence that was read, whatever its form."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from dart_py.errors import DartError
+from dart_py.location.locations import Vertical
+from dart_py.obs_sequence.links import END, NEXT, PREVIOUS, Links
+from dart_py.obs_sequence.table import ObsSequence
+
+log = logging.getLogger("dart_py")
+
+ROUNDING = 1e-6  # of an angle that was once in single precision
+
+
+def checked(sequence: ObsSequence) -> ObsSequence:
+    if len(sequence):
+        _check_types(sequence)
+        _check_locations(sequence)
+        return _with_checked_links(sequence)
+    return sequence
+
+
+def _check_types(sequence: ObsSequence) -> None:
+    if sequence.types.max() < 0:
+        return
+    known = sequence.types < 0
+    for key in sequence.type_names:
+        known |= sequence.types == key
+    if not known.all():
+        row = int(known.argmin())
+        raise sequence.error(
+            row, f"its type, {sequence.types[row]}, is not in the table at the top of the file. Add it there, by name."
+        )
+
+
+def _check_locations(sequence: ObsSequence) -> None:
+    def require(column: int, name: str, low: float, high: float, rule: str) -> None:
+        values = sequence.locations.coordinates[:, column]
+        if not (low <= values.min() and values.max() <= high):
+            row = int(((values >= low) & (values <= high)).argmin())
+            raise sequence.error(row, f"its {name} is {values[row]}. It must be {rule}.")
+
+    locations = sequence.locations
+    if locations.kind == "loc1d":
+        require(0, "location", 0.0, 1.0, "from 0 to 1")
+    elif locations.kind == "loc3d":
+        require(0, "longitude", -np.pi - ROUNDING, 2 * np.pi + ROUNDING, "in radians, from 0 to 2π")
+        require(1, "latitude", -np.pi / 2 - ROUNDING, np.pi / 2 + ROUNDING, "in radians, from -π/2 to π/2")
+        known = np.isin(locations.which_vertical, list(Vertical))
+        if not known.all():
+            row, codes = int(known.argmin()), ", ".join(f"{code.value} ({code.name.lower()})" for code in Vertical)
+            raise sequence.error(row, f"its vertical code is {locations.which_vertical[row]:g}. Use one of {codes}.")
+        if (west := locations.lon < 0).any():
+            log.warning(f"{sequence.source}: {west.sum()} longitudes are negative; 2π is added to them.")
+            locations.lon[west] += 2 * np.pi
+
+
+def _with_checked_links(sequence: ObsSequence) -> ObsSequence:
+    links, count, path = sequence.links, len(sequence), sequence.source
+    if links is None:
+        return sequence
+    rule = f"It must be from 1 to {count}, or {END} for none."
+    for name, key in (("first", links.first), ("last", links.last)):
+        if not (key == END or 1 <= key <= count):
+            raise DartError(f"'{name}:' in the header is {key}. {rule}", path)
+    for name, keys in (("previous", links.table[:, PREVIOUS]), ("next", links.table[:, NEXT])):
+        wrong = (keys < END) | (keys > count) | ((keys == 0) & (name == "next"))
+        if wrong.any():
+            raise sequence.error(int(wrong.argmax()), f"its link to the {name} one is {keys[wrong][0]}. {rule}")
+
+    order = sequence.numbered(links.rows())
+    if len(order) > count:
+        row = int(order[len(np.unique(order)) - 1])
+        raise sequence.error(row, f"its link to OBS {links.table[row, NEXT]} leads back into the list. Correct it.")
+    end = int(order[-1]) + 1 if len(order) else END
+    if end != links.last and len(order) < count:
+        log.warning(
+            f"{path}: the linked list reaches {len(order)} of the {count} observations and ends at {end}, not at "
+            f"'last: {links.last}'. The links are ignored: all observations are used, in order of time."
+        )
+        return replace(sequence, links=Links.by_time(sequence.times, links.covariance_groups))
+    if end != links.last:
+        log.warning(
+            f"{path}: the header says 'last: {links.last}', but the linked list goes on to OBS {end}. "
+            f"All {count} observations are used."
+        )
+    elif len(order) < count:
+        log.warning(
+            f"{path}: {count - len(order)} of the {count} observations are not on the linked list, and are not used."
+        )
+    return sequence

@@ -1,0 +1,109 @@
+"""What the text and the binary form share: the header, its limits, and the columns that a reader fills."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.errors import DartError
+from dart_py.location import Locations
+from dart_py.location.locations import COORDINATES
+from dart_py.obs_sequence.extras import Extras
+from dart_py.obs_sequence.links import END, Links
+from dart_py.obs_sequence.table import ObsSequence
+
+MAX_TYPES = 100_000
+MAX_COPIES = 100_000  # and as many QC fields
+MAX_OBSERVATIONS = 2**31 - 2  # links are 32-bit integers
+TABLE_TITLES = ("obs_type_definitions", "obs_kind_definitions")
+NAME_LENGTH = 64  # of a copy or a QC field
+
+
+@dataclass
+class Header:
+    type_names: dict[int, str] | None  # None in the oldest files
+    copy_names: list[str]
+    qc_names: list[str]
+    count: int
+    first: int
+    last: int
+
+    @classmethod
+    def of(cls, sequence: ObsSequence) -> "Header":
+        """As in DART, the table lists only the types that occur: a build stops at any name that it does not know."""
+        used = {key: name for key, name in sorted(sequence.type_names.items()) if (sequence.types == key).any()}
+        count, links = len(sequence), sequence.links
+        first, last = (links.first, links.last) if links else (1, count) if count else (END, END)
+        return cls(used, sequence.copy_names, sequence.qc_names, count, first, last)
+
+    @property
+    def values(self) -> int:
+        return len(self.copy_names) + len(self.qc_names)
+
+
+def check_count(name: str, count: int, limit: int) -> int:
+    if not 0 <= count <= limit:
+        raise ValueError(f"{name} is {count}. It must be from 0 to {limit:,}.")
+    return count
+
+
+def check_size(path: Path, count: int, least_bytes_each: int, available: int) -> None:
+    if count * least_bytes_each > available:
+        raise DartError(
+            f"num_obs is {count}, but the file has room for {available // least_bytes_each} observations at most. "
+            "It was cut short, or its header is wrong.",
+            path,
+        )
+
+
+def decode(name: bytes) -> str:
+    try:
+        return name.decode().strip(" \t\r\n\0")
+    except UnicodeDecodeError:
+        return name.decode("latin-1").strip(" \t\r\n\0")
+
+
+class Columns:
+    """A sequence that is being read. Pages of zeros that are never written to take no memory."""
+
+    def __init__(self, header: Header, location_kind: str) -> None:
+        count = header.count
+        self.header, self.location_kind = header, location_kind
+        self.copies = np.empty((count, len(header.copy_names)))
+        self.qc = np.empty((count, len(header.qc_names)))
+        self.coordinates = np.empty((count, COORDINATES[location_kind]))
+        self.types = np.empty(count, np.int32)
+        self.times = np.empty(count, np.int64)
+        self.variances = np.empty(count)
+        self.link_changes = np.zeros((count, 3), np.int32)  # exclusive or with the links of rows that are in order
+        self.spans = np.zeros((count, 3), np.int64)  # as in Extras
+
+    def sequence(self, path: Path, extras: bytes, form: str) -> ObsSequence:
+        header, links = self.header, None
+        if header.count and (
+            (header.first, header.last) != (1, header.count)
+            or self.link_changes.max() > 0
+            or self.link_changes.min() < 0
+        ):
+            links = Links(header.first, header.last, self.link_changes ^ Links.in_row_order(header.count).table)
+        return ObsSequence(
+            times=self.times,
+            locations=Locations(self.location_kind, self.coordinates),
+            types=self.types,
+            error_variances=self.variances,
+            type_names=header.type_names or {},
+            copy_names=header.copy_names,
+            copies=self.copies,
+            qc_names=header.qc_names,
+            qc=self.qc,
+            source=path,
+            links=links,
+            extras=Extras(form, extras, self.spans) if extras else None,
+        )
+
+
+def add_type(type_names: dict[int, str], key: int, name: str) -> None:
+    if not name or not 0 <= key < 2**31:
+        raise ValueError("a line of the table of types must hold a number, 0 or more, and a name.")
+    if type_names.setdefault(key, name.upper()) != name.upper():
+        raise ValueError(f"type {key} is both {type_names[key]} and {name}. Give each name its own number.")
