@@ -86,7 +86,7 @@ class Entry:
 
     def _refusal(self) -> str:
         default = format_value(self.default) or "an empty list"
-        return f"only the default ({default}) is supported. {sentence(self.rules.refused or '')}"
+        return f"only the default ({default}) is supported: {sentence(self.rules.refused or '')}"
 
     def _placed(self, raw: RawEntry) -> Iterator[tuple[range, RawValue]]:
         """Each value that is not null, with the elements that it goes to."""

@@ -25,6 +25,8 @@ def convert(value: RawValue, kind: type) -> Any:
     """The value as a bool, int, float or str."""
     text = value.text or ""
     if kind is str:
+        if any(character in text for character in "\n\r\0"):
+            raise BadValue("a string cannot hold a line break or a zero byte.")
         return text.rstrip(" ")
     word, shown = text.strip().lower(), shorten(text)
     if kind is bool:

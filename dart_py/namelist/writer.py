@@ -4,6 +4,13 @@ import f90nml
 
 from dart_py.namelist.entries import BLANKS, entries_of
 from dart_py.namelist.group import Group
+from dart_py.namelist.values import format_value
+
+
+class _Layout(f90nml.Namelist):
+    def _f90str(self, value: str) -> str:
+        """f90nml's own goes through repr(), which spoils a tab and a backslash before a quote."""
+        return format_value(value)
 
 
 def format_group(instance: Group) -> str:
@@ -15,6 +22,6 @@ def format_group(instance: Group) -> str:
             # Reading lays a list over its default, so the default's further elements must be blanked.
             value = [*value, *[BLANKS[entry.kind]] * (len(entry.default_elements) - len(value))]
         values[entry.name] = None if value == [] else value
-    group = f90nml.Namelist([(instance.group_name, f90nml.Namelist(list(values.items())))])
+    group = _Layout([(instance.group_name, f90nml.Namelist(list(values.items())))])
     group.indent, group.column_width = 3, 120
     return f"{group}\n"

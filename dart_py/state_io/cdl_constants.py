@@ -105,6 +105,8 @@ def _plain_numbers(chunk: str, dtype: str, fill: Any) -> NDArray[Any] | None:
     """Decimal numbers and `_` at numpy's speed, or None if there is anything else."""
     if chunk.encode().translate(None, b"0123456789+-.eE,_ \t\n") or not chunk.strip() or _OCTAL.search(f",{chunk},"):
         return None
+    if "_" in chunk and ("-_" in chunk or "+_" in chunk):
+        return None
     try:
         values = np.loadtxt([chunk.replace("\n", " ").replace("_", "nan")], delimiter=",", comments=None, ndmin=1)
     except ValueError:
