@@ -45,8 +45,10 @@ class Namelist:
         namelist.path = Path(path)
         namelist.text = decode_text(path, MAX_FILE_BYTES)
         namelist.raw_groups = parse_groups(namelist.text, namelist.path)
-        if not namelist.raw_groups and any(line.strip()[:1] not in "!#" for line in namelist.text.splitlines()):
-            raise DartError("There is no namelist group here. A group starts with a line such as &filter_nml.", path)
+        if not namelist.raw_groups:
+            if any(line.strip()[:1] not in "!#" for line in namelist.text.splitlines()):
+                raise DartError("There is no namelist group here. One starts with a line such as &filter_nml.", path)
+            log.warning("%s is empty, so every group has its defaults.", path)
         return namelist.with_overrides(overrides)
 
     def with_values(self, values: Mapping[str, Any]) -> Self:

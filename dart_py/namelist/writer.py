@@ -20,7 +20,8 @@ def format_group(instance: Group) -> str:
         value = getattr(instance, entry.attribute)
         if entry.is_array and value is not None:
             # Reading lays a list over its default, so the default's further elements must be blanked.
-            value = [*value, *[BLANKS[entry.kind]] * (len(entry.default_elements) - len(value))]
+            filler = "null" if entry.kind is str else BLANKS[entry.kind]
+            value = [*value, *[filler] * (len(entry.default_elements) - len(value))]
         values[entry.name] = None if value == [] else value
     group = _Layout([(instance.group_name, f90nml.Namelist(list(values.items())))])
     group.indent, group.column_width = 3, 120

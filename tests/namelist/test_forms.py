@@ -228,7 +228,7 @@ def test_doubtful_group_is_read_as_in_fortran_with_one_warning(read, caplog, tex
 @pytest.mark.parametrize("text", ["&model_nml forcing = 6 /", "", "! nothing yet\n"])
 def test_missing_group_has_its_defaults(read, caplog, text):
     assert read(text)[Filter] == Filter()
-    assert not caplog.records
+    assert ["is empty" in message for message in caplog.messages] == ([] if "&" in text else [True])
 
 
 def test_unreadable_files(tmp_path, read):
