@@ -2,7 +2,7 @@
 
 import math
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from dart_py.errors import DartError
 
@@ -23,7 +23,8 @@ def to_date(time: int) -> datetime:
     return EPOCH + timedelta(seconds=int(time))
 
 
-def to_days(time: int) -> float:
+def to_days(time: Any) -> Any:
+    """Of one time or an array of them, rounded as DART does."""
     return time // DAY + time % DAY / DAY
 
 
@@ -59,7 +60,12 @@ def read_time_variable(dataset: "Dataset", calendar: Calendar) -> int:
 
 
 def write_time_variable(dataset: "Dataset", time: int, calendar: Calendar) -> None:
-    """Give a new file its `time`."""
+    """Give a file its `time`, or change its last one."""
+    if "time" in dataset.variables:
+        variable = dataset["time"]
+        variable.setncatts({"calendar": calendar, "units": TIME_UNITS[calendar]})
+        variable[max(variable.size - 1, 0) if variable.ndim else ...] = to_days(time)
+        return
     if "time" not in dataset.dimensions:
         dataset.createDimension("time", None)
     variable = dataset.createVariable("time", "f8", ("time",))

@@ -7,7 +7,7 @@ What it computes for one member must not depend on the others in the call.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.location.interpolation import around_circle
 from dart_py.namelist import Group, Namelist, entry
+from dart_py.obs_sequence import ObsSequence, forward_operators
 from dart_py.obs_sequence.obs_types import CIRCLE_TYPES
 from dart_py.random_seq import new_stream, normals
 
@@ -61,6 +62,7 @@ class Model:
     """Set `fields`, `locations` and `time_step` in `__init__`; define `step` or `advance`, and `interpolator`."""
 
     Settings: ClassVar[type[Group]] = Group  # &model_nml
+    groups: ClassVar[tuple[type[Group], ...]] = ()  # any others that it reads
     name: ClassVar[str] = ""  # the `model` attribute of its files; by default its folder's name
     calendar: dart_time.Calendar = "none"
     observation_types: Mapping[str, str] = {}  # the types that it can compute, and the quantity of each
@@ -72,6 +74,13 @@ class Model:
     # Noise comes from the driver, member after member from one stream, so that it is the same on any number of ranks.
     noise_per_step = 0
     noise_seed = 1
+
+    # A twin experiment from nothing (`dart-py init`) runs freely for spin_up_steps, then takes members this far apart
+    # (or with 0 perturbs the truth), and observes example_network() every example_period_steps.
+    spin_up_steps = 1000
+    decorrelation_steps = 100
+    example_period_steps = 1
+    example_cycles = 1000
 
     def __init__(self, namelist: Namelist) -> None:
         self.namelist = namelist
@@ -124,6 +133,26 @@ class Model:
     def forward_operator(self, obs_type: str, locations: Locations, metadata: Callable[[], list[Vector]]) -> Operator:
         """The operator for observations of one type. `metadata()` gives the numbers on each one's extra lines."""
         return self.interpolator(self.observation_types[obs_type], locations)
+
+    def example_network(self) -> ObsSequence:
+        """The observations of one time: by default every variable, with an error variance of 1."""
+        return self.identity_network(np.arange(self.size), 1.0)
+
+    def identity_network(self, variables: Indices, error_variance: float) -> ObsSequence:
+        """Observations of these variables (counted from 0) themselves."""
+        count, nothing = len(variables), np.empty((len(variables), 0))
+        types, variances = -(np.asarray(variables, dtype=np.int32) + 1), np.full(count, float(error_variance))
+        return ObsSequence(
+            np.zeros(count, np.int64), self.locations[variables], types, variances, {}, [], nothing, [], nothing
+        )
+
+    def from_truth(self, states: Ensemble, truth_model: "Model") -> Ensemble:
+        """The truth in this model's variables, where &dart_py_nml's truth_settings give it others."""
+        if truth_model.size != self.size:
+            raise DartError(
+                f"the truth has {truth_model.size} variables but the ensemble {self.size}. Make them agree."
+            )
+        return states
 
     # Vertical localization. These matter on the sphere only, with horiz_dist_only = .false.
 
@@ -182,6 +211,14 @@ class CircleModel(Model):
 
     def interpolator(self, quantity: str, locations: Locations) -> Operator:
         return around_circle(locations.position, self.size)
+
+    def forward_operator(self, obs_type: str, locations: Locations, metadata: Callable[[], list[Vector]]) -> Operator:
+        state_at = partial(self.interpolator, "QTY_STATE_VARIABLE")
+        if obs_type == "RAW_STATE_1D_INTEGRAL":
+            return forward_operators.integral(state_at, locations.position, metadata())
+        if obs_type == "RAW_STATE_VAR_POWER":
+            return forward_operators.power(state_at(locations), metadata())
+        return super().forward_operator(obs_type, locations, metadata)
 
     def write_metadata(self, dataset: "Dataset") -> None:
         super().write_metadata(dataset)

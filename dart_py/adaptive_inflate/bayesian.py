@@ -206,7 +206,9 @@ def update_tile(belief: Matrix, reached: LaneMask, gamma: Lanes, observed: Any, 
 
 
 @kernel
-def update_uniform(mean: float, sd: float, innovations: Table, rows: Indices, ens_size: int, rule: Table) -> tuple[float, float]:
+def update_uniform(
+    mean: float, sd: float, innovations: Table, rows: Indices, ens_size: int, rule: Table
+) -> tuple[float, float]:
     """Flavor 3: one belief for the whole state, updated by these rows with γ = 1. ens_size is that of a group."""
     applied_root = math.sqrt(mean)
     for row in rows:

@@ -10,7 +10,7 @@ from dart_py.compiled import inner
 OPTIONS = np.dtype(
     [
         ("metric", "i8"),  # of location.distance
-        ("taper", "i8"),  # of assim_tools.localization
+        ("taper", "i8"),  # of location.localization
         ("update", "?"),  # false where only the inflation is wanted
         ("adapt", "?"),  # update each variable's inflation on the way
     ],

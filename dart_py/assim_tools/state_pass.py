@@ -35,7 +35,9 @@ def state_pass(
     With options["adapt"], `inflation` (its mean and sd for each variable) is updated too, by `rule`.
     """
     cost = len(tiles.order) * len(rows) * len(ensemble)
-    in_parallel(_replay_tiles, len(tiles.boxes), cost, ensemble, places, *tiles, *observations, rows, options, inflation, rule)
+    in_parallel(
+        _replay_tiles, len(tiles.boxes), cost, ensemble, places, *tiles, *observations, rows, options, inflation, rule
+    )
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import BELIEF_ROWS, update_tile
 from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
-from dart_py.assim_tools.localization import taper
+from dart_py.location.localization import taper
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT
 from dart_py.compiled import inner, kernel
 from dart_py.compiled.lanes import WIDTH, Lanes, any_lane, fma, load, maximum, minimum, spread, sqrt, store, where
@@ -72,11 +72,15 @@ def unload_lanes(tile: Tile, start: int, stop: int, ensemble: Ensemble, variable
         for member in range(group * size, (group + 1) * size):
             for lane in range(start, stop):
                 if tile.moved[0, lane]:
-                    ensemble[member, np.uint64(variables[lane])] = tile.means[group, lane] + tile.anomalies[member, lane]
+                    ensemble[member, np.uint64(variables[lane])] = (
+                        tile.means[group, lane] + tile.anomalies[member, lane]
+                    )
 
 
 @inner
-def replay(tile: Tile, rows: Indices, sources: Matrix, records: Matrix, innovations: Table, options: Table, rule: Table) -> None:
+def replay(
+    tile: Tile, rows: Indices, sources: Matrix, records: Matrix, innovations: Table, options: Table, rule: Table
+) -> None:
     """Regress the increments of these observations, in order, onto the tile: x ← x + ρ·cov(x, h)/var(h)·δ.
 
     The anomalies take each observation's update while they are read for the next one's covariance.
@@ -113,11 +117,15 @@ def replay(tile: Tile, rows: Indices, sources: Matrix, records: Matrix, innovati
         for group in range(groups):
             slope, increments = load(tile.slopes, group), records[previous, group, ANOMALIES + size :]
             for m in range(size):
-                store(tile.anomalies, group * size + m, fma(slope, increments[m], load(tile.anomalies, group * size + m)))
+                store(
+                    tile.anomalies, group * size + m, fma(slope, increments[m], load(tile.anomalies, group * size + m))
+                )
 
 
 @inner
-def _sweep(anomalies: Matrix, first: int, slope: Lanes, increments: Vector, prior: Vector, with_squares: bool) -> tuple[Lanes, Lanes]:
+def _sweep(
+    anomalies: Matrix, first: int, slope: Lanes, increments: Vector, prior: Vector, with_squares: bool
+) -> tuple[Lanes, Lanes]:
     """Add slope·increments to a group's members; return their product with `prior` and their sum of squares."""
     product, squares = spread(0.0), spread(0.0)
     for m in range(len(increments)):

@@ -44,7 +44,10 @@ def _fill_places(coordinates: Matrix, metric: int, places: Matrix) -> None:
         place, lon = places[i], coordinates[i, 0]
         place[DEPTH] = math.inf
         if metric == CIRCLE:
-            place[X], place[Y] = math.cos(2 * math.pi * lon) / (2 * math.pi), math.sin(2 * math.pi * lon) / (2 * math.pi)
+            place[X], place[Y] = (
+                math.cos(2 * math.pi * lon) / (2 * math.pi),
+                math.sin(2 * math.pi * lon) / (2 * math.pi),
+            )
             place[LON] = lon
             continue
         lat = coordinates[i, 1]

@@ -64,3 +64,17 @@ def _check_length(dataset: Dataset, file: Path) -> None:
         needed = sum(variable.size * variable.dtype.itemsize for variable in dataset.variables.values())
         if file.stat().st_size < needed:
             raise DartError(f"it is cut short: its variables need {needed} bytes. Replace it with a whole one.")
+
+
+def copy_as_netcdf(source: Path, target: Path) -> None:
+    with open_dataset(source) as old, write_dataset(target, source) as new:
+        new.setncatts(old.__dict__)
+        for name, dimension in old.dimensions.items():
+            new.createDimension(name, None if dimension.isunlimited() else len(dimension))
+        for name, variable in old.variables.items():
+            attributes = dict(variable.__dict__)
+            copy = new.createVariable(
+                name, variable.dtype, variable.dimensions, fill_value=attributes.pop("_FillValue", None)
+            )
+            copy[...] = variable[...]
+            copy.setncatts(attributes)

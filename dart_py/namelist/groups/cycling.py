@@ -43,6 +43,9 @@ class CyclingEntries(Group, name=""):
     def obs_time_range(self) -> tuple[int | None, int | None]:
         return _time(self.first_obs_days, self.first_obs_seconds), _time(self.last_obs_days, self.last_obs_seconds)
 
+    def is_recorded(self, cycle: int) -> bool:
+        return self.output_interval > 0 and cycle % self.output_interval == 0
+
     def problems(self) -> Iterator[tuple[str, str]]:
         if self.init_time_days >= 0 > self.init_time_seconds:
             yield "init_time_seconds", "is negative but init_time_days is not. Make both negative, or neither."

@@ -1,6 +1,9 @@
 """The factor by which distance weakens an observation."""
 
-from dart_py.compiled import inner
+import numpy as np
+
+from dart_py.arrays import Vector
+from dart_py.compiled import inner, kernel
 from dart_py.compiled.lanes import Lanes, fma, maximum, minimum, where
 
 GASPARI_COHN, BOXCAR, RAMP = 1, 2, 3  # select_localization
@@ -20,3 +23,11 @@ def taper(distance: Lanes, cutoff: float, shape: int) -> Lanes:
     rest = (2.0 - z) * (2.0 - z)
     far = rest * rest * fma(z, z + 2.0, -0.5) / (12.0 * maximum(z, 1.0))
     return where(inside, where(z <= 1.0, near, far), 0.0)
+
+
+@kernel
+def taper_values(distances: Vector, cutoff: float, shape: int) -> Vector:
+    factors = np.empty(len(distances))
+    for i in range(len(distances)):
+        factors[i] = taper(distances[i], cutoff, shape)
+    return factors

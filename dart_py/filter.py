@@ -1,0 +1,90 @@
+"""The filter's cycle. It works in memory: recorders take what they want of it, for files or for Python."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from dart_py.analysis import SerialAnalysis
+from dart_py.arrays import Ensemble
+from dart_py.ensemble_manager.layout import Layout
+from dart_py.forecast import Forecaster
+from dart_py.inflation import Inflation
+from dart_py.model import Model
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.windows import Window
+from dart_py.observer import Observer
+from dart_py.progress import cycles
+
+log = logging.getLogger("dart_py")
+
+Recorder = Callable[[int], None]  # called with the time; it looks at the filter's ensemble and inflation itself
+
+
+class Filter:
+    """Set up from the model's namelist. Fill `ensemble`, this rank's share, and add `recorders` before `run`."""
+
+    def __init__(self, model: Model, sequence: ObsSequence, layout: Layout, start_time: int) -> None:
+        self.model, self.layout, self.time = model, layout, start_time
+        self.entries = model.namelist[FilterNml]
+        self.forecaster = Forecaster(model, layout, self.entries)
+        self.observer = Observer(sequence, model, layout, start_time)
+        self.inflation = Inflation(model.namelist, layout)
+        self.analysis = SerialAnalysis(model, layout, self.observer.schedule)
+        self.windows = self.observer.schedule.windows
+        self.forecaster.check_reaches(start_time, int(self.windows.times[-1]))
+        self.ensemble: Ensemble = np.empty((self.entries.ens_size, len(layout.variables)))
+        self.recorders: dict[str, list[Recorder]] = defaultdict(list)  # by stage
+
+    def run(self, progress: bool = False) -> None:
+        self._record("input")
+        for window in cycles(self.windows, self.entries, self.model.calendar, "filter" if progress else None):
+            self.cycle(window)
+        self._record("output")
+
+    def cycle(self, window: Window) -> None:
+        ensemble, inflation = self.ensemble, self.inflation
+        record = self._record if self.entries.is_recorded(window.cycle) else _skip
+
+        self.forecaster.advance(ensemble, self.time, window.time)
+        self.time = window.time
+        record("forecast")
+
+        inflation.inflate_prior(ensemble)
+        record("preassim")
+
+        self.analysis.assimilate(ensemble, self.observer.estimate(ensemble, window, is_prior=True), inflation.prior)
+        inflation.posterior.damp()
+        record("postassim")
+
+        inflation.inflate_posterior(ensemble)
+        if self.entries.compute_posterior:
+            posterior = self.observer.estimate(ensemble, window, is_prior=False)
+            if inflation.posterior.adapts:
+                self.analysis.assimilate(ensemble, posterior, inflation.posterior, update=False)
+        record("analysis")
+
+    def _record(self, stage: str) -> None:
+        for recorder in self.recorders[stage]:
+            recorder(self.time)
+
+    def complete_ensemble(self) -> None:
+        """Call once the members are in: the first alone, with perturb_from_single_instance."""
+        entries = self.entries
+        if entries.perturb_from_single_instance:
+            self.ensemble[1:] = self.ensemble[0]
+            for members, states in self.layout.whole_rows(self.ensemble, write=True):
+                self.model.perturb(states, members, entries.ens_size, entries.perturbation_amplitude)
+        has_spread = any((member != self.ensemble[0]).any() for member in self.ensemble[1:])
+        if any(self.layout.ranks.collect(has_spread)):
+            return
+        if entries.perturb_from_single_instance:
+            cause = "perturbing left every member the same. Give it, or the model's own perturbation, a larger value."
+            raise self.model.namelist.error(FilterNml, "perturbation_amplitude", cause)
+        log.warning("all members are the same, so observations cannot move them. Set perturb_from_single_instance.")
+
+
+def _skip(stage: str) -> None:
+    pass

@@ -1,0 +1,92 @@
+"""The truth of a twin experiment, and noisy observations of it. It works in memory, on one process."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dart_py.arrays import MISSING, Ensemble, Indices, Matrix, Vector
+from dart_py.compiled import kernel
+from dart_py.ensemble_manager.layout import Layout
+from dart_py.ensemble_manager.ranks import Ranks
+from dart_py.forecast import Forecaster
+from dart_py.model import Model
+from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
+from dart_py.namelist.groups.system import DartPyNml
+from dart_py.namelist import Namelist
+from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.quality_control import EVALUATED
+from dart_py.progress import cycles
+from dart_py.random_seq import Stream, new_stream, normal, reseed
+from dart_py.schedule import Schedule
+
+NOT_USED, OPERATOR_FAILED = 1000.0, 1001.0  # the QC of an observation that gets no value
+SEED_STRIDE = 2654435761  # moves another seed's streams far from the times that DART seeds with
+
+
+def truth_namelist(namelist: Namelist) -> Namelist:
+    """The settings under which the truth runs."""
+    changes = [f"model_nml.{change}" for change in namelist[DartPyNml].truth_settings if change]
+    return namelist.with_overrides(changes) if changes else namelist
+
+
+class TruthRun:
+    """`recorders` are called with the time whenever `state`, an ensemble of one, is to be written."""
+
+    def __init__(self, model: Model, sequence: ObsSequence, state: Vector, start_time: int, seed: int = 0) -> None:
+        """Seed 0 gives DART's observation errors."""
+        self.model, self.time, self.seed = model, start_time, seed
+        self.entries = model.namelist[PerfectModelObsNml]
+        self.state: Ensemble = np.array([state], dtype=np.float64)
+        self.layout = Layout(Ranks(), model.locations)
+        self.forecaster = Forecaster(model, self.layout, self.entries)
+        self.schedule = Schedule(sequence, model, self.entries, start_time)
+        self.schedule.check_definitions()
+        self.forecaster.check_reaches(start_time, int(self.schedule.windows.times[-1]))
+        self.recorders: list[Callable[[int], None]] = []
+
+    def run(self, progress: bool = False) -> ObsSequence:
+        """The sequence with the copies 'observations' and 'truth'."""
+        schedule, sequence, stream = self.schedule, self.schedule.sequence, new_stream(0)
+        copies = np.full((len(sequence), max(2, len(sequence.copy_names))), MISSING)
+        copies[:, : len(sequence.copy_names)] = sequence.copies
+        qc = np.array(sequence.qc, order="C") if sequence.qc_names else np.zeros((len(sequence), 1))
+        variances = np.ascontiguousarray(sequence.error_variances)
+        for window in cycles(schedule.windows, self.entries, self.model.calendar, "truth" if progress else None):
+            self.forecaster.advance(self.state, self.time, window.time)
+            self.time = window.time
+            if self.entries.is_recorded(window.cycle) or window.cycle == len(schedule.windows) - 1:
+                for recorder in self.recorders:
+                    recorder(self.time)
+            network, span = schedule.network(window), slice(window.start, window.stop)
+            truth = network.operator(self.state)
+            if len(network.precomputed):
+                truth[:, network.precomputed] = schedule.precomputed_priors(window, network.precomputed, 1)
+            seed = (self.time + self.seed * SEED_STRIDE) % 2**32
+            _observe(truth, schedule.rows[span], schedule.qc[span], variances, stream, seed, copies, qc)
+        copy_names = ["observations", "truth", *sequence.copy_names[2:]]
+        qc_names = sequence.qc_names or ["Quality Control"]
+        observed = dataclasses.replace(sequence, copy_names=copy_names, copies=copies, qc_names=qc_names, qc=qc)
+        return observed.without_external_priors()
+
+
+@kernel
+def _observe(
+    truth: Ensemble,
+    rows: Indices,
+    use: Indices,
+    variances: Vector,
+    stream: Stream,
+    seed: int,
+    copies: Matrix,
+    qc: Matrix,
+) -> None:
+    reseed(stream, seed)
+    for i in range(len(rows)):
+        row = rows[i]
+        if use[i] <= EVALUATED and math.isfinite(truth[0, i]):
+            copies[row, 0], copies[row, 1] = normal(stream) * math.sqrt(variances[row]) + truth[0, i], truth[0, i]
+        else:
+            copies[row, 0] = copies[row, 1] = MISSING
+            qc[row, 0] = OPERATOR_FAILED if use[i] <= EVALUATED else NOT_USED

@@ -1,0 +1,15 @@
+"""Run the truth and make noisy observations of it, as DART's perfect_model_obs does.
+
+It reads input.nml in the current folder. There is one state to advance, so under MPI only the first rank works.
+"""
+
+from argparse import Namespace
+
+from dart_py.command_line import add_namelist_arguments, read_namelist
+from dart_py.work_directory.run_truth import run_truth
+
+add_arguments = add_namelist_arguments
+
+
+def main(options: Namespace) -> None:
+    run_truth(read_namelist(options), options.model)

@@ -1,0 +1,90 @@
+"""Taking a stage's members, mean, spread and inflation from a running filter, in batches of cycles."""
+
+import logging
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from dart_py.arrays import Ensemble, Indices, Matrix
+from dart_py.compiled import kernel
+from dart_py.ensemble_manager.layout import Layout
+from dart_py.model import Model
+from dart_py.moments import fill_mean_and_sd
+from dart_py.state_io.single_file import Copy
+
+BATCH_VALUES = 2**17  # a megabyte: the batch stays in the cache
+Sink = Callable[[Indices, Iterable[Matrix]], None]  # takes times, and for each copy a row for each time
+
+log = logging.getLogger("dart_py")
+
+
+class BatchRecorder:
+    """Call it with the time; `flush` it at the end. Only the first rank needs a sink."""
+
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        inflation: Matrix,
+        inflation_names: list[str],
+        copies: list[Copy],
+        layout: Layout,
+        sink: Sink | None,
+    ) -> None:
+        self.ensemble, self.inflation, self.layout, self.sink = ensemble, inflation, layout, sink
+        kept = [*range(sum(isinstance(copy, int) for copy in copies)), "mean", "sd", *inflation_names]
+        self._rows = [kept.index(copy) for copy in copies]
+        self._batch = np.empty((max(1, BATCH_VALUES // (len(kept) * layout.size)), len(kept), ensemble.shape[1]))
+        self._times: list[int] = []
+
+    def __call__(self, time: int) -> None:
+        _snapshot(self.ensemble, self.inflation, self._batch, len(self._times))
+        self._times.append(time)
+        if len(self._times) == len(self._batch):
+            self.flush()
+
+    def flush(self) -> None:
+        times, self._times = np.array(self._times, dtype=np.int64), []
+        if len(times):
+            values = (self.layout.on_first(self._batch[: len(times), row]) for row in self._rows)
+            if self.sink is not None:
+                self.sink(times, values)
+            for _ in values:  # the other ranks take part in each gather too
+                pass
+
+
+@kernel
+def _snapshot(ensemble: Ensemble, inflation: Matrix, batch: Matrix, slot: int) -> None:
+    kept, size = batch[slot], ensemble.shape[1]
+    members = len(kept) - 2 - len(inflation)
+    for m in range(members):
+        for i in range(size):
+            kept[m, i] = ensemble[m, i]
+    fill_mean_and_sd(0, size, ensemble, kept[members], kept[members + 1])
+    for row in range(len(inflation)):
+        for i in range(size):
+            kept[members + 2 + row, i] = inflation[row, i]
+
+
+class Clamp:
+    """Keeps the output stage within its fields' limits, and counts the members' values that it changes."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.fields = [field for field in model.fields if (field.minimum, field.maximum) != (None, None)]
+        self.counts = dict.fromkeys((field.name for field in self.fields), 0)
+
+    def __call__(self, copy: Copy, states: Matrix) -> Matrix:
+        if not self.fields or not (isinstance(copy, int) or copy == "mean"):
+            return states
+        states = states.copy()
+        for field in self.fields:
+            values = states[..., self.model.slices[field.name]]
+            clamped = values.clip(field.minimum, field.maximum)
+            self.counts[field.name] += int(np.count_nonzero(clamped != values)) * isinstance(copy, int)
+            values[...] = clamped
+        return states
+
+    def report(self, layout: Layout) -> None:
+        everyone = layout.ranks.collect(self.counts)
+        for name in self.counts:
+            log.info("Clamped %d values of %s in the output members.", sum(counts[name] for counts in everyone), name)

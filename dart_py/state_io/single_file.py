@@ -1,0 +1,112 @@
+"""One netCDF file for all the members and times of a stage.
+
+The library writes a classic file one record of one variable at a time, which would take longer than a small model's
+cycle. So it writes only the header, and the records, which are plain big-endian arrays one after another, are appended
+directly (NetCDF User's Guide, "File Format Specifications").
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from netCDF4 import Dataset, default_fillvals
+
+from dart_py import dart_time
+from dart_py.arrays import Indices, Matrix
+from dart_py.errors import DartError
+from dart_py.model import Model
+from dart_py.state_io.datasets import write_dataset
+from dart_py.state_io.member_files import define_field
+
+RECORD_COUNT_OFFSET = 4  # after the magic number
+LARGE_RECORD_BYTES = 2**22
+LABEL_LENGTH, NAMELIST_WIDTH = 64, 129  # DART's
+Copy = int | str  # a member, from 0, or the suffix of a statistic: "mean", "sd", "priorinf_mean", ...
+
+
+class SingleFile:
+    def __init__(
+        self, path: Path, known_as: Path, model: Model, copies: list[Copy], attributes: dict[str, str] | None = None
+    ) -> None:
+        self.path, self.known_as, self.model, self.copies = path, known_as, model, copies
+        self.records = 0
+        with write_dataset(path, known_as) as dataset:
+            self._define(dataset)
+            dataset.setncatts({"title": known_as.name, **(attributes or {})})
+            # With one record in it, the file's length tells where records begin.
+            dataset["time"][0] = 0.0
+            timed = [variable for variable in dataset.variables.values() if variable.dimensions[:1] == ("time",)]
+            sizes = [-(-variable.dtype.itemsize * variable.size // 4) * 4 for variable in timed]
+            self._offsets = {variable.name: sum(sizes[:k]) for k, variable in enumerate(timed)}
+        self._record_bytes = sum(sizes)
+        self._start = path.stat().st_size - self._record_bytes
+
+    def _define(self, dataset: Dataset) -> None:
+        model, members = self.model, max(1, sum(isinstance(copy, int) for copy in self.copies))
+        dataset.createDimension("member", members)
+        dataset.createDimension("time", None)
+        model.write_metadata(dataset)
+        labels = [f"ensemble member {number:6d}" for number in range(1, members + 1)]
+        _write_text(dataset, "MemberMetadata", ("member", "metadatalength"), labels, LABEL_LENGTH)
+        lines = model.namelist.text.splitlines() or [""]
+        _write_text(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, NAMELIST_WIDTH)
+        time = dataset.createVariable("time", "f8", ("time",))
+        time.setncatts({"long_name": "time", "calendar": model.calendar, "units": dart_time.TIME_UNITS[model.calendar]})
+        for field in model.fields:
+            define_field(dataset, field, field.name, "f8", ("time", "member"), False)
+        for copy in self.copies:
+            for field in model.fields if isinstance(copy, str) else ():
+                define_field(dataset, field, f"{field.name}_{copy}", "f8", ("time",), "inf_" in str(copy))
+
+    def append(self, times: Indices, values: Iterable[Matrix]) -> None:
+        """Add records. `values` yields each of `copies` in turn, a row for each time."""
+        try:
+            with self.path.open("r+b") as file:
+                start = self._start + self.records * self._record_bytes
+                if self._record_bytes > LARGE_RECORD_BYTES and len(times) == 1:
+                    pieces = self._pieces(times, values)
+                else:
+                    pieces = [(0, self._assembled(times, values))]
+                for offset, piece in pieces:
+                    file.seek(start + offset)
+                    file.write(piece.data)
+                self.records += len(times)
+                file.seek(RECORD_COUNT_OFFSET)
+                file.write(self.records.to_bytes(4, "big"))
+        except OSError as error:
+            raise DartError(f"cannot be written: {error.strerror}.", self.known_as) from error
+
+    def _parts(self, times: Indices, values: Iterable[Matrix]) -> Iterable[tuple[str, int, Matrix]]:
+        """Each (variable, member, a row of values for each time)."""
+        yield "time", 0, dart_time.to_days(times)[:, None]
+        if 0 not in self.copies:  # DART leaves room for one member, and never writes it
+            for field in self.model.fields:
+                yield field.name, 0, np.broadcast_to(default_fillvals["f8"], (len(times), field.size))
+        for copy, rows in zip(self.copies, values, strict=True):
+            for name, columns in self.model.slices.items():
+                yield (
+                    (name, copy, rows[:, columns]) if isinstance(copy, int) else (f"{name}_{copy}", 0, rows[:, columns])
+                )
+
+    def _offset(self, name: str, member: int, rows: Matrix) -> int:
+        return self._offsets[name] + 8 * member * rows.shape[1]
+
+    def _pieces(self, times: Indices, values: Iterable[Matrix]) -> Iterable[tuple[int, Matrix]]:
+        """A large record goes out a field at a time, so that no rank ever holds the whole ensemble."""
+        return ((self._offset(*part), part[2].astype(">f8", order="C")) for part in self._parts(times, values))
+
+    def _assembled(self, times: Indices, values: Iterable[Matrix]) -> Matrix:
+        records = np.zeros((len(times), self._record_bytes), np.uint8)
+        for name, member, rows in self._parts(times, values):
+            offset = self._offset(name, member, rows)
+            records[:, offset : offset + 8 * rows.shape[1]].view(">f8")[:] = rows
+        return records  # type: ignore[return-value]
+
+
+def _write_text(dataset: Dataset, name: str, dimensions: tuple[str, str], lines: list[str], width: int) -> None:
+    text = b"".join(line.encode()[:width].ljust(width) for line in lines)
+    characters = np.frombuffer(text, "S1").reshape(len(lines), width)
+    for dimension, length in zip(dimensions, characters.shape, strict=True):
+        if dimension not in dataset.dimensions:
+            dataset.createDimension(dimension, length)
+    dataset.createVariable(name, "S1", dimensions)[:] = characters

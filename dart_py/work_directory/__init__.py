@@ -1,0 +1,1 @@
+"""Running in a DART work directory: its model, its files and its logs."""

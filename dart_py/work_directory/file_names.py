@@ -1,0 +1,34 @@
+"""The files that a namelist names."""
+
+from pathlib import Path
+
+from dart_py.errors import DartError
+from dart_py.namelist import Namelist
+from dart_py.namelist.groups.cycling import CyclingEntries
+from dart_py.text_files import decode_text
+
+
+def state_files(namelist: Namelist, group: type[CyclingEntries], side: str, count: int) -> list[Path]:
+    """The first `count` of the "input" or "output" state files, named in the namelist or in a list."""
+    entries, direct, listed = namelist[group], f"{side}_state_files", f"{side}_state_file_list"
+    names, lists = list(getattr(entries, direct)), getattr(entries, listed, ())
+    if names and lists:
+        raise namelist.error(group, listed, f"{direct} is set too. Keep one, and make the other ''.")
+    if len(lists) > 1:
+        raise namelist.error(group, listed, "has a list for each of several domains, but the model has one.")
+    if lists:
+        names = [line.strip() for line in decode_text(namelist.folder / lists[0]).splitlines() if line.strip()]
+    if len(names) < count or not all(names[:count]):
+        single = "single_file_in" if side == "input" else "single_file_out"
+        cure = f"Name one for each member, or set {single} = .true." if count > 1 else "Name it."
+        message = f"names {sum(map(bool, names))} of the {count} file{'s' * (count > 1)} needed. {cure}"
+        raise DartError(message, namelist.folder / lists[0]) if lists else namelist.error(group, direct, message)
+    return [namelist.folder / name for name in names[:count]]
+
+
+def check_distinct(paths: list[Path]) -> None:
+    seen: set[Path] = set()
+    for path in paths:
+        if (real := path.resolve()) in seen:
+            raise DartError("two outputs would be written to this file. Give each a name of its own.", path)
+        seen.add(real)

@@ -1,0 +1,63 @@
+"""Where a run starts: its time, its members and its inflation."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.dart_time import describe
+from dart_py.errors import DartError
+from dart_py.filter import Filter
+from dart_py.model import Model
+from dart_py.namelist.groups.cycling import CyclingEntries
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.state_io.reading import read_members, read_state, read_time
+from dart_py.work_directory.file_names import state_files
+
+log = logging.getLogger("dart_py")
+
+
+def start_time(entries: CyclingEntries, model: Model, file: Path) -> int:
+    if entries.init_time is None:
+        return read_time(file, model)
+    try:
+        own_time = read_time(file, model)
+    except DartError:  # the namelist's time needs none; any other fault shows when the state is read
+        return entries.init_time
+    if own_time != entries.init_time:
+        ours, theirs = (describe(time, model.calendar) for time in (entries.init_time, own_time))
+        log.info("init_time_days starts the run at %s, although %s is at %s; -1 would keep that.", ours, file, theirs)
+    return entries.init_time
+
+
+def input_files(model: Model) -> list[Path]:
+    entries = model.namelist[FilterNml]
+    count = 1 if entries.single_file_in or entries.perturb_from_single_instance else entries.ens_size
+    return state_files(model.namelist, FilterNml, "input", count)
+
+
+def read_ensemble(run: Filter) -> None:
+    """Fill the filter's ensemble, each member read by one rank, and any inflation that comes from a restart."""
+    entries, model, files = run.entries, run.model, input_files(run.model)
+    count = 1 if entries.perturb_from_single_instance else entries.ens_size
+    for members, states in run.layout.whole_rows(run.ensemble[:count], read=False, write=True):
+        if entries.single_file_in:
+            read_members(files[0], model, members, states, count)
+        else:
+            for row, member in enumerate(members):
+                read_members(files[member], model, np.arange(1), states[row : row + 1], 1)
+    run.complete_ensemble()
+
+    for name in run.inflation.from_restart():
+        file, suffix = (
+            (files[0], f"_{name}") if entries.single_file_in else (model.namelist.folder / f"input_{name}.nc", "")
+        )
+        try:
+            values = read_state(file, model, suffix)
+        except DartError as error:
+            flag = "inf_initial_from_restart" if name.endswith("mean") else "inf_sd_initial_from_restart"
+            cause = error.message.partition(". ")[0]
+            raise DartError(f"{cause}, but {flag} asks for it. Supply it, or set that to .false.", error.file) from None
+        if name.endswith("mean") and values.min() < 0:
+            raise DartError(f"an inflation of {values.min()} cannot scale a variance. Correct the file.", file)
+        run.inflation.restart(name, values)

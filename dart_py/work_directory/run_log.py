@@ -1,0 +1,75 @@
+"""dart_log.out and dart_log.nml. Neither is touched until the run's input has been found good."""
+
+import logging
+import time
+from types import TracebackType
+from typing import Self, TextIO
+
+from dart_py import __version__
+from dart_py.errors import DartError
+from dart_py.namelist import Namelist
+from dart_py.namelist.groups.system import UtilitiesNml
+from dart_py.outputs import Outputs, check_writable
+
+log = logging.getLogger("dart_py")
+
+
+class RunLog(logging.Handler):
+    """Within its `with` block it hears the package's log; from `begin` on, it writes."""
+
+    def __init__(self, namelist: Namelist, program: str, silent: bool, is_writer: bool = True) -> None:
+        super().__init__()
+        self.namelist, self.program, self.silent, self.is_writer = namelist, program, silent, is_writer
+        self.entries = namelist[UtilitiesNml]
+        self._started, self._early = time.perf_counter(), [f"dart-py {__version__} {program}, {time.ctime()}"]
+        self._file: TextIO | None = None
+
+    def begin(self) -> None:
+        if not self.is_writer:
+            return
+        path, nml_path = (self.namelist.folder / name for name in (self.entries.logfilename, self.entries.nmlfilename))
+        check_writable(path)
+        settings = self.namelist.log_text()
+        if self.entries.write_nml in ("terminal", "both"):
+            print(settings)
+        if self.entries.write_nml in ("file", "both"):
+            if nml_path == path:
+                self._early.append(settings)
+            else:
+                with Outputs() as outputs:
+                    outputs.stage(nml_path).write_text(
+                        f"! The settings of {self._early[0]}\n\n{settings}", encoding="utf-8"
+                    )
+        self._file = path.open("a", encoding="utf-8", errors="backslashreplace", buffering=1)
+        print(*self._early, sep="\n", file=self._file)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        if self._file is None:
+            self._early.append(text)
+        else:
+            print(text, file=self._file)
+
+    def _mark(self, record: logging.LogRecord) -> bool:
+        record.file_only = self.silent
+        return True
+
+    def __enter__(self) -> Self:
+        self._level = log.level
+        log.setLevel(logging.INFO)
+        log.addHandler(self)
+        log.addFilter(self._mark)
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        try:
+            if error is None:
+                log.info("Finished %s in %.1f s.", self.program, time.perf_counter() - self._started)
+            elif self._file is not None:
+                print(f"error: {error if isinstance(error, DartError) else repr(error)}", file=self._file)
+        finally:
+            log.removeFilter(self._mark)
+            log.removeHandler(self)
+            log.setLevel(self._level)
+            if self._file is not None:
+                self._file.close()

@@ -1,0 +1,140 @@
+"""perfect_model_obs in a work directory: files in, the truth, files out."""
+
+import hashlib
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.errors import DartError
+from dart_py.model import Model
+from dart_py.model_registry import model_folder
+from dart_py.namelist import Namelist
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml
+from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
+from dart_py.namelist.groups.system import StateVectorIoNml
+from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
+from dart_py.outputs import Outputs, check_writable
+from dart_py.perfect_model_obs import OPERATOR_FAILED, TruthRun, truth_namelist
+from dart_py.recorders import BatchRecorder
+from dart_py.state_io.datasets import existing_file, open_dataset
+from dart_py.state_io.member_files import check_member_file, write_member_file
+from dart_py.state_io.reading import read_state
+from dart_py.state_io.single_file import SingleFile
+from dart_py.work_directory.file_names import check_distinct, state_files
+from dart_py.work_directory.inputs import start_time
+from dart_py.work_directory.model_choice import open_model
+from dart_py.work_directory.run_log import RunLog
+
+TRUE_STATE = "true_state.nc"
+STAMP = "dart_py_truth_inputs"  # an attribute of that file: a digest of all that the truth depends on
+
+log = logging.getLogger("dart_py")
+
+
+def prepare_truth(model: Model, seed: int = 0) -> TruthRun:
+    """A truth that is ready to run, from the folder's files. Nothing is written."""
+    namelist, entries = model.namelist, model.namelist[PerfectModelObsNml]
+    sequence = read_obs_seq(namelist.folder / entries.obs_seq_in_file_name)
+    if entries.read_input_state_from_file:
+        (file,) = state_files(namelist, PerfectModelObsNml, "input", 1)
+        return TruthRun(model, sequence, read_state(file, model), start_time(entries, model, file), seed)
+    if entries.init_time:
+        log.warning("as in DART, a cold start is at time 0 whatever init_time_days and init_time_seconds say.")
+    return TruthRun(model, sequence, model.initial_state(), 0, seed)
+
+
+def run_truth(namelist: Namelist, model_name: str | None) -> None:
+    namelist = truth_namelist(namelist)
+    entries, folder = namelist[PerfectModelObsNml], namelist.folder
+    with RunLog(namelist, "perfect_model_obs", entries.silence) as run_log:
+        model = open_model(namelist, model_name)
+        binary, single_precision = (
+            namelist[ObsSequenceNml].write_binary_obs_sequence,
+            namelist[StateVectorIoNml].single_precision_output,
+        )
+        run, obs_path = prepare_truth(model), folder / entries.obs_seq_out_file_name
+        last_state = (
+            state_files(namelist, PerfectModelObsNml, "output", 1) if entries.write_output_state_to_file else []
+        )
+        paths = [obs_path, *last_state, *[folder / TRUE_STATE] * entries.single_file_out]
+        check_distinct(paths)
+        for path in paths:
+            check_writable(path)
+        if last_state and not entries.single_file_out:
+            check_member_file(last_state[0], list(model.fields))
+        run_log.begin()
+        log.info(
+            "%d variables; %d observations in %d windows.",
+            model.size,
+            len(run.schedule.rows),
+            len(run.schedule.windows),
+        )
+
+        with Outputs() as outputs:
+            first_time, history = run.time, None
+            if entries.single_file_out:
+                file = SingleFile(
+                    outputs.stage(folder / TRUE_STATE), folder / TRUE_STATE, model, [0], {STAMP: _stamp(model)}
+                )
+                history = BatchRecorder(run.state, np.empty((0, model.size)), [], [0], run.layout, file.append)
+                run.recorders.append(history)
+            observed = run.run(progress=True)
+            if history is not None:
+                history.flush()
+            write_obs_seq(outputs.stage(obs_path), observed, binary)
+            for path in last_state:
+                if entries.single_file_out:
+                    SingleFile(outputs.stage(path), path, model, [0]).append(np.array([run.time]), [run.state])
+                else:
+                    options = {"single_precision": single_precision, "redate": run.time != first_time}
+                    write_member_file(outputs, path, model, run.state[0], run.time, description="true state", **options)
+            failed = np.flatnonzero(observed.qc[:, 0] == OPERATOR_FAILED)
+            if entries.output_forward_op_errors:
+                outputs.stage(folder / "forward_op_errors0").write_text(
+                    "".join(f"{row + 1:12d}{1:12d}\n" for row in failed)
+                )
+        if len(failed):
+            log.info("The forward operator failed for %d observations; their QC is %d.", len(failed), OPERATOR_FAILED)
+
+
+def _stamp(model: Model) -> str:
+    namelist, entries = model.namelist, model.namelist[PerfectModelObsNml]
+    groups = (PerfectModelObsNml, ObsKindNml, model.Settings, *model.groups)
+    digest = hashlib.sha256(repr([namelist[group] for group in groups]).encode())
+    files = [namelist.folder / entries.obs_seq_in_file_name, *sorted(model_folder(type(model)).glob("model_mod.py"))]
+    if entries.read_input_state_from_file:
+        files += filter(None, map(existing_file, state_files(namelist, PerfectModelObsNml, "input", 1)))
+    for file in files:
+        if file.is_file():
+            with file.open("rb") as contents:
+                digest.update(hashlib.file_digest(contents, "sha256").digest())
+    return digest.hexdigest()
+
+
+def why_truth_is_needed(namelist: Namelist, model_class: type[Model]) -> str | None:
+    """The reason to run perfect_model_obs before filter, if there is one. Real observations are never replaced."""
+    namelist = truth_namelist(namelist)
+    entries, folder = namelist[PerfectModelObsNml], namelist.folder
+    definitions, observations = folder / entries.obs_seq_in_file_name, folder / entries.obs_seq_out_file_name
+    if not definitions.is_file() or observations != folder / namelist[FilterNml].obs_sequence_in_name:
+        return None
+    for path in [observations, *[folder / TRUE_STATE] * entries.single_file_out]:
+        if not path.is_file():
+            return f"{path.name} is missing"
+    if (stamp := _stored_stamp(folder / TRUE_STATE)) is not None:
+        return None if stamp == _stamp(model_class(namelist)) else "its settings or inputs have changed"
+    return (
+        f"{definitions.name} is newer than {observations.name}"
+        if definitions.stat().st_mtime > observations.stat().st_mtime
+        else None
+    )
+
+
+def _stored_stamp(path: Path) -> str | None:
+    try:
+        with open_dataset(path) as dataset:
+            return getattr(dataset, STAMP, None)
+    except DartError:
+        return None
