@@ -5,11 +5,11 @@ import numpy as np
 from dart_py.arrays import Ensemble, Indices, Mask, Matrix
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.errors import did_you_mean
-from dart_py.namelist import Group
 from dart_py.location import Locations, distance
 from dart_py.location.neighbours import Tiles, tile_places
 from dart_py.model import Model
 from dart_py.moments import mean_and_sd
+from dart_py.namelist import Group
 from dart_py.namelist.groups.assim_tools import AssimToolsNml
 from dart_py.namelist.groups.location import LocationNml
 from dart_py.schedule import Network

@@ -12,9 +12,9 @@ from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.forecast import Forecaster
 from dart_py.model import Model
+from dart_py.namelist import Namelist
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import DartPyNml
-from dart_py.namelist import Namelist
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.quality_control import EVALUATED
 from dart_py.progress import cycles

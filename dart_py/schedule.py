@@ -24,7 +24,7 @@ log = logging.getLogger("dart_py")
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The observations of a window, without their values. Windows that observe alike share one, and what is cached on it."""
+    """The observations of a window, without their values. Windows that observe alike share one."""
 
     locations: Locations
     types: NDArray[np.int32]

@@ -59,7 +59,7 @@ def _replay_tiles(
     option, tile = options[0], new_tile(len(ensemble), records.shape[1])
     lists, box = np.empty((len(SPANS), len(rows) + 1), np.int64), np.empty((2, BOX_COLUMNS))
     for t in range(start, stop):
-        near = near_tile(t, t == start, boxes, sources, rows, option.metric, lists, box)
+        near = lists[-1, : near_tile(t, t == start, boxes, sources, rows, option.metric, lists, box)]
         if len(near) == 0:
             continue
         variables = order[t * WIDTH : (t + 1) * WIDTH]

@@ -6,12 +6,24 @@ import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import BELIEF_ROWS, update_tile
 from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
-from dart_py.location.localization import taper
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT
 from dart_py.compiled import inner, kernel
-from dart_py.compiled.lanes import WIDTH, Lanes, any_lane, fma, load, maximum, minimum, spread, sqrt, store, where
-from dart_py.compiled.lanes import absolute
+from dart_py.compiled.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    any_lane,
+    fma,
+    load,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
+from dart_py.location.localization import taper
 
 
 class Tile(NamedTuple):

@@ -15,7 +15,7 @@ SMALLEST_PATCH = 4096
 
 
 def deal(locations: Locations, ranks: int) -> Indices:
-    """A rank for each place. Patches keep neighbours together; several for each rank even out dense and sparse regions."""
+    """A rank for each place. Patches keep neighbours together; several to a rank even out the work."""
     if locations.kind == "loc3d":
         bands = int(np.sqrt(ranks * PATCHES_PER_RANK / 2))
         band = np.minimum((locations.lat / np.pi + 0.5) * bands, bands - 1).astype(np.uint16)

@@ -1,7 +1,7 @@
 """Distances from one observation to a tile of places.
 
-A place is a row of numbers prepared once, so that a distance needs no trigonometry. X, Y and Z put it in space such that
-a straight line is never longer than the true distance, which is what the neighbour search relies on.
+A place is a row of numbers prepared once, so that a distance needs no trigonometry. X, Y and Z put it in space such
+that a straight line is never longer than the true distance, which is what the neighbour search relies on.
 """
 
 import math

@@ -120,8 +120,8 @@ def _may_reach(source: Vector, box: Matrix, margin: float) -> bool:
 @inner
 def near_tile(
     tile: int, is_first: bool, boxes: Matrix, sources: Matrix, rows: Indices, metric: int, lists: Indices, box: Matrix
-) -> Indices:
-    """Those `rows` of `sources` that may reach a tile. Tiles are asked for one after another.
+) -> int:
+    """How many `rows` of `sources` may reach a tile; they begin lists[-1]. Tiles are asked for one after another.
 
     `lists`, of shape (len(SPANS), len(rows) + 1), keeps each depth's answer and then its length; `box` is scratch.
     """
@@ -140,4 +140,4 @@ def near_tile(
                 count += _may_reach(sources[row], box, search_margin(metric))
             kept[-1] = count
         rows = kept[: kept[-1]]
-    return rows
+    return len(rows)

@@ -10,7 +10,7 @@ from dart_py.errors import DartError
 from dart_py.model import Model
 from dart_py.model_registry import built_in_models, load_model, simplified
 from dart_py.namelist import Namelist
-from dart_py.namelist.reference import all_groups
+from dart_py.namelist.catalogue import all_groups
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import DartPyNml
