@@ -1,0 +1,48 @@
+"""Made-up fields and observing networks on the sphere, so that a model without dynamics has an example to run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.arrays import Matrix, Vector
+from dart_py.location import Locations
+from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.files import write_obs_seq
+
+WAVES = 12
+
+
+def smooth_noise(rng: np.random.Generator, lon: Vector, lat: Vector, levels: int, wavenumber: float) -> Matrix:
+    """A (levels, lat, lon) field of unit variance: plane waves through the globe, so it is smooth at the poles."""
+    lon, lat = np.meshgrid(np.radians(lon), np.radians(lat))
+    points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    phases = points @ rng.normal(0.0, wavenumber, (3, WAVES)) + rng.uniform(0.0, 2 * np.pi, WAVES)
+    tilts = np.linspace(0.0, 1.0, levels)[:, None, None, None] * rng.normal(0.0, 2.0, WAVES)
+    return np.sqrt(2 / WAVES) * np.cos(phases + tilts).sum(axis=-1)
+
+
+def write_network(path: Path, time: int, network: Mapping[str, tuple[Locations, float]]) -> None:
+    """An obs_seq.in at one time. `network` gives each type's places and error variance."""
+    counts = [len(places) for places, _ in network.values()]
+    no_values = np.empty((sum(counts), 0))
+    sequence = ObsSequence(
+        times=np.full(sum(counts), time),
+        locations=Locations.concatenate([places for places, _ in network.values()]),
+        types=np.repeat(np.arange(1, len(network) + 1, dtype=np.int32), counts),
+        error_variances=np.repeat([variance for _, variance in network.values()], counts),
+        type_names=dict(enumerate(network, start=1)),
+        copy_names=[],
+        copies=no_values,
+        qc_names=[],
+        qc=no_values,
+    )
+    write_obs_seq(path, sequence)
+
+
+def write_member_lists(folder: Path, members: int) -> list[Path]:
+    """List the members' input and output files. Returns the files to make: the truth, then the inputs."""
+    numbers = range(1, members + 1)
+    (folder / "inputs.txt").write_text("".join(f"member_{number:04d}.nc\n" for number in numbers))
+    (folder / "outputs.txt").write_text("".join(f"updated_{number:04d}.nc\n" for number in numbers))
+    return [folder / "truth.nc", *(folder / f"member_{number:04d}.nc" for number in numbers)]
