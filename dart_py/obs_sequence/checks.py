@@ -7,7 +7,9 @@ import numpy as np
 
 from dart_py.errors import DartError
 from dart_py.location.locations import Vertical
+from dart_py.obs_sequence.layouts import layouts_of
 from dart_py.obs_sequence.links import END, NEXT, PREVIOUS, Links
+from dart_py.obs_sequence.obs_types import CIRCLE_TYPES, SPHERE_TYPES
 from dart_py.obs_sequence.table import ObsSequence
 
 log = logging.getLogger("dart_py")
@@ -18,6 +20,7 @@ ROUNDING = 1e-6  # of an angle that was once in single precision
 def checked(sequence: ObsSequence) -> ObsSequence:
     if len(sequence):
         _check_types(sequence)
+        _check_metadata(sequence)
         _check_locations(sequence)
         return _with_checked_links(sequence)
     return sequence
@@ -26,14 +29,22 @@ def checked(sequence: ObsSequence) -> ObsSequence:
 def _check_types(sequence: ObsSequence) -> None:
     if sequence.types.max() < 0:
         return
-    known = sequence.types < 0
-    for key in sequence.type_names:
-        known |= sequence.types == key
+    known = (sequence.types < 0) | np.isin(sequence.types, list(sequence.type_names))
     if not known.all():
         row = int(known.argmin())
         raise sequence.error(
             row, f"its type, {sequence.types[row]}, is not in the table at the top of the file. Add it there, by name."
         )
+
+
+def _check_metadata(sequence: ObsSequence) -> None:
+    """A stray line after the type of a plain observation would otherwise pass for metadata."""
+    if sequence.extras is not None:
+        plain = sequence.is_of_type(name for name in CIRCLE_TYPES | SPHERE_TYPES if not layouts_of(name))
+        if (stray := sequence.extras.with_metadata() & (plain | (sequence.types < 0))).any():
+            row = int(stray.argmax())
+            cause = f"only the time and the error variance may follow its type ({sequence.type_name(row)})."
+            raise sequence.error(row, f"{cause} Remove the other lines, or restore a lost 'OBS' line.")
 
 
 def _check_locations(sequence: ObsSequence) -> None:

@@ -1,5 +1,6 @@
 """What the text and the binary form share: the header, its limits, and the columns that a reader fills."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,14 +10,20 @@ from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.location.locations import COORDINATES
 from dart_py.obs_sequence.extras import Extras
-from dart_py.obs_sequence.links import END, Links
+from dart_py.obs_sequence.layouts import Form
+from dart_py.obs_sequence.links import END, Links, row_order_table
 from dart_py.obs_sequence.table import ObsSequence
 
 MAX_TYPES = 100_000
 MAX_COPIES = 100_000  # and as many QC fields
 MAX_OBSERVATIONS = 2**31 - 2  # links are 32-bit integers
+LONGEST_RECORD = 1 << 26  # bytes of one observation
 TABLE_TITLES = ("obs_type_definitions", "obs_kind_definitions")
 NAME_LENGTH = 64  # of a copy or a QC field
+
+_OLD_QUANTITIES = ("U_WIND_COMPONENT", "V_WIND_COMPONENT", "SURFACE_PRESSURE", "TEMPERATURE", "SPECIFIC_HUMIDITY")
+
+log = logging.getLogger("dart_py")
 
 
 @dataclass
@@ -31,7 +38,8 @@ class Header:
     @classmethod
     def of(cls, sequence: ObsSequence) -> "Header":
         """As in DART, the table lists only the types that occur: a build stops at any name that it does not know."""
-        used = {key: name for key, name in sorted(sequence.type_names.items()) if (sequence.types == key).any()}
+        numbers = np.array(sorted(sequence.type_names), np.int32)
+        used = {number: sequence.type_names[number] for number in numbers[np.isin(numbers, sequence.types)].tolist()}
         count, links = len(sequence), sequence.links
         first, last = (links.first, links.last) if links else (1, count) if count else (END, END)
         return cls(used, sequence.copy_names, sequence.qc_names, count, first, last)
@@ -78,20 +86,21 @@ class Columns:
         self.link_changes = np.zeros((count, 3), np.int32)  # exclusive or with the links of rows that are in order
         self.spans = np.zeros((count, 3), np.int64)  # as in Extras
 
-    def sequence(self, path: Path, extras: bytes, form: str) -> ObsSequence:
+    def sequence(self, path: Path, extras: bytes, form: Form) -> ObsSequence:
         header, links = self.header, None
-        if header.count and (
-            (header.first, header.last) != (1, header.count)
-            or self.link_changes.max() > 0
-            or self.link_changes.min() < 0
-        ):
-            links = Links(header.first, header.last, self.link_changes ^ Links.in_row_order(header.count).table)
+        # The oldest files have no table: DART's types then had fixed numbers.
+        type_names = (
+            _fixed_types(path, self.types, self.location_kind) if header.type_names is None else header.type_names
+        )
+        if header.count and ((header.first, header.last) != (1, header.count) or np.count_nonzero(self.link_changes)):
+            self.link_changes ^= row_order_table(0, header.count, header.count)
+            links = Links(header.first, header.last, self.link_changes)
         return ObsSequence(
             times=self.times,
             locations=Locations(self.location_kind, self.coordinates),
             types=self.types,
             error_variances=self.variances,
-            type_names=header.type_names or {},
+            type_names=type_names,
             copy_names=header.copy_names,
             copies=self.copies,
             qc_names=header.qc_names,
@@ -107,3 +116,16 @@ def add_type(type_names: dict[int, str], key: int, name: str) -> None:
         raise ValueError("a line of the table of types must hold a number, 0 or more, and a name.")
     if type_names.setdefault(key, name.upper()) != name.upper():
         raise ValueError(f"type {key} is both {type_names[key]} and {name}. Give each name its own number.")
+
+
+def _fixed_types(path: Path, types: np.ndarray, location_kind: str) -> dict[int, str]:
+    """On the circle any number meant the state itself. Elsewhere it gave the quantity, but not the instrument."""
+    known = {number: f"RADIOSONDE_{quantity}" for number, quantity in enumerate(_OLD_QUANTITIES, 1)}
+    names = {
+        number: "RAW_STATE_VARIABLE" if location_kind == "loc1d" else known.get(number, f"TYPE_{number}")
+        for number in np.unique(types[types >= 0]).tolist()
+    }
+    if names:
+        meanings = ", ".join(f"{number} as {name}" for number, name in list(names.items())[:10])
+        log.warning(f"{path}: there is no table of types, so it reads {meanings}.")
+    return names

@@ -22,7 +22,7 @@ class Links:
 
     @classmethod
     def in_row_order(cls, count: int) -> "Links":
-        return cls.along(np.arange(count, dtype=np.int32))
+        return cls(1, count, row_order_table(0, count, count))
 
     @classmethod
     def along(cls, order: NDArray[np.integer]) -> "Links":
@@ -67,6 +67,18 @@ class Links:
         table[order[stop:], PREVIOUS] = last
         table[last - 1, NEXT] = END
         return Links(first, last, table)
+
+
+def row_order_table(start: int, stop: int, count: int) -> NDArray[np.int32]:
+    """The links of some of `count` rows that are all in order."""
+    table = np.full((stop - start, 3), END, np.int32)
+    table[:, PREVIOUS] = np.arange(start, stop, dtype=np.int32)
+    table[:, NEXT] = table[:, PREVIOUS] + 2
+    if start == 0:
+        table[:1, PREVIOUS] = END
+    if stop == count:
+        table[-1:, NEXT] = END
+    return table
 
 
 @kernel

@@ -1,20 +1,23 @@
 """An observation sequence as columns: one array for each field, one row for each observation."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.arrays import Indices, Matrix, Vector
+from dart_py.arrays import Indices, Mask, Matrix, Vector
 from dart_py.dart_time import describe
 from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.obs_sequence.extras import Extras
-from dart_py.obs_sequence.links import Links
+from dart_py.obs_sequence.layouts import TEXT, Form, from_numbers
+from dart_py.obs_sequence.links import END, Links
 
 Rows = Indices | slice
+Result = TypeVar("Result")
 
 
 @dataclass(eq=False)
@@ -48,6 +51,10 @@ class ObsSequence:
     def type_name(self, row: int) -> str:
         number = int(self.types[row])
         return self.type_names[number] if number >= 0 else f"identity observation of state variable {-number}"
+
+    def is_of_type(self, names: Iterable[str]) -> Mask:
+        wanted = {name.upper() for name in names}
+        return np.isin(self.types, [number for number, name in self.type_names.items() if name in wanted])
 
     def linked_rows(self) -> Rows:
         """The rows on the linked list, in its order."""
@@ -97,42 +104,41 @@ class ObsSequence:
 
     @property
     def has_metadata(self) -> bool:
-        return self.extras is not None and self.extras.has_metadata
+        return self.extras is not None and bool(self.extras.with_metadata().any())
 
     @property
     def has_external_priors(self) -> bool:
-        return self.extras is not None and self.extras.has_external_priors
+        return self.extras is not None and bool(self.extras.with_external_priors().any())
 
     def metadata(self, rows: Any) -> list[Vector]:
         """The numbers on each row's type-specific lines, in the file's order."""
-        rows = self.numbered(rows)
-        if self.extras is None:
-            return [np.empty(0)] * len(rows)
-        found = []
-        for row in rows.tolist():
-            try:
-                found.append(self.extras.metadata(row, self.type_name(row)))
-            except ValueError as problem:
-                raise self.error(row, str(problem)) from None
-        return found
+        extras = self.extras or Extras.none(TEXT, len(self))
+        return self._for_each(self.numbered(rows), lambda row: extras.metadata(row, self.type_name(row)))
 
     def with_metadata(self, numbers: list[Any]) -> "ObsSequence":
         """Give each row the type-specific lines that hold these numbers; the inverse of `metadata`."""
-        names = [self.type_name(row) for row in range(len(self))]
-        return replace(self, extras=Extras.from_numbers(names, numbers))
+        texts = self._for_each(np.arange(len(self)), lambda row: from_numbers(self.type_name(row), numbers[row]))
+        return replace(self, extras=Extras.of(TEXT, ((text, b"") for text in texts)) if any(texts) else None)
+
+    def with_extras_in(self, form: Form) -> "ObsSequence":
+        """Metadata and external priors respelled for a text or a binary file."""
+        if (extras := self.extras) is None or extras.form == form:
+            return self
+        rows = np.flatnonzero(extras.with_metadata() | extras.with_external_priors())
+        spelled = Extras.of(form, self._for_each(rows, lambda row: extras.spelled(row, self.type_name(row), form)))
+        spans = np.zeros((len(self), 3), np.int64)
+        spans[rows] = spelled.spans
+        return replace(self, extras=replace(spelled, spans=spans))
 
     def external_priors(self, rows: Any) -> Matrix:
         """Precomputed forward operators (external_FO), as (rows, members); NaN where there is none."""
         rows = self.numbered(rows)
-        found = {}
-        if self.extras is not None:
-            for place in np.flatnonzero(self.extras.rows_with_external_priors(rows)).tolist():
-                try:
-                    found[place] = self.extras.external_priors(rows[place])
-                except ValueError as problem:
-                    raise self.error(rows[place], str(problem)) from None
-        priors = np.full((len(rows), max(map(len, found.values()), default=0)), np.nan)
-        for place, values in found.items():
+        if self.extras is None:
+            return np.empty((len(rows), 0))
+        places = np.flatnonzero(self.extras.with_external_priors(rows))
+        found = self._for_each(rows[places], self.extras.external_priors)
+        priors = np.full((len(rows), max(map(len, found), default=0)), np.nan)
+        for place, values in zip(places, found, strict=True):
             priors[place, : len(values)] = values
         return priors
 
@@ -146,3 +152,52 @@ class ObsSequence:
         row = int(row if self.source_rows is None else self.source_rows[row])
         line = None if self.source is None else line_of_observation(self.source, row)
         return DartError(f"OBS {row + 1}: {message}", self.source, line)
+
+    def _for_each(self, rows: Indices, function: Callable[[int], Result]) -> list[Result]:
+        results = []
+        for row in rows.tolist():
+            try:
+                results.append(function(row))
+            except ValueError as problem:
+                raise self.error(row, str(problem)) from None
+        return results
+
+
+def concatenate(sequences: list[ObsSequence]) -> ObsSequence:
+    """Every row of each in turn, linked by time. They must have the same copies, QC fields and kind of location."""
+    first = sequences[0]
+    type_names = dict(first.type_names)
+    types = [first.types, *(_renumbered(sequence, type_names) for sequence in sequences[1:])]
+    times = np.concatenate([sequence.times for sequence in sequences])
+    groups = [
+        sequence.links.covariance_groups if sequence.links else np.full(len(sequence), END) for sequence in sequences
+    ]
+    extras = None
+    if forms := {sequence.extras.form for sequence in sequences if sequence.extras}:
+        form = forms.pop() if len(forms) == 1 else TEXT
+        extras = Extras.concatenate([s.with_extras_in(form).extras or Extras.none(form, len(s)) for s in sequences])
+    return ObsSequence(
+        times=times,
+        locations=Locations.concatenate([sequence.locations for sequence in sequences]),
+        types=np.concatenate(types),
+        error_variances=np.concatenate([sequence.error_variances for sequence in sequences]),
+        type_names=type_names,
+        copy_names=first.copy_names,
+        copies=np.concatenate([sequence.copies for sequence in sequences]),
+        qc_names=first.qc_names,
+        qc=np.concatenate([sequence.qc for sequence in sequences]),
+        links=Links.by_time(times, np.concatenate(groups)),
+        extras=extras,
+    )
+
+
+def _renumbered(sequence: ObsSequence, type_names: dict[int, str]) -> NDArray[np.int32]:
+    """Its types in the numbers of a common table, which grows. A new name keeps its number if that is free."""
+    types = sequence.types.copy()
+    for own, name in sequence.type_names.items():
+        numbers = [number for number, known in type_names.items() if known == name]
+        free = next(number for number in (own, *range(1, len(type_names) + 2)) if number not in type_names)
+        number = numbers[0] if numbers else free
+        type_names[number] = name
+        types[sequence.types == own] = number
+    return types

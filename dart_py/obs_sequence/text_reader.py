@@ -15,17 +15,16 @@ from dart_py.errors import DartError
 from dart_py.location.locations import COORDINATES
 from dart_py.obs_sequence import header as limits
 from dart_py.obs_sequence.decimal_text import powers_of_five
-from dart_py.obs_sequence.extras import TEXT
 from dart_py.obs_sequence.fortran_text import Lines, integer, shown, words
 from dart_py.obs_sequence.header import TABLE_TITLES, Columns, Header, check_count, check_size, decode
-from dart_py.obs_sequence.links import END
+from dart_py.obs_sequence.layouts import TEXT
+from dart_py.obs_sequence.links import row_order_table
 from dart_py.obs_sequence.machine import SLACK
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.text_kernels import parse_records, record_steps
 
 CHUNK_BYTES = 1 << 19  # stays in cache between the read and the parse
 PART_BYTES = 1 << 21  # the least that is worth a thread
-LONGEST_RECORD = 1 << 26
 LONGEST_HEADER_LINE = 4096
 
 _RECORD = re.compile(rb"\n[ \t]*(OBS)[ \t]*(\d{0,10})")
@@ -65,7 +64,7 @@ def line_of_observation(path: Path, row: int) -> int | None:
     """The line on which a row begins; None for a binary file."""
     try:
         with path.open("rb") as file:
-            if b"\0" in file.read(4):
+            if b"\0" in file.read(8):
                 return None
             file.seek(0)
             _read_header(file, path)
@@ -156,7 +155,7 @@ def _chunks(file: BinaryIO, start: int, stop: int) -> Iterator[tuple[int, bytear
             text[length : length + SLACK] = _SENTINEL
             yield start, text, length
             start += length
-        elif len(text) < LONGEST_RECORD:
+        elif len(text) < limits.LONGEST_RECORD:
             text = bytearray(2 * len(text))
         else:
             raise DartError(f"no line starts with 'OBS' in the {len(text):,} bytes from byte {start:,} on.", file.name)
@@ -236,7 +235,7 @@ class _Part:
         columns.copies[row] = lines.reals(columns.copies.shape[1], "the copies")
         columns.qc[row] = lines.reals(columns.qc.shape[1], "the QC values")
         links = _small(lines.integers(3, "the links"))
-        columns.link_changes[row] = np.bitwise_xor(links, [row or END, row + 2 if row + 1 < count else END, END])
+        columns.link_changes[row] = row_order_table(row, row + 1, count) ^ links
         lines.expect("obdef")
         kind = next(words(lines.next("the location")))
         if kind.lower() != columns.location_kind.lower().encode():
