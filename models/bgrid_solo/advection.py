@@ -1,0 +1,137 @@
+"""Advection by the mass that the gravity-wave steps moved, and diffusion. Equations are those of Wyman (2000)."""
+
+import numpy as np
+
+from dart_py.arrays import Matrix, Table, Vector
+from dart_py.compiled import inner, kernel
+from dart_py.compiled.lanes import WIDTH, Lanes, fma, spread
+
+from .polar_filter import filter_rows
+from .rows import DOWN_FLUX, EAST_FLUX, HALO, MORE_SCRATCH, NORTH_FLUX, SCRATCH, Shape, at, put, wrap
+
+
+@kernel
+def move_fluxes_to_winds(work: Matrix, shape: Shape) -> None:
+    """Average the four cells around each wind point, in place (eq. 27)."""
+    slab = shape.slab
+    for which in range(EAST_FLUX, DOWN_FLUX + 1):
+        flux = work[which]
+        for n in range((HALO - 1) * slab, (HALO + shape.nlat - 1) * slab, WIDTH):
+            put(flux, n, 0.25 * ((at(flux, n) + at(flux, n + 1)) + (at(flux, n + slab) + at(flux, n + slab + 1))))
+
+
+@inner
+def _carried(q: Vector, flux: Vector, n: int, stride: int, ahead: float, behind: float) -> Lanes:
+    """Along one axis: twice the sum over both faces of outward flux × (value on the face − value in the cell).
+
+    `ahead` and `behind` are 1/6 where that face's value is of fourth order (eq. 25), and otherwise 0.
+    """
+    here, following, previous = at(q, n), at(q, n + stride), at(q, n - stride)
+    rise, earlier_rise = following - here, here - previous
+    if ahead or behind:
+        rise, earlier_rise = (
+            fma(ahead, earlier_rise - (at(q, n + 2 * stride) - following), rise),
+            fma(behind, rise - (previous - at(q, n - 2 * stride)), earlier_rise),
+        )
+    return fma(at(flux, n), rise, at(flux, n - stride) * earlier_rise)
+
+
+@kernel
+def advect(
+    q: Vector,
+    work: Matrix,
+    ps: Vector,
+    latitudes: Table,
+    levels: Table,
+    stencils: Matrix,
+    on_winds: bool,
+    order: int,
+    weight: float,
+    shape: Shape,
+) -> None:
+    """The modified Euler-backward scheme (eqs. 46-48): the change is that of a trial state, `weight` of a step ahead.
+
+    The winds are not filtered here: the next gravity-wave step does that.
+    """
+    east, north, down = work[EAST_FLUX], work[NORTH_FLUX], work[DOWN_FLUX]
+    trial, change = work[SCRATCH], work[MORE_SCRATCH]
+    row, slab, stop = shape.row, shape.slab, HALO + shape.nlat - on_winds
+    fourth = 1 / 6 if order == 4 else 0.0
+    _clear_poles(trial, stop, shape)
+    wrap(q, HALO * slab, stop * slab, shape)
+    for source, result, share in ((q, trial, weight), (trial, q, 1.0)):
+        for j in range(HALO, stop):
+            latitude = latitudes[j]
+            to_north, to_south = fourth * latitude.north_fourth, fourth * latitudes[j - 1].north_fourth
+            filtered = latitude.filtered and not on_winds
+            for i in range(0, row, WIDTH):
+                scale = (-0.5 * share / latitude.area) / at(ps, j * row + i)
+                upward = 0.0
+                for k in range(shape.nlev):
+                    n, downward = j * slab + k * row + i, fourth * levels[k].bottom_fourth
+                    total = _carried(source, east, n, 1, fourth, fourth)
+                    total += _carried(source, north, n, slab, to_north, to_south)
+                    total = fma(1 / levels[k].thickness, _carried(source, down, n, row, downward, upward), total)
+                    upward = downward
+                    if filtered:
+                        put(change, k * row + i, scale * total)
+                    else:
+                        put(result, n, fma(scale, total, at(q, n)))
+            if filtered:
+                filter_rows(change, 0, shape.nlev + shape.nlev % 2, stencils[j], change[slab + 2 * row :], shape)
+                for n in range(0, slab, WIDTH):
+                    put(result, j * slab + n, at(q, j * slab + n) + at(change, n))
+            wrap(result, j * slab, (j + 1) * slab, shape)
+
+
+@inner
+def _clear_poles(field: Vector, stop: int, shape: Shape) -> None:
+    for n in range(0, HALO * shape.slab, WIDTH):
+        put(field, n, spread(0.0))
+        put(field, stop * shape.slab + n, spread(0.0))
+
+
+@inner
+def _laplacian(q: Vector, n: int, latitude: np.void, slab: int) -> Lanes:
+    """The five-point operator of eq. 30, with the cells' areas for their masses."""
+    here = at(q, n)
+    total = (at(q, n + 1) - here) + (at(q, n - 1) - here)
+    total = fma(latitude["south_share"], at(q, n - slab) - here, total)
+    return fma(latitude["north_share"], at(q, n + slab) - here, total)
+
+
+@kernel
+def diffuse(q: Vector, work: Matrix, latitudes: Table, stop: int, order: int, strength: float, shape: Shape) -> None:
+    """q −= (−strength·∇²/8)^(order/2) q (eq. 29). `stop` is the first latitude beyond the field's."""
+    source, result, spare, slab = q, work[SCRATCH], work[MORE_SCRATCH], shape.slab
+    if order == 2:  # the one pass cannot work in place
+        source = spare
+        for n in range((HALO - 1) * slab, (stop + 1) * slab, WIDTH):
+            put(source, n, at(q, n))
+    for passes_left in range(order // 2 - 1, -1, -1):
+        if passes_left:
+            _clear_poles(result, stop, shape)
+        else:
+            result = q
+        for j in range(HALO, stop):
+            for n in range(j * slab, (j + 1) * slab, WIDTH):
+                change = -strength / 8 * _laplacian(source, n, latitudes[j], slab)
+                put(result, n, change if passes_left else at(q, n) - change)
+            wrap(result, j * slab, (j + 1) * slab, shape)
+        source, result, spare = result, spare, result
+
+
+@kernel
+def sponge(q: Vector, work: Matrix, latitudes: Table, stop: int, strength: float, waves: bool, shape: Shape) -> None:
+    """Smooth the top level: only its departure from the zonal mean if `waves`."""
+    departure, row, slab = work[SCRATCH], shape.row, shape.slab
+    for start in range((HALO - 1) * slab, (stop + 1) * slab, slab):
+        even = odd = 0.0
+        for n in range(start + HALO, start + HALO + shape.nlon * waves, 2):
+            even, odd = even + q[np.uint64(n)], odd + q[np.uint64(n + 1)]
+        for n in range(start, start + row, WIDTH):
+            put(departure, n, at(q, n) - (even + odd) / shape.nlon)
+    for j in range(HALO, stop):
+        for n in range(j * slab, j * slab + row, WIDTH):
+            put(q, n, fma(strength / 8, _laplacian(departure, n, latitudes[j], slab), at(q, n)))
+        wrap(q, j * slab, j * slab + row, shape)

@@ -1,0 +1,230 @@
+"""A dry atmosphere on the B grid with Held-Suarez forcing, on the files and namelists of DART's bgrid_solo."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dart_py import dart_time
+from dart_py.arrays import Ensemble, Indices, Operator, Vector
+from dart_py.compiled import in_parallel
+from dart_py.errors import DartError
+from dart_py.location import Locations, Vertical
+from dart_py.model import Field, Leg, Model
+from dart_py.namelist import Namelist
+from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.obs_types import SPHERE_TYPES
+from dart_py.random_seq import new_stream, normals, uniforms
+
+from . import operators
+from .core import Atmosphere, Core
+from .grid import Grid
+from .rows import GAS_CONSTANT, GRAVITY
+from .settings import (
+    PS,
+    USUAL_NAMES,
+    AtmosphereNml,
+    ColdStartNml,
+    CoreNml,
+    FmsNml,
+    ForcingNml,
+    IntegralsNml,
+    ModelNml,
+    MountainsNml,
+    T,
+    TopographyNml,
+    U,
+    V,
+)
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset, Variable
+
+PERTURBATION = 0.01  # K; DART's, whatever perturbation_amplitude is
+SYMMETRY_BREAKING = 1e-8  # K
+EXAMPLE_SITES, EXAMPLE_VARIANCE = 300, 100.0**2  # Pa²; as in El Gharamti (2018)
+
+ATTRIBUTES = {
+    PS: {"long_name": "surface pressure", "units": "Pa"},
+    T: {"long_name": "temperature", "units": "K"},
+    U: {"long_name": "eastward wind", "units": "m/s"},
+    V: {"long_name": "northward wind", "units": "m/s"},
+}
+
+# Where one of these files exists, Fortran DART runs another model than its namelist describes.
+FMS_INPUTS = {
+    "field_table": "tracers",
+    "INPUT/bgrid_prog_var.res": "an FMS restart",
+    "INPUT/atmos_model.res": "an FMS restart",
+    "INPUT/topography.res": "topography from a file",
+}
+
+
+class BGrid(Model):
+    name = "FMS_Bgrid"
+    Settings = ModelNml
+    groups = (
+        ColdStartNml,
+        ForcingNml,
+        CoreNml,
+        MountainsNml,
+        TopographyNml,
+        AtmosphereNml,
+        IntegralsNml,
+        FmsNml,
+    )
+    observation_types = {name: quantity for name, quantity in SPHERE_TYPES.items() if quantity in USUAL_NAMES}  # noqa: RUF012
+
+    spin_up_steps = 150 * 24
+    decorrelation_steps = 8 * 24
+    example_period_steps = 24
+    example_cycles = 20
+
+    def __init__(self, namelist: Namelist) -> None:
+        super().__init__(namelist)
+        for group in self.groups:
+            namelist[group]
+        for file, what in (FMS_INPUTS | {namelist[TopographyNml].topog_file: "topography from a file"}).items():
+            if (path := namelist.folder / file).is_file():
+                raise DartError(f"this asks for {what}, which dart-py's bgrid_solo does not have. Move it away.", path)
+        self.grid = Grid(namelist[ColdStartNml])
+        self.height = self.grid.surface_height(namelist[MountainsNml])
+        self.time_step = self.settings.dt_bias if self.settings.dt_bias > 0 else self.settings.dt_atmos
+        self.fields = self._fields()
+        self.locations = Locations.concatenate([self.grid.locations(field.quantity) for field in self.fields])
+        self.parts = {field.quantity: self.slices[field.name] for field in self.fields}
+        if self.settings.noise_sd > 0:
+            self.noise_per_step = self.grid.nlon * self.grid.nlat * self.grid.nlev
+
+    def _fields(self) -> tuple[Field, ...]:
+        fields = [
+            Field(name, self.grid.dimensions(quantity), quantity, ATTRIBUTES[quantity], leading_dimensions=())
+            for name, quantity in self.settings.variables()
+        ]
+        if self.settings.template_file.strip().lower() in ("", "null"):
+            return tuple(fields)
+        from dart_py.state_io.datasets import open_dataset
+
+        with open_dataset(self.namelist.folder / self.settings.template_file.strip()) as template:
+            for field in fields:
+                if field.name not in template.variables:
+                    raise DartError(f"it has no variable '{field.name}'. Correct state_variables in &model_nml.")
+            return tuple(_like_template(field, template[field.name]) for field in fields)
+
+    def _part(self, quantity: str, purpose: str) -> slice:
+        if quantity not in self.parts:
+            message = f"{purpose} needs {quantity}. Add '{USUAL_NAMES[quantity]}', '{quantity}'."
+            raise self.namelist.error(ModelNml, "state_variables", message)
+        return self.parts[quantity]
+
+    # Dynamics
+
+    @cached_property
+    def core(self) -> Core:
+        return Core(self.grid, self.height, self.namelist[CoreNml], self.namelist[ForcingNml], self.settings.dt_atmos)
+
+    def initial_state(self) -> Vector:
+        """Isothermal and at rest, but for a trace of noise from which the eddies grow."""
+        cold, state = self.namelist[ColdStartNml], np.zeros(self.size)
+        if PS in self.parts:
+            state[self.parts[PS]] = cold.pref * np.exp(-GRAVITY * self.height.ravel() / (GAS_CONSTANT * cold.tref))
+        if T in self.parts:
+            temperature = state[self.parts[T]]
+            temperature[:] = cold.tref + SYMMETRY_BREAKING * (2 * uniforms(new_stream(1), temperature.size) - 1)
+        return state
+
+    def advance(self, states: Ensemble, leg: Leg) -> None:
+        for quantity in USUAL_NAMES:
+            self._part(quantity, "advancing the model")
+        cost = self.core.cost * leg.steps * len(states)
+        in_parallel(self._advance_members, len(states), cost, states, leg)
+
+    def _advance_members(self, first: int, stop: int, states: Ensemble, leg: Leg) -> None:
+        for member in range(first, stop):
+            state, atmosphere = states[member], Atmosphere(self.core)
+            for quantity, field in atmosphere.fields.items():
+                field[...] = state[self.parts[quantity]].reshape(field.shape)
+            for step in range(leg.steps):
+                noise = leg.noise if self.noise_per_step else None
+                with np.errstate(all="ignore"):
+                    atmosphere.step(None if noise is None else self.settings.noise_sd * noise[member, step])
+                if not atmosphere.fields[PS].min() > 0:
+                    raise DartError(
+                        f"member {leg.members[member] + 1} became unstable in the step from "
+                        f"{dart_time.describe(leg.time + step * self.time_step)}. Shorten dt_atmos or raise "
+                        "num_advec_dt; if an analysis came just before, use less inflation or a smaller cutoff."
+                    )
+            for quantity, field in atmosphere.fields.items():
+                state[self.parts[quantity]] = field.ravel()
+
+    def perturb(self, states: Ensemble, members: Indices, ens_size: int, amplitude: float) -> None:
+        """Temperature only. The draws are those of DART on one task: all members of a variable, then the next."""
+        temperatures = states[:, self._part(T, "perturbing a state")]
+        draws = normals(new_stream(1), temperatures.shape[1] * ens_size).reshape(-1, ens_size)
+        temperatures += PERTURBATION * draws[:, members].T
+
+    # Observations
+
+    def interpolator(self, quantity: str, locations: Locations) -> Operator:
+        if quantity not in USUAL_NAMES:
+            raise DartError(f"bgrid_solo cannot interpolate {quantity}. It has {', '.join(USUAL_NAMES)}.")
+        self._part(quantity, "an observation")
+        starts = {quantity: part.start for quantity, part in self.parts.items()}
+        return operators.interpolator(self.grid, starts, quantity, locations)
+
+    def example_network(self) -> ObsSequence:
+        """Barometers at random sites, evenly likely anywhere on the sphere."""
+        x, y = uniforms(new_stream(1), 2 * EXAMPLE_SITES).reshape(-1, 2).T
+        return ObsSequence(
+            times=np.zeros(EXAMPLE_SITES, np.int64),
+            locations=Locations.on_sphere(2 * np.pi * x, np.arcsin(2 * y - 1), 0.0, Vertical.SURFACE),
+            types=np.ones(EXAMPLE_SITES, np.int32),
+            error_variances=np.full(EXAMPLE_SITES, EXAMPLE_VARIANCE),
+            type_names={1: "RADIOSONDE_SURFACE_PRESSURE"},
+            copy_names=[],
+            copies=np.empty((EXAMPLE_SITES, 0)),
+            qc_names=[],
+            qc=np.empty((EXAMPLE_SITES, 0)),
+        )
+
+    # Files
+
+    def write_metadata(self, dataset: "Dataset") -> None:
+        super().write_metadata(dataset)
+        grid = self.grid
+        east = {"long_name": "longitude", "cartesian_axis": "X", "units": "degrees_east"}
+        north = {"long_name": "latitude", "cartesian_axis": "Y", "units": "degrees_north"}
+        # Tools written for DART's files expect these units, though the values are the levels' numbers.
+        down = {"long_name": "level", "cartesian_axis": "Z", "units": "hPa", "positive": "down"}
+        for name, values, attributes in (
+            ("TmpI", grid.lon, east),
+            ("TmpJ", grid.lat, north),
+            ("lev", np.arange(1, grid.nlev + 1, dtype=np.int32), down),
+            ("VelI", grid.wind_lon, east),
+            ("VelJ", grid.wind_lat, north),
+        ):
+            if name not in dataset.dimensions:
+                dataset.createDimension(name, len(values))
+            variable = dataset.createVariable(name, values.dtype, (name,))
+            variable.setncatts(attributes)
+            variable[:] = values
+
+
+def _like_template(field: Field, variable: "Variable") -> Field:
+    sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
+    leading = tuple(name for name in sizes if name in ("time", "member"))
+    dimensions = {name: size for name, size in sizes.items() if name not in leading}
+    if tuple(dimensions.values()) != field.shape:
+        raise DartError(
+            f"'{field.name}' has the shape {tuple(dimensions.values())}, but {field.quantity} on this grid needs "
+            f"{field.shape}. Set nlon, nlat and nlev in &bgrid_cold_start_nml to those of the file."
+        )
+    described = {name: variable.getncattr(name) for name in variable.ncattrs() if name in field.attributes}
+    return replace(
+        field,
+        dimensions=dimensions,
+        attributes={**field.attributes, **described},
+        dtype="f4" if variable.dtype == np.float32 else "f8",
+        leading_dimensions=leading,
+    )
