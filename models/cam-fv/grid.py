@@ -95,8 +95,9 @@ class Grid:
             dimension = COORDINATES[name][0]
             if size != (needed := expected.get(dimension, sizes[dimension])):
                 raise DartError(f"'{name}' has {size} values where the grid needs {needed}. Use a CAM-FV initial file.")
-        axes = {name: self.coordinates[name] for name in ("lon", "lat", "slon", "slat") if name in sizes}
-        for name, points in {**axes, "hyam + hybm": self.a + self.p0 * self.b}.items():
+        axes = {name: points for name, points in self.coordinates.items() if name.endswith(("lon", "lat"))}
+        axes["hyam + hybm"] = self.a + self.p0 * self.b
+        for name, points in axes.items():
             if not (is_monotonic(points) and points[0] < points[-1]):
                 raise DartError(f"its {name} must increase through two or more points, as in CAM's own files.")
         if not circles_globe(axes["lon"]) or np.abs(axes["lat"]).max() > 90.0 + 1e-9:
@@ -114,18 +115,18 @@ class Grid:
             "alone or after lev, with their coordinate variables. Remove it from state_variables."
         )
 
-    def write(self, dataset: "Dataset", dtype: str = "f4") -> None:
+    def write(self, dataset: "Dataset") -> None:
         """Describe the grid in a new file."""
         for name, values in self.coordinates.items():
             dimension, units, meaning = COORDINATES[name]
             if dimension not in dataset.dimensions:
                 dataset.createDimension(dimension, len(values))
-            variable = dataset.createVariable(name, dtype, (dimension,))
+            variable = dataset.createVariable(name, "f4", (dimension,))
             attributes = {"long_name": meaning} | ({"units": units} if units else {})
             if name in FORMULA_TERMS:
                 attributes |= {"positive": "down", "formula_terms": FORMULA_TERMS[name]}
                 attributes["standard_name"] = "atmosphere_hybrid_sigma_pressure_coordinate"
             variable.setncatts(attributes)
-        dataset.createVariable("P0", dtype).setncatts({"long_name": "reference pressure", "units": "Pa"})
+        dataset.createVariable("P0", "f4").setncatts({"long_name": "reference pressure", "units": "Pa"})
         for name, values in {**self.coordinates, "P0": np.array(self.p0)}.items():
             dataset[name][...] = values

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from datetime import datetime
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,19 +11,20 @@ import numpy as np
 from dart_py import dart_time
 from dart_py.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Operator, Vector
 from dart_py.compiled import kernel
-from dart_py.errors import DartError, did_you_mean
+from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
+from dart_py.location.computed import ComputedLocations
 from dart_py.location.interpolation import WeightedSum
 from dart_py.model import Field, Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.location import LocationNml
 from dart_py.obs_sequence.obs_types import ALTIMETER_TYPES, SPHERE_TYPES
-from dart_py.random_seq import Stream, new_stream, normal
 from dart_py.state_io.datasets import open_dataset
 from dart_py.state_io.templates import find_variable, make_fields, read_complete
 
 from .atmosphere import DRY_AIR_MOLAR_MASS, MOLAR_MASSES, Atmosphere, altimeter_setting
 from .grid import Grid
+from .perturbation import perturb_fields
 from .probe import Probe
 from .settings import LOCALIZATION_COORDINATES, CamSettings, QuadInterpolateNml
 from .standard_atmosphere import standard_height
@@ -70,6 +70,7 @@ class CamFv(Model):
             normalized=not settings.no_normalization_of_scale_heights,
             logarithmic=settings.use_log_vertical_scale,
         )
+        self.locations = ComputedLocations(self.size, self._on_model_levels)
         self._check_settings()
 
     def _read_geopotential(self, topography: "Dataset") -> Vector:
@@ -110,31 +111,10 @@ class CamFv(Model):
         write_example(folder)
 
     def perturb(self, states: Ensemble, members: Indices, ens_size: int, amplitude: float) -> None:
-        if not self.settings.custom_routine_to_generate_ensemble:
+        if self.settings.custom_routine_to_generate_ensemble:
+            perturb_fields(self, states, members, ens_size)
+        else:
             super().perturb(states, members, ens_size, amplitude)
-            return
-        amplitudes = self._perturbation_amplitudes()
-        rows, stream = np.full(ens_size, -1), new_stream(0)
-        rows[members] = np.arange(len(states))
-        for field in self.fields:
-            if field.quantity in amplitudes:
-                _add_noise(states[:, self.slices[field.name]], rows, amplitudes[field.quantity], stream)
-
-    def _perturbation_amplitudes(self) -> dict[str, float]:
-        quantities = [quantity.upper() for quantity in self.settings.fields_to_perturb]
-        for quantity in quantities:
-            if quantity not in self._field_of:
-                cure = did_you_mean(quantity, self._field_of) or " Remove it."
-                raise self.namelist.error(CamSettings, "fields_to_perturb", f"the state has no {quantity}.{cure}")
-        amplitudes = dict(
-            zip(quantities, (*self.settings.perturbation_amplitude, *[0.0] * len(quantities)), strict=False)
-        )
-        if not any(amplitudes.values()):
-            cure = (
-                "List quantities and their perturbation_amplitude, or set custom_routine_to_generate_ensemble = .false."
-            )
-            raise self.namelist.error(CamSettings, "fields_to_perturb", f"the members would all be the same. {cure}")
-        return amplitudes
 
     # Observations
 
@@ -159,6 +139,21 @@ class CamFv(Model):
         probe = Probe(self.air, columns, locations, self.settings.use_log_vertical_scale)
         return lambda states: probe(states, states[:, part]) * factors
 
+    def failure_codes(self, obs_type: str, locations: Locations) -> Indices:
+        """DART's status for observations whose operator has failed."""
+        field, kinds = self._field_of.get(self.observation_types[obs_type]), locations.which_vertical
+        if field is None:
+            return np.full(len(locations), 2)
+        causes = {
+            3: np.isnan(self._columns[field.name].around(locations).weights).any(axis=1),
+            14: self._too_high(locations),
+            1: np.full(len(locations), "lev" not in field.dimensions),  # an unrealistic altimeter setting
+            8: kinds == Vertical.LEVEL,
+            10: kinds == Vertical.PRESSURE,
+            11 if self.air.has_heights else 12: kinds == Vertical.HEIGHT,
+        }
+        return np.select(list(causes.values()), list(causes), default=4)
+
     def _too_high(self, locations: Locations) -> Mask:
         level, kinds, values = self.settings.no_obs_assim_above_level, locations.which_vertical, locations.vertical
         if level <= 0:
@@ -173,17 +168,13 @@ class CamFv(Model):
 
     # Places
 
-    @cached_property
-    def locations(self) -> Locations:  # type: ignore[override]
-        """Made only when asked for: it is four times the size of a member."""
-        levels = np.arange(1.0, self.grid.levels + 1)[:, None]
-
+    def _on_model_levels(self, variables: Indices) -> Locations:
         def vertical(field: Field) -> tuple[Matrix | float, Vertical]:
             if "lev" in field.dimensions:
-                return levels, Vertical.LEVEL
+                return np.arange(1.0, self.grid.levels + 1)[:, None], Vertical.LEVEL
             return MISSING, Vertical.SURFACE if field.quantity in SURFACE_QUANTITIES else Vertical.UNDEFINED
 
-        return self._places(np.arange(self.size), vertical)
+        return self._places(variables, vertical)
 
     def localize_state(self, mean: Vector, variables: Indices) -> Locations:
         def vertical(field: Field) -> tuple[Matrix | float, Vertical]:
@@ -198,15 +189,12 @@ class CamFv(Model):
 
     def _places(self, variables: Indices, vertical: Callable[[Field], tuple[Matrix | float, Vertical]]) -> Locations:
         """`vertical` gives a field's vertical values, to be broadcast to (levels, columns), and their coordinate."""
-        coordinates = np.full((len(variables), 4), np.nan)
+        coordinates = np.empty((len(variables), 4))
         for field in self.fields:
-            columns, part = self._columns[field.name], self.slices[field.name]
-            rows = np.flatnonzero((variables >= part.start) & (variables < part.stop))
-            if len(rows):
-                values, kind = vertical(field)
-                values = np.broadcast_to(values, (field.size // len(columns), len(columns)))
-                lon, lat = columns.radians()
-                _fill_places(coordinates, rows, variables[rows] - part.start, lon, lat, values.flatten(), float(kind))
+            columns, start = self._columns[field.name], self.slices[field.name].start
+            values, kind = vertical(field)
+            values = np.broadcast_to(values, (field.size // len(columns), len(columns))).flatten()
+            _fill_places(coordinates, variables, start, *columns.radians(), values, float(kind))
         return Locations("loc3d", coordinates)
 
     def localize_observations(self, mean: Vector, locations: Locations) -> Locations:
@@ -242,25 +230,20 @@ class CamFv(Model):
         day = dart_time.to_date(time)
         values = {"date": day.year * 10000 + day.month * 100 + day.day, "datesec": time % dart_time.DAY}
         for name in values:
-            dataset.createVariable(name, "i4", ("time",))
+            if name not in dataset.variables:
+                dataset.createVariable(name, "i4", ("time",))
         for name, value in values.items():
-            dataset[name][0] = value
+            dataset[name][max(dataset[name].size - 1, 0) if dataset[name].ndim else ...] = value
 
 
 @kernel
 def _fill_places(
-    coordinates: Matrix, rows: Indices, offsets: Indices, lon: Vector, lat: Vector, vertical: Vector, kind: float
+    coordinates: Matrix, variables: Indices, start: int, lon: Vector, lat: Vector, vertical: Vector, kind: float
 ) -> None:
-    for i in range(len(rows)):
-        place, column = coordinates[rows[i]], offsets[i] % len(lon)
-        place[0], place[1], place[2], place[3] = lon[column], lat[column], vertical[offsets[i]], kind
-
-
-@kernel
-def _add_noise(field: Ensemble, rows: Indices, amplitude: float, stream: Stream) -> None:
-    """DART deals one stream to all members, variable by variable. `rows` has each member's row here, or −1."""
-    for i in range(field.shape[1]):
-        for row in rows:
-            deviate = normal(stream)
-            if row >= 0:
-                field[row, i] += amplitude * deviate
+    """Fill the rows of those variables that belong to the field which begins at `start`."""
+    for i in range(len(variables)):
+        offset = variables[i] - start
+        if 0 <= offset < len(vertical):
+            column = offset % len(lon)
+            coordinates[i, 0], coordinates[i, 1] = lon[column], lat[column]
+            coordinates[i, 2], coordinates[i, 3] = vertical[offset], kind

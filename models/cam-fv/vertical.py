@@ -23,13 +23,14 @@ class VerticalCoordinate:
     logarithmic: bool  # interpolation is in ln p
 
     def of_levels(self, mean: Vector, sides: Indices) -> Matrix:
-        return self._from_pressure(self._profiles(mean, sides), midway(self.air.surface_pressure(mean), sides))
+        """As in DART, a wind's scale height is normalized by the surface pressure on one side of it."""
+        return self._from_pressure(self._profiles(mean, sides), self.air.surface_pressure(mean)[sides[0]])
 
     def of_ground(self, mean: Vector, sides: Indices) -> Vector:
         return self._from_pressure(self._ground(mean, sides), midway(self.air.surface_pressure(mean), sides))
 
     def convert(self, mean: Vector, locations: Locations) -> Locations:
-        """Places without a vertical stay so. The value is NaN for those that lie outside the levels."""
+        """Places without a vertical stay so. The value is NaN for those that lie outside the levels, or underground."""
         mass, kinds = self.air.grid.mass, locations.which_vertical
         changing = (kinds != self.kind) & (kinds != Vertical.UNDEFINED)
         places = locations[changing]
@@ -41,8 +42,10 @@ class VerticalCoordinate:
         if aloft.any():
             probe = Probe(self.air, mass, places[aloft], self.logarithmic)
             values[aloft] = probe(mean[None], self._profiles(mean, mass.sides).reshape(1, -1))[0]
+        surface_pressure = self._between_columns(self.air.surface_pressure(mean), places)
+        if self.kind == Vertical.SCALE_HEIGHT and self.normalized:
+            values[values > surface_pressure] = np.nan
         coordinates = locations.coordinates.copy()
-        surface_pressure = self._between_columns(self.air.surface_pressure(mean), places) if self.normalized else 1.0
         coordinates[changing, 2], coordinates[changing, 3] = self._from_pressure(values, surface_pressure), self.kind
         return Locations(locations.kind, coordinates)
 
@@ -75,8 +78,8 @@ class VerticalCoordinate:
     def _from_pressure(self, values: Matrix, surface_pressure: Vector | float) -> Matrix:
         if self.kind != Vertical.SCALE_HEIGHT:
             return values
-        positive = np.where(values > 0, values, np.nan)
-        return np.log(surface_pressure / positive if self.normalized else positive)
+        pressures = np.where(values > 0, values, np.nan)
+        return np.log(surface_pressure / pressures if self.normalized else pressures)
 
     def _between_columns(self, values: Vector, locations: Locations) -> Vector:
         corners, weights = self.air.grid.mass.around(locations)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from dart_py.arrays import Vector
+from dart_py.arrays import Indices, Vector
 from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
 from dart_py.location.lon_lat_grid import Stencil, between, between_meridians, circles_globe, is_monotonic
@@ -71,9 +71,17 @@ class Layout:
     def stride(self, axis: Axis) -> int:
         return int(np.prod(self.field.shape[list(self.field.dimensions).index(axis.dimension) + 1 :]))
 
-    def spread(self, axis: Axis, values: Vector) -> Vector:
-        """One value for each point of an axis, shaped to broadcast over the field."""
-        return values.reshape([-1 if name == axis.dimension else 1 for name in self.field.dimensions])
+    def places(self, offsets: Indices) -> Locations:
+        """Where these values of the flattened field lie."""
+
+        def along(axis: Axis, values: Vector) -> Vector:
+            return values[offsets // self.stride(axis) % len(values)]
+
+        lon = along(self.lon, np.radians(self.lon.points % 360.0))
+        lat = along(self.lat, np.radians(self.lat.points.clip(-90.0, 90.0)))
+        if self.vertical is None:
+            return Locations.on_sphere(lon, lat, 0.0, Vertical.SURFACE)
+        return Locations.on_sphere(lon, lat, along(self.vertical, self.vertical.points), self.vertical.kind)
 
     def stencil(self, locations: Locations, logarithmic: bool) -> Stencil:
         along = between_meridians(self.lon.points, np.degrees(locations.lon), SLACK).strided(self.stride(self.lon))

@@ -12,6 +12,7 @@ from dart_py import dart_time
 from dart_py.arrays import Ensemble, Indices, Operator, Vector
 from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
+from dart_py.location.computed import ComputedLocations
 from dart_py.location.interpolation import WeightedSum
 from dart_py.model import Model
 from dart_py.namelist import Namelist
@@ -56,6 +57,7 @@ class Gridded(Model):
         quantities = {field.quantity for field in self.fields}
         known = {name: quantity for name, quantity in SPHERE_TYPES.items() if quantity in quantities}
         self.observation_types = known | settings.own_types()
+        self.locations = ComputedLocations(self.size, self._places)
         self._warned: set[str] = set()
 
     @classmethod
@@ -98,9 +100,13 @@ class Gridded(Model):
 
     # Places
 
-    @cached_property
-    def locations(self) -> Locations:  # type: ignore[override]
-        return Locations.concatenate([_places(layout) for layout in self._layouts])
+    def _places(self, variables: Indices) -> Locations:
+        coordinates = np.empty((len(variables), 4))
+        for layout in self._layouts:
+            part = self.slices[layout.field.name]
+            rows = np.flatnonzero((variables >= part.start) & (variables < part.stop))
+            coordinates[rows] = layout.places(variables[rows] - part.start).coordinates
+        return Locations("loc3d", coordinates)
 
     @cached_property
     def _vertical(self) -> Axis | None:
@@ -156,11 +162,3 @@ def _verticals_served(layout: Layout) -> list[Vertical]:
         return [layout.vertical.kind, Vertical.LEVEL]
     # A station's pressure may come with its height; a temperature at 500 hPa is not a surface temperature.
     return list(Vertical) if "SURFACE" in layout.field.quantity else [Vertical.SURFACE, Vertical.UNDEFINED]
-
-
-def _places(layout: Layout) -> Locations:
-    lon = layout.spread(layout.lon, np.radians(layout.lon.points % 360.0))
-    lat = layout.spread(layout.lat, np.radians(layout.lat.points.clip(-90.0, 90.0)))
-    if layout.vertical is None:
-        return Locations.on_sphere(lon, lat, 0.0, Vertical.SURFACE)
-    return Locations.on_sphere(lon, lat, layout.spread(layout.vertical, layout.vertical.points), layout.vertical.kind)
