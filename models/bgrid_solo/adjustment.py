@@ -18,6 +18,7 @@ from .rows import (
     GEOPOTENTIAL,
     HALO,
     KAPPA,
+    LOSS,
     MORE_SCRATCH,
     NORTH_FLUX,
     NORTH_SLOPE,
@@ -97,6 +98,7 @@ def _move_mass(work: Matrix, surface: Matrix, j: int, area: float, levels: Table
             lost = fma(levels[k].thickness, at(scratch, _DIVERGENCE * slab + k * row + i), lost)
         scale = KAPPA / at(ps, m)
         put(ps, m, at(ps, m) - lost)
+        put(surface[LOSS], m, at(surface[LOSS], m) + lost)
         # From the ground up, as the hydrostatic equation goes; lost_above is by this level and those over it.
         lost_above, geopotential = lost, at(surface[GEOPOTENTIAL], m)
         for k in range(shape.nlev - 1, -1, -1):

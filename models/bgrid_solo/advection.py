@@ -7,7 +7,21 @@ from dart_py.compiled import inner, kernel
 from dart_py.compiled.lanes import WIDTH, Lanes, fma, spread
 
 from .polar_filter import filter_rows
-from .rows import DOWN_FLUX, EAST_FLUX, HALO, MORE_SCRATCH, NORTH_FLUX, SCRATCH, Shape, at, put, wrap
+from .rows import (
+    DOWN_FLUX,
+    EAST_FLUX,
+    HALO,
+    LOSS,
+    MORE_SCRATCH,
+    NORTH_FLUX,
+    PRESSURE,
+    SCRATCH,
+    WIND_PRESSURE,
+    Shape,
+    at,
+    put,
+    wrap,
+)
 
 
 @kernel
@@ -36,11 +50,25 @@ def _carried(q: Vector, flux: Vector, n: int, stride: int, ahead: float, behind:
     return fma(at(flux, n), rise, at(flux, n - stride) * earlier_rise)
 
 
+@inner
+def _filtered_outflow(
+    q: Vector, work: Matrix, j: int, latitudes: Table, fourth: float, stencil: Vector, shape: Shape
+) -> None:
+    """Twice the divergence of the horizontal flux of q at one latitude, filtered, in the first slab of MORE_SCRATCH."""
+    east, north, result, slab = work[EAST_FLUX], work[NORTH_FLUX], work[MORE_SCRATCH], shape.slab
+    to_north, to_south = fourth * latitudes[j].north_fourth, fourth * latitudes[j - 1].north_fourth
+    for n in range(j * slab, (j + 1) * slab, WIDTH):
+        divergence = (at(east, n) - at(east, n - 1)) + (at(north, n) - at(north, n - slab))
+        carried = _carried(q, east, n, 1, fourth, fourth) + _carried(q, north, n, slab, to_north, to_south)
+        put(result, n - j * slab, fma(2.0 * at(q, n), divergence, carried))
+    filter_rows(result, 0, shape.nlev + shape.nlev % 2, stencil, result[slab + 2 * shape.row :], shape)
+
+
 @kernel
 def advect(
     q: Vector,
     work: Matrix,
-    ps: Vector,
+    surface: Matrix,
     latitudes: Table,
     levels: Table,
     stencils: Matrix,
@@ -51,36 +79,35 @@ def advect(
 ) -> None:
     """The modified Euler-backward scheme (eqs. 46-48): the change is that of a trial state, `weight` of a step ahead.
 
-    The winds are not filtered here: the next gravity-wave step does that.
+    Near the poles the flux of heat is filtered as that of mass was, which conserves it. The winds are left to the
+    next gravity-wave step's filter.
     """
-    east, north, down = work[EAST_FLUX], work[NORTH_FLUX], work[DOWN_FLUX]
-    trial, change = work[SCRATCH], work[MORE_SCRATCH]
+    east, north, down, trial = work[EAST_FLUX], work[NORTH_FLUX], work[DOWN_FLUX], work[SCRATCH]
+    ps = surface[WIND_PRESSURE if on_winds else PRESSURE]
     row, slab, stop = shape.row, shape.slab, HALO + shape.nlat - on_winds
     fourth = 1 / 6 if order == 4 else 0.0
     _clear_poles(trial, stop, shape)
     wrap(q, HALO * slab, stop * slab, shape)
     for source, result, share in ((q, trial, weight), (trial, q, 1.0)):
         for j in range(HALO, stop):
-            latitude = latitudes[j]
-            to_north, to_south = fourth * latitude.north_fourth, fourth * latitudes[j - 1].north_fourth
-            filtered = latitude.filtered and not on_winds
+            area, filtered = latitudes[j].area, latitudes[j].filtered and not on_winds
+            to_north, to_south = fourth * latitudes[j].north_fourth, fourth * latitudes[j - 1].north_fourth
+            if filtered:
+                _filtered_outflow(source, work, j, latitudes, fourth, stencils[j], shape)
             for i in range(0, row, WIDTH):
-                scale = (-0.5 * share / latitude.area) / at(ps, j * row + i)
-                upward = 0.0
+                scale, upward = (-0.5 * share / area) / at(ps, j * row + i), 0.0
                 for k in range(shape.nlev):
                     n, downward = j * slab + k * row + i, fourth * levels[k].bottom_fourth
-                    total = _carried(source, east, n, 1, fourth, fourth)
-                    total += _carried(source, north, n, slab, to_north, to_south)
-                    total = fma(1 / levels[k].thickness, _carried(source, down, n, row, downward, upward), total)
-                    upward = downward
-                    if filtered:
-                        put(change, k * row + i, scale * total)
+                    per_sigma = 1 / levels[k].thickness
+                    if filtered:  # the filtered divergence of mass follows from continuity
+                        gain = per_sigma * (at(down, n) - at(down, n - row)) - area * at(surface[LOSS], j * row + i)
+                        total = fma(2.0 * at(source, n), gain, at(work[MORE_SCRATCH], k * row + i))
                     else:
-                        put(result, n, fma(scale, total, at(q, n)))
-            if filtered:
-                filter_rows(change, 0, shape.nlev + shape.nlev % 2, stencils[j], change[slab + 2 * row :], shape)
-                for n in range(0, slab, WIDTH):
-                    put(result, j * slab + n, at(q, j * slab + n) + at(change, n))
+                        total = _carried(source, east, n, 1, fourth, fourth)
+                        total += _carried(source, north, n, slab, to_north, to_south)
+                    total = fma(per_sigma, _carried(source, down, n, row, downward, upward), total)
+                    put(result, n, fma(scale, total, at(q, n)))
+                    upward = downward
             wrap(result, j * slab, (j + 1) * slab, shape)
 
 

@@ -19,11 +19,11 @@ from .rows import (
     EAST_FLUX,
     EASTWARD,
     HALO,
+    LOSS,
     NORTHWARD,
     PRESSURE,
     RADIUS,
     TEMPERATURE,
-    WIND_PRESSURE,
     Shape,
     put,
     wrap,
@@ -174,15 +174,17 @@ def _dynamics(
         for field in range(EAST_FLUX, DOWN_FLUX + 1):
             for n in range(0, (HALO + shape.nlat) * shape.slab, WIDTH):
                 put(work[field], n, spread(0.0))
+        for n in range(0, (HALO + shape.nlat) * shape.row, WIDTH):
+            put(surface[LOSS], n, spread(0.0))
         for _ in range(scheme.adjustments):
             adjust(work, surface, latitudes, levels, stencils, directions, scheme.dt, shape)
         for field in range(TEMPERATURE, NORTHWARD + 1):
             if field == EASTWARD:
                 move_fluxes_to_winds(work, shape)
             grid = 0 if field == TEMPERATURE else 1
-            q, ps, stop = work[field], surface[WIND_PRESSURE if grid else PRESSURE], HALO + shape.nlat - grid
+            q, stop = work[field], HALO + shape.nlat - grid
             order, weight = scheme.advection_order[grid], scheme.advection_weight[grid]
-            advect(q, work, ps, latitudes[grid], levels, stencils[grid], grid == 1, order, weight, shape)
+            advect(q, work, surface, latitudes[grid], levels, stencils[grid], grid == 1, order, weight, shape)
             diffuse(q, work, latitudes[grid], stop, scheme.diffusion_order[grid], scheme.diffusion[grid], shape)
             if scheme.sponge[grid]:
                 sponge(q, work, latitudes[grid], stop, scheme.sponge[grid], field != NORTHWARD, shape)

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py import dart_time
 from dart_py.arrays import Ensemble, Indices, Operator, Vector
 from dart_py.compiled import in_parallel
 from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
 from dart_py.model import Field, Leg, Model
 from dart_py.namelist import Namelist
-from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence import ObsSequence, networks
 from dart_py.obs_sequence.obs_types import SPHERE_TYPES
 from dart_py.random_seq import new_stream, normals, uniforms
 
@@ -76,8 +75,8 @@ class BGrid(Model):
     )
     observation_types = {name: quantity for name, quantity in SPHERE_TYPES.items() if quantity in USUAL_NAMES}  # noqa: RUF012
 
-    spin_up_steps = 150 * 24
-    decorrelation_steps = 8 * 24
+    spin_up_steps = 90 * 24  # the eddies are grown after 60 days
+    decorrelation_steps = 5 * 24
     example_period_steps = 24
     example_cycles = 20
 
@@ -150,11 +149,8 @@ class BGrid(Model):
                 with np.errstate(all="ignore"):
                     atmosphere.step(None if noise is None else self.settings.noise_sd * noise[member, step])
                 if not atmosphere.fields[PS].min() > 0:
-                    raise DartError(
-                        f"member {leg.members[member] + 1} became unstable in the step from "
-                        f"{dart_time.describe(leg.time + step * self.time_step)}. Shorten dt_atmos or raise "
-                        "num_advec_dt; if an analysis came just before, use less inflation or a smaller cutoff."
-                    )
+                    atmosphere.fields[PS][...] = np.nan  # it has blown up, which the driver reports
+                    break
             for quantity, field in atmosphere.fields.items():
                 state[self.parts[quantity]] = field.ravel()
 
@@ -175,18 +171,8 @@ class BGrid(Model):
 
     def example_network(self) -> ObsSequence:
         """Barometers at random sites, evenly likely anywhere on the sphere."""
-        x, y = uniforms(new_stream(1), 2 * EXAMPLE_SITES).reshape(-1, 2).T
-        return ObsSequence(
-            times=np.zeros(EXAMPLE_SITES, np.int64),
-            locations=Locations.on_sphere(2 * np.pi * x, np.arcsin(2 * y - 1), 0.0, Vertical.SURFACE),
-            types=np.ones(EXAMPLE_SITES, np.int32),
-            error_variances=np.full(EXAMPLE_SITES, EXAMPLE_VARIANCE),
-            type_names={1: "RADIOSONDE_SURFACE_PRESSURE"},
-            copy_names=[],
-            copies=np.empty((EXAMPLE_SITES, 0)),
-            qc_names=[],
-            qc=np.empty((EXAMPLE_SITES, 0)),
-        )
+        sites = networks.at_levels(networks.random_sites(EXAMPLE_SITES, on_sphere=True), 0.0, Vertical.SURFACE)
+        return networks.network(sites, "RADIOSONDE_SURFACE_PRESSURE", EXAMPLE_VARIANCE)
 
     # Files
 

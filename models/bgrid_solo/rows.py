@@ -31,7 +31,8 @@ FIELDS = 8
 PRESSURE, GEOPOTENTIAL = 0, 1  # at the surface
 WIND_PRESSURE = 2  # at the winds' points
 EAST_SLOPE, NORTH_SLOPE = 3, 4  # differences of ln ps across a cell's faces
-SURFACE_FIELDS = 5
+LOSS = 5  # of surface pressure since the last advection
+SURFACE_FIELDS = 6
 
 # One record for each latitude of the temperatures, or of the winds.
 LATITUDE = np.dtype(
