@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Ensemble = NDArray[np.float64]  # one row for each member
-Indices = NDArray[np.int64]
+Indices = NDArray[np.signedinteger]
 Mask = NDArray[np.bool_]
 Table = NDArray[np.void]  # a structured array: named columns that reach a kernel as one argument
 

@@ -11,6 +11,8 @@ from dart_py.compiled import kernel
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.forecast import Forecaster
+from dart_py.location import Locations
+from dart_py.namelist.groups.observations import ObsSequenceNml
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
@@ -68,7 +70,18 @@ class TruthRun:
         copy_names = ["observations", "truth", *sequence.copy_names[2:]]
         qc_names = sequence.qc_names or ["Quality Control"]
         observed = dataclasses.replace(sequence, copy_names=copy_names, copies=copies, qc_names=qc_names, qc=qc)
+        if observed.locations.kind == "loc1d" and not self.model.namelist[ObsSequenceNml].write_binary_obs_sequence:
+            observed = dataclasses.replace(observed, locations=_as_dart_prints(observed.locations))
         return observed.without_external_priors()
+
+
+def _as_dart_prints(locations: Locations) -> Locations:
+    """DART's text keeps 16 decimals of a position, and at the edge of a boxcar the last bit decides."""
+    positions = np.unique(locations.position)
+    printed = np.array([round(position, 16) for position in positions.tolist()])
+    if np.array_equal(printed, positions):
+        return locations
+    return Locations.on_circle(printed[np.searchsorted(positions, locations.position)])
 
 
 @kernel

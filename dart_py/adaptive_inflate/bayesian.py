@@ -24,6 +24,7 @@ from dart_py.compiled.lanes import (
     maximum,
     minimum,
     negate,
+    shaped_like,
     sqrt,
     store,
     where,
@@ -67,11 +68,11 @@ class Likelihood(NamedTuple):
 def _likelihood(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int, rule: Any) -> Likelihood:
     r, g = observed.error_variance, fma(gamma, applied_root - 1.0, 1.0)
     s2 = observed.variance / (g * g)
-    factor = s2 * 0.0 + 1.0
+    d, epsilon = observed.value - observed.mean, 1.0 / ens_size if rule.inverse_gamma else 0.0
     if rule.posterior:  # take the observation's own impact out of the posterior: s² and d both grow by r/(r − s²)
         factor = where((s2 > EPSILON) & (r - s2 > EPSILON), r / (r - s2), 1.0)
-    d = (observed.value - observed.mean) * factor
-    return Likelihood(gamma, s2 * factor, d * d, r, 1.0 / ens_size if rule.inverse_gamma else 0.0)
+        return Likelihood(gamma, s2 * factor, d * d * factor * factor, r, epsilon)
+    return Likelihood(gamma, s2, shaped_like(s2, d * d), r, epsilon)
 
 
 @inner

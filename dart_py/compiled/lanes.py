@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-WIDTH = 32  # several hardware vectors, whose divisions and square roots then overlap
+WIDTH = 16  # several hardware vectors, whose divisions and square roots then overlap
 
 Lanes: TypeAlias = Any
 LaneMask: TypeAlias = Any
@@ -104,6 +104,7 @@ mantissa = _unary(_mantissa)
 copysign = _binary(_llvm("copysign"))
 minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))  # b if either is NaN
 maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+shaped_like = _binary(lambda builder, a, b: b)  # b, in every lane if a has lanes
 fma = _ternary(_llvm("fmuladd"))  # a·b + c
 where = _ternary(lambda builder, flags, a, b: builder.select(flags, a, b))
 negate = _unary(lambda builder, flags: builder.xor(flags, ir.Constant(flags.type, 1)), gives_flag=True)

@@ -4,13 +4,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Vector
+from dart_py.arrays import Ensemble, Matrix, Vector
 from dart_py.compiled import in_parallel, inner, kernel
 from dart_py.model import CircleModel, CircleSettings, Leg
 from dart_py.namelist import entry
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
+
+HALO = 3
+BATCH_VALUES = 1000  # the four work arrays then fit the first-level cache
 
 
 class Lorenz96(CircleModel):
@@ -36,37 +39,39 @@ class Lorenz96(CircleModel):
 
 
 @inner
-def _increment(x: Vector, forcing: float, dt: float, change: Vector) -> None:
-    """dt times the tendency. Rows are variables and columns members, so the inner loop has no wrap-around."""
-    size, members = x.shape
-    for j in range(size):
-        ahead, behind, two_behind = x[j + 1 - size], x[j - 1], x[j - 2]
-        for m in range(members):
-            change[j, m] = dt * ((ahead[m] - two_behind[m]) * behind[m] - x[j, m] + forcing)
+def _wrap(rows: Matrix) -> None:
+    """Repeat each member's last two variables before it and its first after it."""
+    size = rows.shape[1] - HALO
+    for m in range(len(rows)):
+        rows[m, 0], rows[m, 1], rows[m, size + 2] = rows[m, size], rows[m, size + 1], rows[m, 2]
 
 
 @kernel
 def _advance(first: int, stop: int, states: Ensemble, steps: int, forcing: float, dt: float) -> None:
-    """Classical Runge-Kutta, summed in DART's order: chaos would amplify any other rounding."""
-    size, members = states.shape[1], stop - first
-    x, trial, total, k = (
-        np.empty((size, members)),
-        np.empty((size, members)),
-        np.empty(size * members),
-        np.empty((size, members)),
-    )
-    flat_x, flat_trial, flat_k = x.reshape(-1), trial.reshape(-1), k.reshape(-1)
-    for m in range(members):
-        for j in range(size):
-            x[j, m] = states[first + m, j]
-    for _ in range(steps):
-        for stage in range(4):
-            _increment(trial if stage else x, forcing, dt, k)
-            share, reach = (6.0 if stage in (0, 3) else 3.0), (1.0 if stage == 2 else 0.5)
-            before, after = (total if stage else flat_x), (flat_x if stage == 3 else total)
-            for i in range(size * members):
-                flat_trial[i] = flat_x[i] + reach * flat_k[i]
-                after[i] = before[i] + flat_k[i] / share
-    for m in range(members):
-        for j in range(size):
-            states[first + m, j] = x[j, m]
+    """Classical Runge-Kutta, summed in DART's order: chaos would amplify any other rounding.
+
+    With a halo around each, a batch of members lies end to end and one long loop serves them all.
+    """
+    size = states.shape[1]
+    batch = max(1, BATCH_VALUES // size)
+    for start in range(first, stop, batch):
+        members = min(batch, stop - start)
+        work = np.zeros((4, members, size + HALO))
+        flat = work.reshape(4, -1)
+        x, total = flat[0, 2:], flat[3, 2:]
+        for m in range(members):
+            for j in range(size):
+                work[3, m, j + 2] = states[start + m, j]
+        for _ in range(steps):
+            for i in range(len(x)):
+                x[i] = total[i]
+            for now, following, reach, share in ((0, 1, 0.5, 6.0), (1, 2, 0.5, 3.0), (2, 1, 1.0, 3.0), (1, 2, 0.0, 6.0)):
+                _wrap(work[now])
+                y, trial = flat[now], flat[following, 2:]
+                for i in range(len(y) - HALO):
+                    change = dt * ((y[i + 3] - y[i]) * y[i + 1] - y[i + 2] + forcing)
+                    trial[i] = x[i] + reach * change
+                    total[i] += change / share
+        for m in range(members):
+            for j in range(size):
+                states[start + m, j] = work[3, m, j + 2]
