@@ -178,7 +178,7 @@ def adjust(
         _mass_fluxes(work, surface, j, latitudes, dt, shape)
         _divergence(scratch, surface, j, latitudes[0, j].area, shape)
         if latitudes[0, j].filtered:
-            filter_rows(scratch, _DIVERGENCE * slab, 2 * shape.nlev, stencils[0, j], halves, shape)
+            filter_rows(scratch[_DIVERGENCE * slab :], 2 * shape.nlev, stencils[0, j], halves, shape)
         _move_mass(work, surface, j, latitudes[0, j].area, levels, shape)
         pressure_terms(surface, j, latitudes, shape)
         if j > HALO:
@@ -186,7 +186,7 @@ def adjust(
             if latitudes[1, j - 1].filtered:
                 sign = 1.0 if latitudes[1, j - 1].sine > 0 else -1.0
                 _rotate_winds(work, j - 1, directions, sign, shape, False)
-                filter_rows(scratch, _DIVERGENCE * slab, 2 * shape.nlev, stencils[1, j - 1], halves, shape)
+                filter_rows(scratch[_DIVERGENCE * slab :], 2 * shape.nlev, stencils[1, j - 1], halves, shape)
                 _rotate_winds(work, j - 1, directions, sign, shape, True)
             for wind in range(EASTWARD, NORTHWARD + 1):
                 wrap(work[wind], (j - 1) * slab, j * slab, shape)

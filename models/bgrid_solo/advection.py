@@ -61,7 +61,7 @@ def _filtered_outflow(
         divergence = (at(east, n) - at(east, n - 1)) + (at(north, n) - at(north, n - slab))
         carried = _carried(q, east, n, 1, fourth, fourth) + _carried(q, north, n, slab, to_north, to_south)
         put(result, n - j * slab, fma(2.0 * at(q, n), divergence, carried))
-    filter_rows(result, 0, shape.nlev + shape.nlev % 2, stencil, result[slab + 2 * shape.row :], shape)
+    filter_rows(result, shape.nlev + shape.nlev % 2, stencil, result[slab + 2 * shape.row :], shape)
 
 
 @kernel

@@ -56,9 +56,10 @@ class Grid:
     def surface_height(self, mountains: MountainsNml) -> Matrix:
         """In metres. The ground never lies below sea level."""
         total = np.zeros((self.nlat, self.nlon))
+        lon, lat = (np.degrees(axis / _DEGREES_IN_A_RADIAN) for axis in (self.lon, self.lat))
         for n in np.flatnonzero(mountains.height):
-            east = np.abs((self.lon - mountains.olon[n] + 180) % 360 - 180)
+            east = np.abs((lon - mountains.olon[n] + 180) % 360 - 180)
             x = np.maximum(east - mountains.rlon[n], 0) / mountains.wlon[n]
-            y = np.maximum(np.abs(self.lat - mountains.olat[n]) - mountains.rlat[n], 0) / mountains.wlat[n]
+            y = np.maximum(np.abs(lat - mountains.olat[n]) - mountains.rlat[n], 0) / mountains.wlat[n]
             total += mountains.height[n] * np.exp(-(x**2) - y[:, None] ** 2)
         return np.maximum(total, 0.0)

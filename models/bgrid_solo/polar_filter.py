@@ -27,10 +27,10 @@ def stencils(response: Matrix, shape: Shape) -> Matrix:
 
 
 @kernel
-def filter_rows(field: Vector, start: int, count: int, stencil: Vector, halves: Vector, shape: Shape) -> None:
-    """Filter an even number of rows, two at a time so that they share the stencil's loads."""
+def filter_rows(field: Vector, count: int, stencil: Vector, halves: Vector, shape: Shape) -> None:
+    """Filter the first rows, an even number, in pairs that share the stencil's loads. `halves` is six spare rows."""
     half, row = shape.nlon // 2, shape.row
-    for first in range(start + HALO, start + count * row, 2 * row):
+    for first in range(HALO, count * row, 2 * row):
         second = first + row
         for i in range(0, half, WIDTH):
             for pair, n in enumerate((first + i, second + i)):
@@ -52,4 +52,4 @@ def filter_rows(field: Vector, start: int, count: int, stencil: Vector, halves: 
         for i in range(half):
             field[np.uint64(first + half + i)] = halves[np.uint64(4 * row + i)]
             field[np.uint64(second + half + i)] = halves[np.uint64(5 * row + i)]
-    wrap(field, start, start + count * row, shape)
+    wrap(field, 0, count * row, shape)
