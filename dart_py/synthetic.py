@@ -7,8 +7,8 @@ import numpy as np
 
 from dart_py.arrays import Matrix, Vector
 from dart_py.location import Locations
-from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.files import write_obs_seq
+from dart_py.obs_sequence.networks import at_times, network
 
 WAVES = 12
 
@@ -22,22 +22,13 @@ def smooth_noise(rng: np.random.Generator, lon: Vector, lat: Vector, levels: int
     return np.sqrt(2 / WAVES) * np.cos(phases + tilts).sum(axis=-1)
 
 
-def write_network(path: Path, time: int, network: Mapping[str, tuple[Locations, float]]) -> None:
-    """An obs_seq.in at one time. `network` gives each type's places and error variance."""
-    counts = [len(places) for places, _ in network.values()]
-    no_values = np.empty((sum(counts), 0))
-    sequence = ObsSequence(
-        times=np.full(sum(counts), time),
-        locations=Locations.concatenate([places for places, _ in network.values()]),
-        types=np.repeat(np.arange(1, len(network) + 1, dtype=np.int32), counts),
-        error_variances=np.repeat([variance for _, variance in network.values()], counts),
-        type_names=dict(enumerate(network, start=1)),
-        copy_names=[],
-        copies=no_values,
-        qc_names=[],
-        qc=no_values,
-    )
-    write_obs_seq(path, sequence)
+def write_network(path: Path, time: int, types: Mapping[str, tuple[Locations, float]]) -> None:
+    """An obs_seq.in at one time, from each type's places and error variance."""
+    places, variances = zip(*types.values(), strict=True)
+    counts = [len(part) for part in places]
+    names = np.repeat(list(types), counts).tolist()
+    definition = network(Locations.concatenate(list(places)), names, np.repeat(variances, counts))
+    write_obs_seq(path, at_times(definition, [time]))
 
 
 def write_member_lists(folder: Path, members: int) -> list[Path]:

@@ -25,5 +25,5 @@ class ComputedLocations(Locations):
         return places if np.ndim(numbers) else places[0]
 
     @property
-    def coordinates(self) -> Matrix:  # type: ignore[override]
+    def coordinates(self) -> Matrix:
         return self[:].coordinates

@@ -96,7 +96,7 @@ def read_complete(dataset: "Dataset", name: str) -> Vector:
 
 
 def make_fields(dataset: "Dataset", table: Sequence[str], time: str = "time") -> tuple[Field, ...]:
-    """One field for each row of the table, without the leading dimensions of time and member."""
+    """One field for each row of the table, without the dimensions of time and member."""
     return tuple(_field(find_variable(dataset, row.name), row, time) for row in read_table(table))
 
 
@@ -106,17 +106,16 @@ def _field(variable: "Variable[Any]", row: StateVariable, time: str) -> Field:
         raise DartError(f"{row.name} is packed, and an analysis may not fit its range. Unpack the files (ncpdq -U).")
     if dtype.kind != "f":
         raise DartError(f"{row.name} is of type {dtype.name}, which cannot hold an analysis. Make it float or double.")
-    leading = 0
-    while leading < variable.ndim and variable.dimensions[leading] in (time, "time", "member"):
-        leading += 1
+    sizes = {dimension.name: len(dimension) for dimension in variable.get_dims()}
+    times = [d.name for d in variable.get_dims() if d.name.lower() == "time" or (d.name == time and d.isunlimited())]
     return Field(
         name=row.name,
-        dimensions=dict(zip(variable.dimensions[leading:], variable.shape[leading:], strict=True)),
+        dimensions={name: size for name, size in sizes.items() if name not in (*times, "member")},
         quantity=row.quantity,
         attributes={key: attributes[key] for key in KEPT_ATTRIBUTES if key in attributes},
         minimum=row.minimum,
         maximum=row.maximum,
         update=row.update,
         dtype=f"f{dtype.itemsize}",
-        leading_dimensions=tuple("time" for name in variable.dimensions[:leading] if name != "member")[:1],
+        leading_dimensions=("time",) if times else (),
     )

@@ -164,6 +164,8 @@ class Coordinates:
             points = np.unwrap(points, period=360.0)
         in_range = np.ptp(points) <= 360.0 + SLACK if role == "longitude" else np.abs(points).max() <= 90.0 + SLACK
         units = _text(variable, "units")
+        if _text(variable, "standard_name").startswith("grid_"):
+            raise DartError(f"'{name}' belongs to a rotated grid. Put the data on true longitudes and latitudes.")
         if not (is_monotonic(points) and in_range and (not units or units.startswith("deg"))):
             raise DartError(f"'{name}' must hold {role}s in degrees, rising or falling throughout. Correct the file.")
         return Axis(role, dimension, points)
