@@ -56,7 +56,7 @@ class Grid:
     def surface_height(self, mountains: MountainsNml) -> Matrix:
         """In metres. The ground never lies below sea level."""
         total = np.zeros((self.nlat, self.nlon))
-        lon, lat = (np.degrees(axis / _DEGREES_IN_A_RADIAN) for axis in (self.lon, self.lat))
+        lon, lat = (axis / _DEGREES_IN_A_RADIAN * 90 / _RIGHT_ANGLE for axis in (self.lon, self.lat))
         for n in np.flatnonzero(mountains.height):
             east = np.abs((lon - mountains.olon[n] + 180) % 360 - 180)
             x = np.maximum(east - mountains.rlon[n], 0) / mountains.wlon[n]

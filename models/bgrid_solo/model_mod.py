@@ -127,7 +127,8 @@ class BGrid(Model):
         """Isothermal and at rest, but for a trace of noise from which the eddies grow."""
         cold, state = self.namelist[ColdStartNml], np.zeros(self.size)
         if PS in self.parts:
-            state[self.parts[PS]] = cold.pref * np.exp(-GRAVITY * self.height.ravel() / (GAS_CONSTANT * cold.tref))
+            g, r = (float(np.float32(constant)) for constant in (GRAVITY, GAS_CONSTANT))  # rounded as DART's are
+            state[self.parts[PS]] = cold.pref * np.exp(-g * self.height.ravel() / (r * cold.tref))
         if T in self.parts:
             temperature = state[self.parts[T]]
             temperature[:] = cold.tref + SYMMETRY_BREAKING * (2 * uniforms(new_stream(1), temperature.size) - 1)
