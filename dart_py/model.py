@@ -66,6 +66,7 @@ class Model:
     name: ClassVar[str] = ""  # the `model` attribute of its files; by default its folder's name
     calendar: dart_time.Calendar = "none"
     observation_types: Mapping[str, str] = {}  # the types that it can compute, and the quantity of each
+    members_fail_together = False  # whether an operator that fails for one member has no value for any
 
     fields: tuple[Field, ...]
     locations: Locations  # of every state variable
@@ -133,6 +134,10 @@ class Model:
     def forward_operator(self, obs_type: str, locations: Locations, metadata: Callable[[], list[Vector]]) -> Operator:
         """The operator for observations of one type. `metadata()` gives the numbers on each one's extra lines."""
         return self.interpolator(self.observation_types[obs_type], locations)
+
+    def failure_codes(self, obs_type: str, locations: Locations) -> Indices:
+        """Why the operator failed for these observations: perfect_model_obs gives them a QC of 1000 plus this."""
+        return np.ones(len(locations), dtype=np.int64)
 
     def example_network(self) -> ObsSequence:
         """The observations of one time: by default every variable, with an error variance of 1."""

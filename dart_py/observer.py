@@ -71,6 +71,8 @@ class Observer:
         """Compute the forward operators, apply quality control, and keep what obs_seq.final needs."""
         network, count = self.schedule.network(window), window.stop - window.start
         values = self.layout.apply(network.operator, ensemble, count)
+        if self.schedule.model.members_fail_together:
+            values[:, np.isnan(values.sum(axis=0))] = np.nan
         if len(network.precomputed) and is_prior:
             values[:, network.precomputed] = self.schedule.precomputed_priors(window, network.precomputed, len(values))
         if self.entries.output_forward_op_errors:

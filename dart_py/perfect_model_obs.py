@@ -67,6 +67,10 @@ class TruthRun:
                 truth[:, network.precomputed] = schedule.precomputed_priors(window, network.precomputed, 1)
             seed = (self.time + self.seed * SEED_STRIDE) % 2**32
             _observe(truth, schedule.rows[span], schedule.qc[span], variances, stream, seed, copies, qc)
+        failed = np.flatnonzero(qc[:, 0] == OPERATOR_FAILED)
+        for number, name in sequence.type_names.items():
+            if name.upper() in self.model.observation_types and len(rows := failed[sequence.types[failed] == number]):
+                qc[rows, 0] = NOT_USED + self.model.failure_codes(name.upper(), sequence.locations[rows])
         copy_names = ["observations", "truth", *sequence.copy_names[2:]]
         qc_names = sequence.qc_names or ["Quality Control"]
         observed = dataclasses.replace(sequence, copy_names=copy_names, copies=copies, qc_names=qc_names, qc=qc)

@@ -10,8 +10,8 @@ import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import NO_INFLATION, NO_RULE
 from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
-from dart_py.assim_tools.increments import eakf_increments
-from dart_py.assim_tools.records import write_record
+from dart_py.assim_tools.increments import eakf
+from dart_py.assim_tools.records import MEAN_INCREMENT, SCALE, record_prior
 from dart_py.assim_tools.state_pass import Observations, state_pass
 from dart_py.assim_tools.tile import load_tile, new_tile, replay, unload_lanes
 from dart_py.compiled import kernel
@@ -59,7 +59,7 @@ def _assimilate_block(
     """Return the row that could not be assimilated, or -1."""
     groups = records.shape[1]
     size = len(priors) // groups
-    tile, prior, increments = new_tile(len(priors), groups), np.empty(size), np.empty(size)
+    tile, prior = new_tile(len(priors), groups), np.empty(size)
     for start in range(0, len(rows), WIDTH):
         lanes = rows[start : start + WIDTH]
         load_tile(tile, priors, sources, lanes)
@@ -71,8 +71,9 @@ def _assimilate_block(
             for group in range(groups):
                 for m in range(size):
                     prior[m] = priors[group * size + m, row]
-                observed = innovations[row, group]
-                if not eakf_increments(prior, observed.value, observed.error_variance, increments):
+                observed, record = innovations[row, group], records[row, group]
+                mean, variance = record_prior(prior, record)
+                if variance + observed.error_variance == 0.0:
                     return row
-                write_record(prior, increments, records[row, group])
+                record[MEAN_INCREMENT], record[SCALE] = eakf(mean, variance, observed.value, observed.error_variance)
     return -1

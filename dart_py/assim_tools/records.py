@@ -17,8 +17,10 @@ OPTIONS = np.dtype(
     align=True,
 )
 
-# records[observation, group] is these two numbers, the prior's anomalies a, then the increments less their mean.
-INVERSE_NORM, MEAN_INCREMENT, ANOMALIES = range(3)  # 1/‖a‖, or 0 where there is no spread
+# records[observation, group] is these three numbers, then the prior's anomalies a. The increments are MEAN_INCREMENT
+# plus SCALE times the record's last values. Under the EAKF those are the anomalies themselves, which halves the memory
+# that the state pass streams through; other filters need records that are `general`.
+INVERSE_NORM, MEAN_INCREMENT, SCALE, ANOMALIES = range(4)  # the first is 1/‖a‖, or 0 where there is no spread
 
 
 def new_options(**values: object) -> Table:
@@ -28,25 +30,19 @@ def new_options(**values: object) -> Table:
     return options
 
 
-def new_records(observations: int, ens_size: int, groups: int) -> Matrix:
-    return np.empty((observations, groups, ANOMALIES + 2 * (ens_size // groups)))
+def new_records(observations: int, ens_size: int, groups: int, general: bool = False) -> Matrix:
+    return np.empty((observations, groups, ANOMALIES + (1 + general) * (ens_size // groups)))
 
 
 @inner
-def mean_of(values: Vector) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total / len(values)
-
-
-@inner
-def write_record(prior: Vector, increments: Vector, record: Vector) -> None:
-    size, prior_mean, mean_increment = len(prior), mean_of(prior), mean_of(increments)
-    squares = 0.0
-    for m in range(size):
-        anomaly = prior[m] - prior_mean
-        record[ANOMALIES + m], record[ANOMALIES + size + m] = anomaly, increments[m] - mean_increment
-        squares += anomaly * anomaly
+def record_prior(prior: Vector, record: Vector) -> tuple[float, float]:
+    """Begin a record, and return the prior's mean and variance."""
+    total = squares = 0.0
+    for m in range(len(prior)):
+        total += prior[m]
+    mean = total / len(prior)
+    for m in range(len(prior)):
+        record[ANOMALIES + m] = prior[m] - mean
+        squares += (prior[m] - mean) ** 2
     record[INVERSE_NORM] = 1.0 / math.sqrt(squares) if squares > 0.0 else 0.0
-    record[MEAN_INCREMENT] = mean_increment
+    return mean, squares / (len(prior) - 1)

@@ -1,12 +1,12 @@
 """WIDTH variables that stay in the first-level cache while their observations go by, one variable to a lane."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import BELIEF_ROWS, update_tile
 from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
-from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT
+from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT, SCALE
 from dart_py.compiled import inner, kernel
 from dart_py.compiled.lanes import (
     WIDTH,
@@ -17,6 +17,7 @@ from dart_py.compiled.lanes import (
     load,
     maximum,
     minimum,
+    prefetch,
     spread,
     sqrt,
     store,
@@ -25,9 +26,11 @@ from dart_py.compiled.lanes import (
 from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
 from dart_py.location.localization import taper
 
+BATCH = 32
+
 
 class Tile(NamedTuple):
-    """Every array has WIDTH columns."""
+    """Every matrix has WIDTH columns."""
 
     anomalies: Matrix  # a row for each member, from its group's mean
     means: Matrix  # these three have a row for each group
@@ -36,17 +39,21 @@ class Tile(NamedTuple):
     places: Matrix
     belief: Matrix  # about the inflation
     moved: Matrix  # one row: positive once an observation has reached the lane
+    weights: Matrix  # the localization of a batch of observations,
+    reaching: Indices  # and their rows
 
 
 @kernel
 def new_tile(ens_size: int, groups: int) -> Tile:
-    rows = ens_size + 3 * groups + PLACE_COLUMNS + BELIEF_ROWS + 1
-    memory = np.empty((rows + 1) * WIDTH)
-    skip = (-np.int64(memory.ctypes.data) % 64) // 8  # start on a cache line
-    block = memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
     a, b, c, d = ens_size, ens_size + groups, ens_size + 2 * groups, ens_size + 3 * groups
-    e = d + PLACE_COLUMNS
-    return Tile(block[:a], block[a:b], block[b:c], block[c:d], block[d:e], block[e:-1], block[-1:])
+    e, f = d + PLACE_COLUMNS, d + PLACE_COLUMNS + BELIEF_ROWS
+    memory = np.empty((f + 2 + BATCH) * WIDTH)
+    skip = (-np.int64(memory.ctypes.data) % 64) // 8  # start on a cache line
+    rows = memory[skip : skip + len(memory) - WIDTH].reshape(-1, WIDTH)
+    reaching = np.empty(BATCH, np.int64)
+    return Tile(
+        rows[:a], rows[a:b], rows[b:c], rows[c:d], rows[d:e], rows[e:f], rows[f : f + 1], rows[f + 1 :], reaching
+    )
 
 
 @inner
@@ -99,39 +106,53 @@ def replay(
     """
     option, groups = options[0], len(tile.means)
     size = len(tile.anomalies) // groups
-    previous = -1
+    pending = -1  # the row whose increments the anomalies have yet to take
+    for start in range(0, len(rows), BATCH):
+        count = _weigh(tile, rows[start : start + BATCH], sources, option)
+        for k in range(count):
+            row, weight = tile.reaching[k], load(tile.weights, k)
+            reached = weight > 0.0
+            for group in range(groups):
+                upcoming = records[tile.reaching[min(k + 1, count - 1)], group]
+                for column in range(0, len(upcoming), 8):
+                    prefetch(upcoming, column)
+                record = records[row, group]
+                slope = load(tile.slopes, group) if pending >= 0 else spread(0.0)
+                shape = records[pending if pending >= 0 else row, group, -size:]
+                product, squares = _sweep(tile.anomalies, group * size, slope, shape, record[ANOMALIES:], option.adapt)
+                product *= record[INVERSE_NORM]
+                store(tile.slopes, group, product * record[INVERSE_NORM])
+                if option.adapt:
+                    store(tile.correlations, group, where(squares > 0.0, product / sqrt(squares), 0.0))
+            if groups > 1:
+                weight = minimum(weight, _agreement(tile.slopes))
+            for group in range(groups):
+                slope = where(reached, weight * load(tile.slopes, group), 0.0)
+                store(tile.means, group, fma(slope, records[row, group, MEAN_INCREMENT], load(tile.means, group)))
+                store(tile.slopes, group, slope * records[row, group, SCALE])
+                if option.adapt:
+                    gamma = weight * minimum(absolute(load(tile.correlations, group)), 1.0)
+                    update_tile(tile.belief, reached, gamma, innovations[row, group], size, rule[0])
+            store(tile.moved, 0, load(tile.moved, 0) + where(reached, 1.0, 0.0))
+            if option.update:
+                pending = row
+    if pending >= 0:
+        for group in range(groups):
+            slope, shape = load(tile.slopes, group), records[pending, group, -size:]
+            for m in range(size):
+                store(tile.anomalies, group * size + m, fma(slope, shape[m], load(tile.anomalies, group * size + m)))
+
+
+@inner
+def _weigh(tile: Tile, rows: Indices, sources: Matrix, option: Any) -> int:
+    """List the rows that reach any lane, with their localization. Done ahead, their long latencies overlap."""
+    count = 0
     for row in rows:
         weight = taper(distances(tile.places, sources[row], option.metric), sources[row, CUTOFF], option.taper)
-        reached = weight > 0.0
-        if not any_lane(reached):
-            continue
-        for group in range(groups):
-            record = records[row, group]
-            slope = load(tile.slopes, group) if previous >= 0 and option.update else spread(0.0)
-            increments = records[previous if previous >= 0 else row, group, ANOMALIES + size :]
-            product, squares = _sweep(tile.anomalies, group * size, slope, increments, record[ANOMALIES:], option.adapt)
-            product *= record[INVERSE_NORM]
-            store(tile.slopes, group, product * record[INVERSE_NORM])
-            if option.adapt:
-                store(tile.correlations, group, where(squares > 0.0, product / sqrt(squares), 0.0))
-        if groups > 1:
-            weight = minimum(weight, _agreement(tile.slopes))
-        for group in range(groups):
-            slope = where(reached, weight * load(tile.slopes, group), 0.0)
-            store(tile.slopes, group, slope)
-            store(tile.means, group, fma(slope, records[row, group, MEAN_INCREMENT], load(tile.means, group)))
-            if option.adapt:
-                gamma = weight * minimum(absolute(load(tile.correlations, group)), 1.0)
-                update_tile(tile.belief, reached, gamma, innovations[row, group], size, rule[0])
-        store(tile.moved, 0, where(reached, 1.0, load(tile.moved, 0)))
-        previous = row
-    if previous >= 0 and option.update:
-        for group in range(groups):
-            slope, increments = load(tile.slopes, group), records[previous, group, ANOMALIES + size :]
-            for m in range(size):
-                store(
-                    tile.anomalies, group * size + m, fma(slope, increments[m], load(tile.anomalies, group * size + m))
-                )
+        store(tile.weights, count, weight)
+        tile.reaching[count] = row
+        count += any_lane(weight > 0.0)
+    return count
 
 
 @inner

@@ -186,3 +186,18 @@ def look_up(_: Any, table: Any, positions: Any) -> Any:
         return result
 
     return _LANES(table, _LANES), lower
+
+
+@intrinsic
+def prefetch(_: Any, vector: Any, index: Any) -> Any:
+    """Start bringing vector[index] into the cache."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.gep(_data(context, builder, vector, values[0]), [values[1]])
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # for reading, kept close, data
+        return context.get_dummy_value()
+
+    return types.none(vector, types.intp), lower

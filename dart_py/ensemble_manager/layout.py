@@ -38,7 +38,7 @@ class Layout:
         if ranks.size == 1:
             self.variables = np.arange(self.size)
             return
-        owners = deal(locations, ranks.size)
+        owners = deal(locations[:], ranks.size)
         self.variables = np.flatnonzero(owners == ranks.rank)
         self._counts = np.bincount(owners, minlength=ranks.size)
         self._by_rank = np.argsort(owners.astype(np.min_scalar_type(ranks.size)), kind="stable")

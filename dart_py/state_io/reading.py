@@ -38,6 +38,8 @@ def locate(dataset: Dataset, field: Field, name: str) -> tuple[Variable, list[An
         )
     if np.dtype(variable.dtype).kind not in "fiu":
         raise DartError(f"'{name}' does not hold numbers. Is it this model's file?")
+    if getattr(variable, "scale_factor", 1) != 1 or getattr(variable, "add_offset", 0) != 0:
+        raise DartError(f"'{name}' is packed. Unpack the file (ncpdq -U).")
     return variable, index, member_axis
 
 

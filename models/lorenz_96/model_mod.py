@@ -65,7 +65,12 @@ def _advance(first: int, stop: int, states: Ensemble, steps: int, forcing: float
         for _ in range(steps):
             for i in range(len(x)):
                 x[i] = total[i]
-            for now, following, reach, share in ((0, 1, 0.5, 6.0), (1, 2, 0.5, 3.0), (2, 1, 1.0, 3.0), (1, 2, 0.0, 6.0)):
+            for now, following, reach, share in (
+                (0, 1, 0.5, 6.0),
+                (1, 2, 0.5, 3.0),
+                (2, 1, 1.0, 3.0),
+                (1, 2, 0.0, 6.0),
+            ):
                 _wrap(work[now])
                 y, trial = flat[now], flat[following, 2:]
                 for i in range(len(y) - HALO):
