@@ -1,12 +1,13 @@
 """bgrid_solo beside Fortran DART's: the processor time of a model day on one core, or with --climate their climates.
 
-Both start from one state, with the namelist in models/bgrid_solo. $DART_FORTRAN is a DART checkout in which
-models/bgrid_solo/work has been built.
+$DART_FORTRAN is a DART checkout in which models/bgrid_solo/work has been built. Both models run with that folder's
+namelist, from the state in its perfect_input.nc.
 """
 
 import argparse
 import os
 import resource
+import shutil
 import subprocess
 import tempfile
 import time
@@ -16,16 +17,12 @@ import numpy as np
 from netCDF4 import Dataset
 
 from dart_py.arrays import Matrix, Vector
-from dart_py.dart_time import DAY, write_time_variable
+from dart_py.dart_time import DAY
 from dart_py.model import Leg, Model
-from dart_py.model_registry import load_model, model_folder
+from dart_py.model_registry import load_model
 from dart_py.namelist import Namelist
 
-SPIN_UP_DAYS, UNSCORED_DAYS = 150, 100
-GROUPS_THAT_FORTRAN_NEEDS = (
-    "algorithm_info atmosphere bgrid_integrals ensemble_manager fms gaussian_topog mpi_utilities obs_sequence "
-    "probit_transform quality_control state_vector_io topography utilities"
-)
+UNSCORED_DAYS = 100
 
 
 def run_ours(model: Model, start: Vector, days: int) -> tuple[Matrix, float]:
@@ -38,28 +35,23 @@ def run_ours(model: Model, start: Vector, days: int) -> tuple[Matrix, float]:
     return states, time.process_time() - began
 
 
-def run_fortran(program: Path, model: Model, start: Vector, days: int) -> tuple[Matrix, float]:
+def read_states(model: Model, path: Path) -> Matrix:
+    with Dataset(path) as file:
+        return np.hstack([np.reshape(file[field.name], (-1, field.size)) for field in model.fields])
+
+
+def run_fortran(work: Path, model: Model, days: int) -> tuple[Matrix, float]:
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        empty_groups = "".join(f"&{group}_nml\n/\n" for group in GROUPS_THAT_FORTRAN_NEEDS.split())
-        # Without a template, Fortran DART leaves all but the first time of true_state.nc unwritten.
-        text = model.namelist.text.replace("&model_nml", "&model_nml\n   template_file = 'perfect_input.nc'")
-        (folder / "input.nml").write_text(text + empty_groups)
+        folder, program = Path(name), work / "perfect_model_obs"
+        for needed in ("input.nml", "perfect_input.nc"):
+            shutil.copyfile(work / needed, folder / needed)
         (folder / "obs_seq.in").write_text(one_observation_a_day(days))
-        with Dataset(folder / "perfect_input.nc", "w", format="NETCDF3_CLASSIC") as file:
-            write_time_variable(file, 0, "none")
-            model.write_metadata(file)
-            file.createDimension("member", 1)
-            for field in model.fields:
-                variable = file.createVariable(field.name, "f8", ("time", "member", *field.dimensions))
-                variable[0, 0] = start[model.slices[field.name]].reshape(field.shape)
         began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         run = subprocess.run([program], cwd=folder, capture_output=True, text=True, check=False)
         seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - began
         if run.returncode:
             raise SystemExit(f"{program} failed:\n{run.stdout[-2000:]}{run.stderr[-2000:]}")
-        with Dataset(folder / "true_state.nc") as file:
-            return np.hstack([np.reshape(file[field.name], (days + 1, -1)) for field in model.fields]), seconds
+        return read_states(model, folder / "true_state.nc"), seconds
 
 
 def one_observation_a_day(days: int) -> str:
@@ -98,16 +90,16 @@ def main() -> None:
     days = arguments.days or (400 if arguments.climate else 20)
     if days < (least := UNSCORED_DAYS + 2 if arguments.climate else 1):
         parser.error(f"--days must be at least {least}")
-    program = Path(os.environ.get("DART_FORTRAN", ""), "models/bgrid_solo/work/perfect_model_obs").absolute()
-    if not program.is_file():
-        parser.error(f"there is no {program}. Set DART_FORTRAN to a DART checkout with bgrid_solo built.")
+    work = Path(os.environ.get("DART_FORTRAN", ""), "models/bgrid_solo/work").absolute()
+    if not (work / "perfect_model_obs").is_file():
+        parser.error(f"there is no perfect_model_obs in {work}. Set DART_FORTRAN to a checkout with bgrid_solo built.")
 
-    model_class = load_model("bgrid_solo")
-    model = model_class(Namelist.read(model_folder(model_class) / "input.nml"))
-    start = run_ours(model, model.initial_state(), SPIN_UP_DAYS)[0][-1]
+    model = load_model("bgrid_solo")(Namelist.read(work / "input.nml"))
+    start = read_states(model, work / "perfect_input.nc")[-1]
+    run_ours(model, start, 1)  # loads the kernels
     ours, our_seconds = run_ours(model, start, days)
-    theirs, their_seconds = run_fortran(program, model, start, days)
-    their_seconds -= run_fortran(program, model, start, 0)[1]  # its start-up
+    theirs, their_seconds = run_fortran(work, model, days)
+    their_seconds -= run_fortran(work, model, 0)[1]  # its start-up
 
     if arguments.climate:
         tables = [climate(model, states[UNSCORED_DAYS + 1 :]) for states in (ours, theirs)]
@@ -116,7 +108,7 @@ def main() -> None:
             print(f"| {row} | {tables[0][row]:.1f} | {tables[1][row]:.1f} |")
     else:
         for name, part in model.slices.items():
-            apart, moved = (np.std(states[1, part] - theirs[1, part]) for states in (ours, theirs[[0, 0]]))
+            apart, moved = (np.std((state - theirs[1])[part]) for state in (ours[1], start))
             print(f"{name}: after a day the two differ by {apart / moved:.0%} of the day's change")
     print(f"A model day: dart-py {1e3 * our_seconds / days:.1f} ms, Fortran DART {1e3 * their_seconds / days:.1f} ms")
     print(f"Ratio: {their_seconds / our_seconds:.1f}x")

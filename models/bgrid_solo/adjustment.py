@@ -59,16 +59,14 @@ def _mass_fluxes(work: Matrix, surface: Matrix, j: int, latitudes: Table, dt: fl
     u, v, ps, scratch = work[EASTWARD], work[NORTHWARD], surface[WIND_PRESSURE], work[SCRATCH]
     east_sum, north_sum, row, slab = work[EAST_FLUX], work[NORTH_FLUX], shape.row, shape.slab
     height, width = 0.5 * dt * latitudes[1, j].dy, 0.5 * dt * latitudes[1, j].dx
-    for i in range(0, row, WIDTH):
-        m = j * row + i
-        here, south, west = at(ps, m), at(ps, m - row), at(ps, m - 1)
-        for k in range(i, slab, row):
-            n = j * slab + k
-            east = height * fma(here, at(u, n), south * at(u, n - slab))
-            put(scratch, _EAST * slab + k, east)
+    for k in range(0, slab, row):
+        for i in range(0, row, WIDTH):
+            m, n = j * row + i, j * slab + k + i
+            east = height * fma(at(ps, m), at(u, n), at(ps, m - row) * at(u, n - slab))
+            north = width * fma(at(ps, m), at(v, n), at(ps, m - 1) * at(v, n - 1))
+            put(scratch, _EAST * slab + k + i, east)
+            put(scratch, (_NORTH + j % 2) * slab + k + i, north)
             put(east_sum, n, at(east_sum, n) + east)
-            north = width * fma(here, at(v, n), west * at(v, n - 1))
-            put(scratch, (_NORTH + j % 2) * slab + k, north)
             put(north_sum, n, at(north_sum, n) + north)
 
 

@@ -94,20 +94,20 @@ def advect(
             to_north, to_south = fourth * latitudes[j].north_fourth, fourth * latitudes[j - 1].north_fourth
             if filtered:
                 _filtered_outflow(source, work, j, latitudes, fourth, stencils[j], shape)
-            for i in range(0, row, WIDTH):
-                scale, upward = (-0.5 * share / area) / at(ps, j * row + i), 0.0
-                for k in range(shape.nlev):
-                    n, downward = j * slab + k * row + i, fourth * levels[k].bottom_fourth
-                    per_sigma = 1 / levels[k].thickness
+            scale, downward = -0.5 * share / area, 0.0
+            for k in range(shape.nlev):
+                upward, downward, per_sigma = downward, fourth * levels[k].bottom_fourth, 1 / levels[k].thickness
+                for i in range(0, row, WIDTH):
+                    m, n = j * row + i, j * slab + k * row + i
+                    per_mass = scale / at(ps, m)
                     if filtered:  # the filtered divergence of mass follows from continuity
-                        gain = per_sigma * (at(down, n) - at(down, n - row)) - area * at(surface[LOSS], j * row + i)
+                        gain = per_sigma * (at(down, n) - at(down, n - row)) - area * at(surface[LOSS], m)
                         total = fma(2.0 * at(source, n), gain, at(work[MORE_SCRATCH], k * row + i))
                     else:
                         total = _carried(source, east, n, 1, fourth, fourth)
                         total += _carried(source, north, n, slab, to_north, to_south)
                     total = fma(per_sigma, _carried(source, down, n, row, downward, upward), total)
-                    put(result, n, fma(scale, total, at(q, n)))
-                    upward = downward
+                    put(result, n, fma(per_mass, total, at(q, n)))
             wrap(result, j * slab, (j + 1) * slab, shape)
 
 
