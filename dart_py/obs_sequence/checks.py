@@ -74,9 +74,8 @@ def _with_checked_links(sequence: ObsSequence) -> ObsSequence:
     if links is None:
         return sequence
     rule = f"It must be from 1 to {count}, or {END} for none."
-    for name, key in (("first", links.first), ("last", links.last)):
-        if not (key == END or 1 <= key <= count):
-            raise DartError(f"'{name}:' in the header is {key}. {rule}", path)
+    if not (links.first == END or 1 <= links.first <= count):
+        raise DartError(f"'first:' in the header is {links.first}. {rule}", path)
     for name, keys in (("previous", links.table[:, PREVIOUS]), ("next", links.table[:, NEXT])):
         wrong = (keys < END) | (keys > count) | ((keys == 0) & (name == "next"))
         if wrong.any():
@@ -95,7 +94,7 @@ def _with_checked_links(sequence: ObsSequence) -> ObsSequence:
         return replace(sequence, links=Links.by_time(sequence.times, links.covariance_groups))
     if end != links.last:
         log.warning(
-            f"{path}: the header says 'last: {links.last}', but the linked list goes on to OBS {end}. "
+            f"{path}: the header says 'last: {links.last}', but the linked list ends at OBS {end}. "
             f"All {count} observations are used."
         )
     elif len(order) < count:

@@ -112,9 +112,10 @@ class Columns:
 
 
 def add_type(type_names: dict[int, str], key: int, name: str) -> None:
-    if not name or not 0 <= key < 2**31:
-        raise ValueError("a line of the table of types must hold a number, 0 or more, and a name.")
-    if type_names.setdefault(key, name.upper()) != name.upper():
+    if not name or key >= 2**31:
+        raise ValueError("a line of the table of types must hold a number and a name.")
+    # Whatever the table says, a negative type is an identity observation.
+    if key >= 0 and type_names.setdefault(key, name.upper()) != name.upper():
         raise ValueError(f"type {key} is both {type_names[key]} and {name}. Give each name its own number.")
 
 

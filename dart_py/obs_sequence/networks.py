@@ -8,7 +8,7 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dart_py.arrays import MISSING
+from dart_py.arrays import MISSING, Vector
 from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.location.locations import Vertical
@@ -18,6 +18,7 @@ from dart_py.obs_sequence.obs_types import CIRCLE_TYPES
 from dart_py.obs_sequence.sites import read_site_list
 from dart_py.obs_sequence.table import ObsSequence
 
+DEFAULT_SEED = -1  # DART's, for the first random sequence of a program
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 TYPE_NAME = re.compile(r"[A-Z][A-Z0-9_]{0,30}")  # DART makes a Fortran name of it
 
@@ -35,8 +36,8 @@ def regular_sites(count: int, on_sphere: bool = False) -> Locations:
     return Locations.on_sphere(steps * GOLDEN_ANGLE % (2 * np.pi), np.arcsin((2 * steps + 1) / count - 1), MISSING)
 
 
-def random_sites(count: int, on_sphere: bool = False, seed: int = 1) -> Locations:
-    """Uniform in length or area. With DART's generator and seed 1, the places that create_obs_sequence draws."""
+def random_sites(count: int, on_sphere: bool = False, seed: int = DEFAULT_SEED) -> Locations:
+    """Uniform in length or area. With the default seed, the places that create_obs_sequence draws."""
     from dart_py.random_seq import new_stream, uniforms
 
     if not on_sphere:
@@ -101,13 +102,20 @@ def check_total(sites: int, times: int) -> None:
         raise DartError(f"{sites:,} observations at {times:,} times: a file holds from 0 to {MAX_OBSERVATIONS:,}.")
 
 
-def _definition(locations: Locations, types: ArrayLike, error_variance: ArrayLike) -> ObsSequence:
-    count = len(locations)
-    try:
-        types, variances = np.full(count, types, np.int32), np.full(count, error_variance, float)
-    except ValueError:
-        raise DartError(f"give one type and one error variance, or one for each of the {count} places.") from None
-    if not (np.isfinite(variances) & (variances >= 0)).all():
+def variances(error_variance: ArrayLike, count: int) -> Vector:
+    values = _one_or_each(error_variance, count, float, "error variance")
+    if not (np.isfinite(values) & (values >= 0)).all():
         raise DartError("an error variance must be a number, 0 or more.")
-    nothing = np.empty((count, 0))
-    return ObsSequence(np.zeros(count, np.int64), locations, types, variances, {}, [], nothing, [], nothing)
+    return values
+
+
+def _one_or_each(values: ArrayLike, count: int, kind: type, what: str) -> np.ndarray:
+    if np.size(values) not in (1, count):
+        raise DartError(f"give one {what}, or one for each of the {count} places.")
+    return np.full(count, np.ravel(values), kind)
+
+
+def _definition(locations: Locations, types: ArrayLike, error_variance: ArrayLike) -> ObsSequence:
+    count, nothing = len(locations), np.empty((len(locations), 0))
+    times, types = np.zeros(count, np.int64), _one_or_each(types, count, np.int32, "type")
+    return ObsSequence(times, locations, types, variances(error_variance, count), {}, [], nothing, [], nothing)

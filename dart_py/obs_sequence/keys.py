@@ -1,0 +1,54 @@
+"""The keys of integral and power observations, and of external priors.
+
+A key has no meaning: DART ignores the one in the file and writes a running number of its own. Doing the same keeps the
+two programs' files equal word for word. Other types' keys are never touched.
+"""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from dart_py.obs_sequence.extras import Extras
+from dart_py.obs_sequence.layouts import TEXT, parse, spell
+from dart_py.obs_sequence.table import ObsSequence
+
+KEYED_TYPES = ("RAW_STATE_1D_INTEGRAL", "RAW_STATE_VAR_POWER")
+
+
+def key_counts(sequence: ObsSequence) -> Counter[str]:
+    return Counter({name: int(sequence.is_of_type([name]).sum()) for name in KEYED_TYPES})
+
+
+def with_running_keys(sequence: ObsSequence, read_before: Counter[str] | None = None) -> ObsSequence:
+    """Number each type's observations in the file's order, following on from those that were read before."""
+    if (extras := sequence.extras) is None:
+        return sequence
+    for name in KEYED_TYPES:
+        rows = np.flatnonzero(sequence.is_of_type([name]))
+        if len(rows):
+            sequence.metadata(rows)  # refuses, by line, what cannot be parsed
+            extras = _numbered(extras, rows, name, 1 + (read_before[name] if read_before else 0))
+    return replace(sequence, extras=extras)
+
+
+def with_row_numbers_as_prior_keys(sequence: ObsSequence) -> ObsSequence:
+    """In text, the key after external_FO is the number after OBS."""
+    if (extras := sequence.extras) is None or extras.form is not TEXT or not sequence.has_external_priors:
+        return sequence
+    parts = (
+        (extras.data[start:middle], re.sub(rb"^(\D+\d+)[ ,]+\d+", rb"\1 %7d" % key, extras.data[middle:stop]))
+        for key, (start, middle, stop) in enumerate(extras.spans.tolist(), 1)
+    )
+    return replace(sequence, extras=Extras.of(TEXT, parts))
+
+
+def _numbered(extras: Extras, rows: np.ndarray, type_name: str, first_key: int) -> Extras:
+    parts = []
+    for key, (start, middle, stop) in enumerate(extras.spans[rows].tolist(), first_key):
+        layout, values = parse(extras.data[start:middle], extras.form, type_name)
+        parts.append((spell(layout, [*values[:-1], key], extras.form), extras.data[middle:stop]))
+    new, spans = Extras.of(extras.form, parts), extras.spans.copy()
+    spans[rows] = new.spans + len(extras.data)
+    return Extras(extras.form, extras.data + new.data, spans)

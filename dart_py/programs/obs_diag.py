@@ -1,0 +1,27 @@
+"""Score a run against its observations, by time, layer and region.
+
+It reads &obs_diag_nml and obs_seq.final files on the circle or the sphere, and writes obs_diag_output.nc, with rank
+histograms if the files hold members, and LargeInnov.txt.
+"""
+
+import logging
+from argparse import Namespace
+
+from dart_py.command_line import add_namelist_arguments
+from dart_py.diagnostics.obs_diag import diagnose
+from dart_py.diagnostics.obs_diag_output import overview, write_large_innovations, write_statistics
+from dart_py.outputs import Outputs
+from dart_py.programs._obs_tools import logged_tool
+
+log = logging.getLogger("dart_py")
+
+add_arguments = add_namelist_arguments
+
+
+def main(options: Namespace) -> None:
+    with logged_tool(options, "obs_diag") as namelist:
+        diagnosis = diagnose(namelist)
+        with Outputs() as outputs:
+            write_statistics(outputs.stage(namelist.folder / "obs_diag_output.nc"), diagnosis)
+            write_large_innovations(outputs.stage(namelist.folder / "LargeInnov.txt"), diagnosis)
+        log.info(f"{overview(diagnosis)}\nWrote obs_diag_output.nc and LargeInnov.txt.")
