@@ -19,21 +19,11 @@ from dart_py import dart_time
 from dart_py.arrays import Ensemble
 from dart_py.errors import DartError
 from dart_py.model import Leg, Model
-from dart_py.namelist import Group, entry
+from dart_py.namelist.groups.external_model import ExternalModelNml
 from dart_py.state_io.advance_files import read_advanced_state, write_state_to_advance
 
 # With these a program that is linked with MPI would take itself for one of our ranks.
 LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "MPI_LOCAL", "DART_PY_RANK")
-
-
-class ExternalModelNml(Group, name="external_model_nml"):
-    """What adv_ens_command is given where async = 2."""
-
-    state_format: str = entry(
-        "netcdf",
-        "The format of assim_model_state_ic.NNNN; 'binary' and 'text' are the restart files of DART before version 9.",
-        choices=("netcdf", "binary", "text"),
-    )
 
 
 class ExternalAdvance:

@@ -15,6 +15,11 @@ from dart_py import dart_time
 from dart_py.arrays import Vector
 from dart_py.errors import DartError
 from dart_py.model import Model
+from dart_py.outputs import Outputs
+from dart_py.state_io.datasets import write_dataset
+from dart_py.state_io.member_files import write_member_file
+from dart_py.state_io.reading import read_state, read_time
+from dart_py.text_files import decode_text
 
 
 def write_state_to_advance(file: Path, form: str, model: Model, state: Vector, time: int, target: int) -> None:
@@ -38,49 +43,29 @@ def read_advanced_state(file: Path, model: Model) -> tuple[Vector, int]:
             return _read_netcdf(file, model)
         order = {struct.pack("<i", 8): "<", struct.pack(">i", 8): ">"}.get(start)
         state, seconds, days = _read_records(file.read_bytes(), order) if order else _read_text(file)
-    except (OSError, RuntimeError) as error:
-        raise DartError(f"it cannot be read ({error}).") from None
+    except OSError as error:
+        raise DartError(f"it cannot be read: {error.strerror}.") from None
     if len(state) != model.size:
         raise DartError(f"it holds {len(state)} values after its time, but the state has {model.size}.")
     return state, days * dart_time.DAY + seconds
 
 
 def _write_netcdf(file: Path, model: Model, state: Vector, time: int, target: int) -> None:
-    from netCDF4 import Dataset
-
-    with Dataset(file, "w", format="NETCDF3_64BIT_OFFSET") as dataset:
-        model.write_metadata(dataset)
-        model.write_time(dataset, time)
+    file.unlink(missing_ok=True)
+    with Outputs() as outputs:
+        write_member_file(outputs, file, model, state, time, description="a state to advance")
+    with write_dataset(file, file, new=False) as dataset:
         goal = dataset.createVariable("advance_to_time", "f8")
         goal.setncatts({"calendar": model.calendar, "units": dart_time.TIME_UNITS[model.calendar]})
         goal[...] = dart_time.to_days(target)
-        for field in model.fields:
-            dimensions = {**dict.fromkeys(field.leading_dimensions, 1), **field.dimensions}
-            for name, length in dimensions.items():
-                if name not in dataset.dimensions:
-                    dataset.createDimension(name, length)
-            variable = dataset.createVariable(field.name, "f8", tuple(dimensions))
-            variable.setncatts(dict(field.attributes))
-            variable[...] = state[model.slices[field.name]].reshape(tuple(dimensions.values()))
 
 
 def _read_netcdf(file: Path, model: Model) -> tuple[Vector, int]:
-    from netCDF4 import Dataset
-
-    state = np.empty(model.size)
-    with Dataset(file) as dataset:
-        for field in model.fields:
-            if field.name not in dataset.variables:
-                raise DartError(f"it has no variable '{field.name}'.")
-            variable = dataset[field.name]
-            has_records = variable.dimensions[:1] == ("time",) and variable.size > 0
-            values = variable[-1] if has_records else variable[...]
-            if np.squeeze(values).shape != tuple(length for length in field.shape if length != 1):
-                raise DartError(f"'{field.name}' has the shape {values.shape}, but the model's is {field.shape}.")
-            state[model.slices[field.name]] = np.ma.filled(values.astype(float), np.nan).ravel()
-        if "time" not in dataset.variables and type(model).read_time is Model.read_time:
-            raise DartError("it has no variable 'time'. The model must record the time that it reached.")
-        return state, model.read_time(dataset)
+    state = read_state(file, model)
+    try:
+        return state, read_time(file, model)
+    except DartError as error:  # its cure is for the files that a run starts from
+        raise DartError(f"{error.message.partition('. ')[0]}. Record the time that the model reached.") from None
 
 
 def _read_records(data: bytes, order: str) -> tuple[Vector, int, int]:
@@ -94,7 +79,7 @@ def _read_records(data: bytes, order: str) -> tuple[Vector, int, int]:
 
 def _read_text(file: Path) -> tuple[Vector, int, int]:
     numbers = []
-    for line, text in enumerate(file.read_text(encoding="utf-8-sig", errors="replace").splitlines(), start=1):
+    for line, text in enumerate(decode_text(file).splitlines(), start=1):
         for word in text.replace(",", " ").split():
             try:  # Fortran writes exponents with D, and with no letter if they have three digits
                 numbers.append(float(re.sub(r"[dD]|(?<=[\d.])(?=[+-]\d)", "e", word)))

@@ -23,10 +23,13 @@ from dart_py.time_stepping import Integrator
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
+FORWARD, BACKWARD = 1.0, -1.0  # numba would compile a function again for each integer constant
+
 
 class Lorenz05(CircleModel):
     name = "Lorenz_04"
     spin_up_steps, decorrelation_steps, example_period_steps = 5000, 500, 20
+    example_cycles = 200
 
     class Settings(CircleSettings):
         model_size: int = entry(960, "Number of variables.", minimum=4, maximum=MAX_POINTS)
@@ -84,7 +87,7 @@ def _smoother(reach: int) -> Vector:
 
 
 @kernel
-def _window_sums(values: Vector, weights: Vector, direction: int, divisor: int) -> Vector:
+def _window_sums(values: Vector, weights: Vector, direction: float, divisor: float) -> Vector:
     """Centred sums around the circle. The direction in which a window is summed only decides the rounding."""
     size, reach = len(values), len(weights) // 2
     padded, sums = np.empty(size + 2 * reach), np.zeros(size)
@@ -93,7 +96,7 @@ def _window_sums(values: Vector, weights: Vector, direction: int, divisor: int) 
     for n in range(reach):
         padded[size + reach + n] = values[n]
     for i in range(len(weights)):  # the long loop is the inner one, so that it runs in SIMD lanes
-        shifted, weight = padded[reach + direction * (i - reach) :], weights[i]
+        shifted, weight = padded[2 * reach - i if direction < 0 else i :], weights[i]
         for n in range(size):
             sums[n] += weight * shifted[n]
     for n in range(size):
@@ -105,12 +108,11 @@ def _window_sums(values: Vector, weights: Vector, direction: int, divisor: int) 
 def _tendency(z: Vector, parameters: tuple[Vector, Vector, float, float, float], noise: Vector, rates: Vector) -> None:
     window, smoother, forcing, b, c = parameters
     size, k = len(z), len(window) - 1
-    forward, backward, one = np.int64(1), np.int64(-1), np.int64(1)  # literals would each be compiled for
-    x = _window_sums(z, smoother, backward, one) if len(smoother) else z
-    w = _window_sums(x, window, backward, k)
+    x = _window_sums(z, smoother, BACKWARD, 1.0) if len(smoother) else z
+    w = _window_sums(x, window, BACKWARD, float(k))
     for n in range(size):
         rates[n] = w[n - k] * x[n + k - size]
-    mean_product = _window_sums(rates, window, forward, k)
+    mean_product = _window_sums(rates, window, FORWARD, float(k))
     for n in range(size):
         # In model II X is Z, and every term with Y is exactly zero.
         ahead = n + 1 - size

@@ -4,7 +4,7 @@ dX_k/dt = (X_{k+1} − X_{k−2})·X_{k−1} − X_k + F − (hc/b)·Σ_j Y_{j,k
 dY_{j,k}/dt = cb·Y_{j+1,k}·(Y_{j−1,k} − Y_{j+2,k}) − c·Y_{j,k} + (hc/b)·X_k
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,10 +23,6 @@ if TYPE_CHECKING:
 
 class Lorenz96TwoScales(FieldsOnCircle):
     name = "Lorenz_96_2scale"
-    observation_types: Mapping[str, str] = {
-        "LARGE_SCALE_STATE": "QTY_LARGE_SCALE_STATE",
-        "SMALL_SCALE_STATE": "QTY_SMALL_SCALE_STATE",
-    }
     spin_up_steps, decorrelation_steps, example_period_steps = 4000, 400, 10
 
     class Settings(CircleSettings):

@@ -4,7 +4,7 @@ The state is the wind X, the concentration q and the source s, which the model l
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,7 +24,6 @@ from dart_py.location import Locations
 from dart_py.model import CircleSettings, Field, Leg
 from dart_py.namelist import Namelist, entry
 from dart_py.obs_sequence import ObsSequence
-from dart_py.obs_sequence.obs_types import CIRCLE_TYPES
 from dart_py.time_stepping import Integrator, checked_noise
 
 if TYPE_CHECKING:
@@ -39,7 +38,6 @@ QUANTITIES = {
 
 class Lorenz96Tracer(FieldsOnCircle):
     name = "Lorenz_96_Tracer_Advection"
-    observation_types: Mapping[str, str] = {name: q for name, q in CIRCLE_TYPES.items() if "SCALE" not in name}
     spin_up_steps, decorrelation_steps, example_period_steps = 2000, 200, 1
 
     class Settings(CircleSettings):

@@ -19,6 +19,7 @@ from dart_py.time_stepping import Integrator
 class Seir(CircleModel):
     name = "seir"
     spin_up_steps, decorrelation_steps, example_period_steps = 24 * 100, 0, 24
+    example_cycles = 365
 
     class Settings(CircleSettings):
         model_size: int = entry(7, "Number of compartments.", choices=(7,))

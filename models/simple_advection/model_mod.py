@@ -38,7 +38,9 @@ def _single(value: float) -> float:
 
 class SimpleAdvection(FieldsOnCircle):
     name = "simple_advection"
-    observation_types: Mapping[str, str] = {name: f"QTY_{name}" for name in FIELDS.values()}
+    observation_types: Mapping[str, str] = {name: f"QTY_{name}" for name in FIELDS.values()} | {
+        "RAW_STATE_VARIABLE": "QTY_STATE_VARIABLE"
+    }
     spin_up_steps, decorrelation_steps, example_period_steps = 2400, 240, 1
 
     class Settings(CircleSettings):
