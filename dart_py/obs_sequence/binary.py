@@ -16,6 +16,7 @@ from dart_py.obs_sequence.extras import EXTERNAL_MARK
 from dart_py.obs_sequence.header import NAME_LENGTH, TABLE_TITLES, Columns, Header, check_count, check_size, decode
 from dart_py.obs_sequence.layouts import Binary
 from dart_py.obs_sequence.links import row_order_table
+from dart_py.obs_sequence.machine import byte_at
 from dart_py.obs_sequence.table import ObsSequence
 
 Bytes = NDArray[np.uint8]
@@ -162,7 +163,8 @@ def _keep_extras(spans: Indices, found: Indices, text: bytes, extras: bytearray)
 
 @inner
 def _integer_at(data: Bytes, at: int, big_endian: bool) -> int:
-    a, b, c, d = int(data[at]), int(data[at + 1]), int(data[at + 2]), int(data[at + 3])
+    address = data.ctypes.data + at
+    a, b, c, d = byte_at(address), byte_at(address + 1), byte_at(address + 2), byte_at(address + 3)
     return int(np.int32(a << 24 | b << 16 | c << 8 | d if big_endian else d << 24 | c << 16 | b << 8 | a))
 
 

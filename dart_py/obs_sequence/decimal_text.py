@@ -27,7 +27,7 @@ from dart_py.obs_sequence.machine import (
 LARGEST_POWER = 342
 FAILED = 0  # in place of the address after a number
 
-ZEROS, BLANKS = as_word(b"0" * 8), as_word(b" " * 8)
+ZEROS = as_word(b"0" * 8)
 _HIGH_BITS, _ABOVE_NINE = as_word(b"\x80" * 8), as_word(b"\x76" * 8)
 _TENS = np.array([10**n for n in range(9)])
 _FRACTION = (1 << 52) - 1

@@ -1,6 +1,6 @@
 """Single machine instructions that numba has no word for. Kernels only.
 
-Text is handled through plain addresses, eight bytes at a time, so a buffer needs SLACK spare bytes at its end.
+Text is handled through plain addresses, several bytes at a time, so a buffer needs SLACK spare bytes at its end.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-SLACK = 64
+SLACK, SPAN = 64, 32
 
 _BYTE, _WORD, _WIDE = ir.IntType(8), ir.IntType(64), ir.IntType(128)
 
@@ -42,6 +42,16 @@ def byte_at(builder: Any, address: Any) -> Any:
 def word_at(builder: Any, address: Any) -> Any:
     """Eight bytes, the first one lowest."""
     return builder.load(builder.inttoptr(address, _WORD.as_pointer()), align=1)
+
+
+@_instruction(types.int64, types.int64, types.int64)
+def matches_at(builder: Any, address: Any, byte: Any) -> Any:
+    """One bit for each of the SPAN bytes at an address, set where it equals `byte`."""
+    span = ir.VectorType(_BYTE, SPAN)
+    text = builder.load(builder.inttoptr(address, span.as_pointer()), align=1)
+    first = builder.insert_element(ir.Constant(span, ir.Undefined), builder.trunc(byte, _BYTE), _WORD(0))
+    everywhere = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), SPAN), None))
+    return builder.zext(builder.bitcast(builder.icmp_unsigned("==", text, everywhere), ir.IntType(SPAN)), _WORD)
 
 
 @_instruction(types.int64, types.int64, types.int64)

@@ -7,7 +7,6 @@ from dart_py.arrays import Indices, Matrix, Vector
 from dart_py.compiled import inner, kernel
 from dart_py.dart_time import DAY
 from dart_py.obs_sequence.decimal_text import (
-    BLANKS,
     FAILED,
     MINUS,
     NEWLINE,
@@ -18,10 +17,11 @@ from dart_py.obs_sequence.decimal_text import (
     write_integer,
 )
 from dart_py.obs_sequence.links import END
-from dart_py.obs_sequence.machine import as_word, byte_at, put_word, trailing_zeros, word_at
+from dart_py.obs_sequence.machine import SPAN, as_word, byte_at, matches_at, put_word, trailing_zeros, word_at
 
 Integers = NDArray[np.int32]
 
+_TAB, _RETURN = b"\t\r"
 _OBS, _EXTERNAL = as_word(b"OBS"), as_word(b"external")
 
 # A record is a list of steps. One loop takes them in turn, so that each conversion is compiled only once.
@@ -58,17 +58,12 @@ def _skip_space(at: int) -> tuple[int, bool]:
     """The next word, and whether a line ends on the way there."""
     new_line = False
     while True:
-        word = word_at(at)
-        if word == BLANKS:
-            at += 8
-            continue
-        at += trailing_zeros(word ^ BLANKS) >> 3
-        byte = byte_at(at)
-        if byte == NEWLINE:
-            new_line = True
-        elif byte != 13 and byte != 9:
+        line_ends = matches_at(at, NEWLINE)
+        count = trailing_zeros(~(line_ends | matches_at(at, SPACE) | matches_at(at, _TAB) | matches_at(at, _RETURN)))
+        new_line |= trailing_zeros(line_ends) < count
+        at += count
+        if count < SPAN:
             return at, new_line
-        at += 1
 
 
 @inner
