@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from dart_py.diagnostics.result import Result
     from dart_py.errors import DartError
+    from dart_py.experiment import Experiment
     from dart_py.location import Locations
     from dart_py.model import CircleModel, Field, Leg, Model
     from dart_py.namelist import Group, entry
 
-__all__ = ["CircleModel", "DartError", "Field", "Group", "Leg", "Locations", "Model", "entry"]
+__all__ = ["CircleModel", "DartError", "Experiment", "Field", "Group", "Leg", "Locations", "Model", "Result", "entry"]
 
 # Imported on first use, so that `dart-py --help` does not wait for numba.
 _HOMES = {
+    "diagnostics.result": ["Result"],
+    "experiment": ["Experiment"],
     "errors": ["DartError"],
     "location": ["Locations"],
     "model": ["CircleModel", "Field", "Leg", "Model"],

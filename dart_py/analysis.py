@@ -1,6 +1,6 @@
 """The serial filter that a namelist asks for, on this rank's share of the ensemble."""
 
-from dart_py.arrays import Ensemble, Table
+from dart_py.arrays import Ensemble, Memory, Table
 from dart_py.assim_tools.observation_pass import Contradiction, observation_pass
 from dart_py.assim_tools.records import new_options, new_records
 from dart_py.assim_tools.state_pass import Observations, state_pass
@@ -12,6 +12,7 @@ from dart_py.namelist.groups.assim_tools import AlgorithmInfoNml, CovCutoffNml, 
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence.quality_control import ASSIMILATED, EVALUATED, OUTLIER, VERTICAL_FAILED
 from dart_py.observer import Estimates
+from dart_py.outputs import Outputs
 from dart_py.schedule import Schedule
 
 
@@ -29,6 +30,12 @@ class SerialAnalysis:
             for update in (False, True)
             for adapt in (False, True)
         }
+
+    def memory(self) -> Memory:
+        return Memory({}, {})
+
+    def write_files(self, outputs: Outputs) -> None:
+        """Any diagnostics of its own, after the run. Every rank calls this."""
 
     def assimilate(
         self, ensemble: Ensemble, estimates: Estimates, inflation: StateInflation, update: bool = True

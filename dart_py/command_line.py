@@ -1,6 +1,6 @@
 """The arguments that commands share."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from dart_py.namelist import Namelist
@@ -12,6 +12,10 @@ def add_namelist_arguments(parser: ArgumentParser) -> None:
         metavar="NAME_OR_PATH",
         help="a built-in model or a folder with a model_mod.py (default: &dart_py_nml's, else inferred)",
     )
+    add_override_argument(parser)
+
+
+def add_override_argument(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         metavar="GROUP.ENTRY=VALUE",
@@ -20,6 +24,13 @@ def add_namelist_arguments(parser: ArgumentParser) -> None:
         default=[],
         help="override input.nml, as in --set filter_nml.ens_size=40; may be repeated",
     )
+
+
+def positive(text: str) -> int:
+    """The type of an argument that counts something."""
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"'{text}' is not a whole number, 1 or more")
+    return int(text)
 
 
 def read_namelist(options: Namespace, folder: Path = Path()) -> Namelist:

@@ -53,8 +53,8 @@ def read_time_variable(dataset: "Dataset", calendar: Calendar) -> int:
 
     units = getattr(variable, "units", "")
     try:
-        date = num2date(value, units, "proleptic_gregorian", only_use_cftime_datetimes=False)
-        return from_date(date)  # type: ignore[arg-type]
+        dates: Any = num2date([value], units, "proleptic_gregorian", only_use_cftime_datetimes=False)
+        return from_date(dates[0])
     except (ValueError, OverflowError, TypeError):
         raise DartError(f"its time units are '{units}'. They must be like '{TIME_UNITS[calendar]}'.") from None
 

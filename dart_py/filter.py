@@ -1,13 +1,13 @@
 """The filter's cycle. It works in memory: recorders take what they want of it, for files or for Python."""
 
 import logging
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
 from dart_py.analysis import SerialAnalysis
-from dart_py.arrays import Ensemble
+from dart_py.arrays import Ensemble, Memory
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.forecast import Forecaster
 from dart_py.inflation import Inflation
@@ -31,18 +31,28 @@ class Filter:
         self.entries = model.namelist[FilterNml]
         self.forecaster = Forecaster(model, layout, self.entries)
         self.observer = Observer(sequence, model, layout, start_time)
-        self.inflation = Inflation(model.namelist, layout)
+        self.inflation = Inflation(model, layout)
         self.analysis = SerialAnalysis(model, layout, self.observer.schedule)
         self.windows = self.observer.schedule.windows
         self.forecaster.check_reaches(start_time, int(self.windows.times[-1]))
         self.ensemble: Ensemble = np.empty((self.entries.ens_size, len(layout.variables)))
-        self.recorders: dict[str, list[Recorder]] = defaultdict(list)  # by stage
+        self.recorders: dict[str, list[Recorder]] = defaultdict(list)  # by stage, or "cycle" for the end of each
+        self.cycles_done = 0
 
     def run(self, progress: bool = False) -> None:
+        """Go through the windows from `cycles_done` on."""
         self._record("input")
-        for window in cycles(self.windows, self.entries, self.model.calendar, "filter" if progress else None):
+        remaining = self.windows.from_cycle(self.cycles_done)
+        for window in cycles(remaining, self.entries, self.model.calendar, "filter" if progress else None):
             self.cycle(window)
+            self.cycles_done = window.cycle + 1
+            self._record("cycle")
         self._record("output")
+
+    def memory(self) -> Memory:
+        """What one cycle leaves to the next besides the time, the ensemble and the observer's results."""
+        parts = self.forecaster.memory(), self.inflation.memory(), self.analysis.memory()
+        return Memory(*(dict(ChainMap(*kind)) for kind in zip(*parts, strict=True)))
 
     def cycle(self, window: Window) -> None:
         ensemble, inflation = self.ensemble, self.inflation

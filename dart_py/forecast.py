@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dart_py.arrays import Ensemble
+from dart_py.arrays import Ensemble, Memory
 from dart_py.dart_time import describe
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.errors import DartError
@@ -28,6 +28,9 @@ class Forecaster:
             from dart_py.external_model import ExternalAdvance
 
             self._advance, self.can_advance = ExternalAdvance(model, entries.adv_ens_command, layout.ranks.rank), True
+
+    def memory(self) -> Memory:
+        return Memory({"model_noise": self.stream}, {})
 
     def check_reaches(self, start: int, end: int) -> None:
         if end != start and not self.can_advance:

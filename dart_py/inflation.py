@@ -5,12 +5,13 @@ import numpy as np
 from dart_py.adaptive_inflate.bayesian import MEAN, RULE, SD, update_uniform
 from dart_py.adaptive_inflate.multiplicative import add_variance, damp, scale_anomalies
 from dart_py.adaptive_inflate.relaxation import spread_relaxation
-from dart_py.arrays import Ensemble, Matrix
+from dart_py.arrays import Ensemble, Matrix, Memory
 from dart_py.ensemble_manager.layout import Layout
+from dart_py.model import Model
 from dart_py.moments import mean_and_sd
-from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.observer import Estimates
+from dart_py.outputs import Outputs
 from dart_py.random_seq import new_stream, normals
 
 NONE, GAUSSIAN, UNIFORM, RELAXATION, INVERSE_GAMMA = 0, 2, 3, 4, 5  # inf_flavor
@@ -73,8 +74,8 @@ class StateInflation:
 class Inflation:
     """Prior and posterior inflation. `table` has a row for each of `names`, which is what the state files get."""
 
-    def __init__(self, namelist: Namelist, layout: Layout) -> None:
-        self.entries = entries = namelist[FilterNml]
+    def __init__(self, model: Model, layout: Layout) -> None:
+        self.entries = entries = model.namelist[FilterNml]
         self.names = [name for column, flavor in enumerate(entries.inf_flavor) if flavor for name in COPY_NAMES[column]]
         self.table = np.empty((len(self.names), len(layout.variables)))
         fields = iter(self.table.reshape(len(self.names) // 2, 2, len(layout.variables)))
@@ -83,6 +84,15 @@ class Inflation:
             for column, flavor in enumerate(entries.inf_flavor)
         )
         self._prior_sd = np.empty(0)
+
+    def memory(self) -> Memory:
+        streams = {"prior_inflation_noise": self.prior.stream, "posterior_inflation_noise": self.posterior.stream}
+        return Memory(
+            {name: stream for name, stream in streams.items() if stream is not None}, {"inflation": self.table}
+        )
+
+    def write_files(self, outputs: Outputs) -> None:
+        """Any diagnostics that are not in the state files, after the run. Every rank calls this."""
 
     def from_restart(self) -> list[str]:
         """The names of the rows that start from files."""

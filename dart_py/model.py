@@ -85,6 +85,7 @@ class Model:
 
     def __init__(self, namelist: Namelist) -> None:
         self.namelist = namelist
+        type(self).name = self.name or type(self).__name__
         self.settings: Any = namelist[self.Settings]
 
     @cached_property
@@ -145,11 +146,9 @@ class Model:
 
     def identity_network(self, variables: Indices, error_variance: float) -> ObsSequence:
         """Observations of these variables (counted from 0) themselves."""
-        count, nothing = len(variables), np.empty((len(variables), 0))
-        types, variances = -(np.asarray(variables, dtype=np.int32) + 1), np.full(count, float(error_variance))
-        return ObsSequence(
-            np.zeros(count, np.int64), self.locations[variables], types, variances, {}, [], nothing, [], nothing
-        )
+        from dart_py.obs_sequence.networks import identity_network
+
+        return identity_network(self.locations, variables, error_variance)
 
     def from_truth(self, states: Ensemble, truth_model: "Model") -> Ensemble:
         """The truth in this model's variables, where &dart_py_nml's truth_settings give it others."""

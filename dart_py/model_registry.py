@@ -12,6 +12,7 @@ from dart_py.errors import DartError, did_you_mean
 from dart_py.model import Model
 
 ENTRY_POINT_GROUP = "dart_py.models"
+PACKAGE_PREFIX = "dart_py_model_"  # of the models that are loaded from a folder
 
 
 def shipped(package: str) -> Path:
@@ -58,7 +59,7 @@ def model_folder(model: type[Model]) -> Path:
 @cache
 def _load_file(file: Path) -> type[Model]:
     """The folder becomes a package, so that a model of several files can use relative imports."""
-    package = "dart_py_model_" + re.sub(r"\W", "_", file.parent.name)
+    package = PACKAGE_PREFIX + re.sub(r"\W", "_", file.parent.name)
     while package in sys.modules:
         package += "_"
     sys.modules[package] = ModuleType(package)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.forecast import Forecaster
 from dart_py.location import Locations
-from dart_py.namelist.groups.observations import ObsSequenceNml
 from dart_py.model import Model
 from dart_py.namelist import Namelist
+from dart_py.namelist.groups.observations import ObsSequenceNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import DartPyNml
 from dart_py.obs_sequence import ObsSequence
@@ -33,6 +34,12 @@ def truth_namelist(namelist: Namelist) -> Namelist:
     return namelist.with_overrides(changes) if changes else namelist
 
 
+class Truth(NamedTuple):
+    times: Indices
+    states: Matrix  # a row for each time
+    sequence: ObsSequence
+
+
 class TruthRun:
     """`recorders` are called with the time whenever `state`, an ensemble of one, is to be written."""
 
@@ -47,6 +54,17 @@ class TruthRun:
         self.schedule.check_definitions()
         self.forecaster.check_reaches(start_time, int(self.schedule.windows.times[-1]))
         self.recorders: list[Callable[[int], None]] = []
+
+    def run_in_memory(self) -> Truth:
+        times, states = [], []
+
+        def keep(time: int) -> None:
+            times.append(time)
+            states.append(self.state[0].copy())
+
+        self.recorders.append(keep)
+        sequence = self.run()
+        return Truth(np.array(times), np.array(states), sequence)
 
     def run(self, progress: bool = False) -> ObsSequence:
         """The sequence with the copies 'observations' and 'truth'."""

@@ -79,7 +79,7 @@ class Clamp:
         states = states.copy()
         for field in self.fields:
             values = states[..., self.model.slices[field.name]]
-            clamped = values.clip(field.minimum, field.maximum)
+            clamped = np.clip(values, field.minimum, field.maximum)
             self.counts[field.name] += int(np.count_nonzero(clamped != values)) * isinstance(copy, int)
             values[...] = clamped
         return states

@@ -85,7 +85,7 @@ class Schedule:
             self.refuse(
                 used & ~np.isfinite(column), "its location is not a number. Correct it, or remove the observation."
             )
-        self.network(next(iter(self.windows)))
+        self.network(Window(0, 0, *self.windows.edges[:2].tolist()))
 
     def network(self, window: Window) -> Network:
         start, stop = self._built_for

@@ -1,0 +1,1 @@
+"""Scores, plots and reports of finished runs."""

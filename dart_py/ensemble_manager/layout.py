@@ -27,7 +27,7 @@ def deal(locations: Locations, ranks: int) -> Indices:
     owners = np.empty(len(locations), dtype=np.int32)
     for patch, places in enumerate(np.array_split(np.argsort(keys, kind="stable"), patches)):
         owners[places] = patch % ranks
-    return owners  # type: ignore[return-value]
+    return owners
 
 
 class Layout:

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dart_py.arrays import Indices, Matrix, Vector
 from dart_py.compiled import inner, kernel
@@ -35,7 +36,7 @@ def tile_places(places: Matrix, rows: Indices, vertical_scales: Vector) -> Tiles
 
 
 @kernel
-def _build(places: Matrix, vertical_scales: Vector, points: Matrix, order: Indices, boxes: Matrix) -> None:
+def _build(places: Matrix, vertical_scales: Vector, points: NDArray[np.float32], order: Indices, boxes: Matrix) -> None:
     for i in range(len(order)):
         place = places[order[i]]
         which = int(place[WHICH_VERTICAL]) if 0 < place[WHICH_VERTICAL] < len(vertical_scales) else 0
@@ -57,7 +58,7 @@ def _build(places: Matrix, vertical_scales: Vector, points: Matrix, order: Indic
 
 
 @inner
-def _longest_axis(points: Matrix, start: int, stop: int) -> int:
+def _longest_axis(points: NDArray[np.float32], start: int, stop: int) -> int:
     longest, length = 0, -1.0
     for axis in range(4):
         low = high = points[start, axis]
@@ -69,7 +70,7 @@ def _longest_axis(points: Matrix, start: int, stop: int) -> int:
 
 
 @inner
-def _partition(points: Matrix, order: Indices, start: int, middle: int, stop: int, axis: int) -> None:
+def _partition(points: NDArray[np.float32], order: Indices, start: int, middle: int, stop: int, axis: int) -> None:
     """Reorder so that nothing before `middle` exceeds anything from there on (Hoare's selection)."""
     left, right = start, stop - 1
     while left < right:

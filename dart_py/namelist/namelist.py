@@ -41,15 +41,17 @@ class Namelist:
     @classmethod
     def read(cls, path: str | PathLike[str], overrides: Sequence[str] = ()) -> Self:
         """Read a file. `overrides` are as after --set: "filter_nml.ens_size=40"."""
-        namelist = cls(folder=Path(path).parent)
-        namelist.path = Path(path)
-        namelist.text = decode_text(path, MAX_FILE_BYTES)
-        namelist.raw_groups = parse_groups(namelist.text, namelist.path)
+        return cls.parse(decode_text(path, MAX_FILE_BYTES), Path(path)).with_overrides(overrides)
+
+    @classmethod
+    def parse(cls, text: str, path: Path | None = None) -> Self:
+        namelist = cls(folder=path.parent if path else Path())
+        namelist.path, namelist.text, namelist.raw_groups = path, text, parse_groups(text, path)
         if not namelist.raw_groups:
             if any(line.strip()[:1] not in "!#" for line in namelist.text.splitlines()):
                 raise DartError("There is no namelist group here. One starts with a line such as &filter_nml.", path)
             log.warning("%s is empty, so every group has its defaults.", path)
-        return namelist.with_overrides(overrides)
+        return namelist
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A copy with these Python values laid over it."""
@@ -94,6 +96,10 @@ class Namelist:
     def given(self, group_name: str) -> set[str]:
         """The names, in lower case, of the group's entries in the file and the overrides."""
         return {raw.name for raw in self._assignments(group_name)}
+
+    def overridden(self, group_name: str) -> list[str]:
+        """The names of the group's entries that overrides set."""
+        return list(dict.fromkeys(raw.name for raw in self._overridden(group_name)))
 
     def check_overrides(self, known: Iterable[type[Group]]) -> None:
         """Refuse an override that is wrong, or that names a group which is not among those that the run reads."""

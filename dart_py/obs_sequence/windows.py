@@ -29,6 +29,9 @@ class Windows:
         edges = self.edges.tolist()
         return map(Window, range(len(self)), self.times.tolist(), edges, edges[1:])
 
+    def from_cycle(self, first: int) -> list[Window]:
+        return list(self)[first:]
+
 
 def is_too_early(time: int, start_time: int, time_step: int) -> bool:
     return 2 * (start_time - time) >= time_step

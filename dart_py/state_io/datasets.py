@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Final
 
 from netCDF4 import Dataset
 
 from dart_py.errors import DartError
 
-NEW_FILE_FORMAT = "NETCDF3_64BIT_OFFSET"  # DART's
+NEW_FILE_FORMAT: Final = "NETCDF3_64BIT_OFFSET"  # DART's
 
 
 def existing_file(path: Path) -> Path | None:

@@ -34,7 +34,8 @@ def locate(dataset: Dataset, field: Field, name: str) -> tuple[Variable, list[An
     if tuple(shape) != field.shape:
         found, wanted = (" x ".join(map(str, sizes)) or "1" for sizes in (shape, field.shape))
         raise DartError(
-            f"'{name}' has {found} values for each member, but the model has {wanted}. Make &model_nml and the file agree."
+            f"'{name}' has {found} values for each member, but the model has {wanted}. "
+            "Make &model_nml and the file agree."
         )
     if np.dtype(variable.dtype).kind not in "fiu":
         raise DartError(f"'{name}' does not hold numbers. Is it this model's file?")
@@ -57,8 +58,8 @@ def read_members(path: Path, model: Model, members: Indices, states: Ensemble, n
                 raise DartError(f"'{name}' is empty. Give a file that holds a state.")
             if available < needed:
                 raise DartError(
-                    f"it holds {available} member{'s' * (available != 1)} but ens_size is {needed}. Lower ens_size, or set "
-                    "perturb_from_single_instance = .true."
+                    f"it holds {available} member{'s' * (available != 1)} but ens_size is {needed}. "
+                    "Lower ens_size, or set perturb_from_single_instance = .true."
                 )
             if member_axis is not None:
                 index[member_axis] = slice(members[0], members[-1] + 1)

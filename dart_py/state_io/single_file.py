@@ -100,7 +100,7 @@ class SingleFile:
         for name, member, rows in self._parts(times, values):
             offset = self._offset(name, member, rows)
             records[:, offset : offset + 8 * rows.shape[1]].view(">f8")[:] = rows
-        return records  # type: ignore[return-value]
+        return records
 
 
 def _write_text(dataset: Dataset, name: str, dimensions: tuple[str, str], lines: list[str], width: int) -> None:

@@ -20,14 +20,14 @@ from dart_py.work_directory.file_names import state_files
 log = logging.getLogger("dart_py")
 
 
-def open_model(namelist: Namelist, requested: str | None = None) -> Model:
+def open_model(namelist: Namelist, requested: str | None = None, quietly: bool = False) -> Model:
     """The folder's model, set up. Now that all the groups are known, a --set of any other is refused."""
-    model = choose_model(namelist, requested)
+    model = choose_model(namelist, requested, quietly)
     namelist.check_overrides([*all_groups(), model.Settings, *model.groups])
     return model(namelist)
 
 
-def choose_model(namelist: Namelist, requested: str | None = None) -> type[Model]:
+def choose_model(namelist: Namelist, requested: str | None = None, quietly: bool = False) -> type[Model]:
     """The model of --model, else of &dart_py_nml, else the one that the folder suggests. The log says which and why."""
     if requested:
         model, reason = load_model(requested), "--model names it"
@@ -38,7 +38,8 @@ def choose_model(namelist: Namelist, requested: str | None = None) -> type[Model
             raise error if error.file else namelist.error(DartPyNml, "model", error.message) from None
     else:
         model, reason = _infer(namelist)
-    log.info("Model: %s, because %s.", model.name, reason)
+    if not quietly:
+        log.info("Model: %s, because %s.", model.name, reason)
     return model
 
 

@@ -11,8 +11,9 @@ from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.filter import Filter
 from dart_py.model import Model
 from dart_py.namelist import Namelist
+from dart_py.namelist.groups.assim_tools import AssimToolsNml, CovCutoffNml
 from dart_py.namelist.groups.filter import FilterNml
-from dart_py.namelist.groups.observations import ObsSequenceNml
+from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml, QualityControlNml
 from dart_py.namelist.groups.system import EnsembleManagerNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.obs_sequence.quality_control import MEANINGS
@@ -26,8 +27,15 @@ from dart_py.work_directory.stage_files import StageFiles
 log = logging.getLogger("dart_py")
 
 
+def check_filter_settings(model: Model) -> None:
+    """Raise now whatever is wrong in the groups that every filter reads."""
+    for group in (FilterNml, AssimToolsNml, CovCutoffNml, ObsKindNml, QualityControlNml, EnsembleManagerNml):
+        model.namelist[group]
+
+
 def prepare_filter(model: Model, ranks: Ranks) -> Filter:
     """A filter that is ready to run, from the folder's files. Nothing is written."""
+    check_filter_settings(model)
     namelist, entries = model.namelist, model.namelist[FilterNml]
     time = start_time(entries, model, input_files(model)[0])
     sequence = read_obs_seq(namelist.folder / entries.obs_sequence_in_name)
@@ -39,7 +47,6 @@ def prepare_filter(model: Model, ranks: Ranks) -> Filter:
 def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks) -> None:
     entries = namelist[FilterNml]
     with RunLog(namelist, "filter", entries.silence, ranks.is_first) as run_log:
-        namelist[EnsembleManagerNml]
         binary = namelist[ObsSequenceNml].write_binary_obs_sequence
         final_path = namelist.folder / entries.obs_sequence_out_name
         check_writable(final_path)
@@ -54,6 +61,8 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks) -> None
             stage_files.attach(outputs)
             run.run(progress=ranks.is_first)
             stage_files.finish()
+            run.inflation.write_files(outputs)
+            run.analysis.write_files(outputs)
             if ranks.is_first:
                 write_obs_seq(outputs.stage(final_path), run.observer.final_sequence(), binary)
                 if entries.output_forward_op_errors:

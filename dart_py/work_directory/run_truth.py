@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dart_py.arrays import MISSING
 from dart_py.errors import DartError
 from dart_py.model import Model
 from dart_py.model_registry import model_folder
@@ -16,7 +17,7 @@ from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.outputs import Outputs, check_writable
-from dart_py.perfect_model_obs import OPERATOR_FAILED, TruthRun, truth_namelist
+from dart_py.perfect_model_obs import NOT_USED, TruthRun, truth_namelist
 from dart_py.recorders import BatchRecorder
 from dart_py.state_io.datasets import existing_file, open_dataset
 from dart_py.state_io.member_files import check_member_file, write_member_file
@@ -88,15 +89,17 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
                 if entries.single_file_out:
                     SingleFile(outputs.stage(path), path, model, [0]).append(np.array([run.time]), [run.state])
                 else:
-                    options = {"single_precision": single_precision, "redate": run.time != first_time}
-                    write_member_file(outputs, path, model, run.state[0], run.time, description="true state", **options)
-            failed = np.flatnonzero(observed.qc[:, 0] == OPERATOR_FAILED)
+                    moved = run.time != first_time
+                    write_member_file(
+                        outputs, path, model, run.state[0], run.time, single_precision=single_precision, redate=moved
+                    )
+            failed = np.flatnonzero((observed.qc[:, 0] > NOT_USED) & (observed.copies[:, 1] == MISSING))
             if entries.output_forward_op_errors:
                 outputs.stage(folder / "forward_op_errors0").write_text(
-                    "".join(f"{row + 1:12d}{1:12d}\n" for row in failed)
+                    "".join(f"{row + 1:12d}{observed.qc[row, 0] - NOT_USED:12.0f}\n" for row in failed)
                 )
         if len(failed):
-            log.info("The forward operator failed for %d observations; their QC is %d.", len(failed), OPERATOR_FAILED)
+            log.info("The forward operator failed for %d observations; their QC is above %d.", len(failed), NOT_USED)
 
 
 def _stamp(model: Model) -> str:

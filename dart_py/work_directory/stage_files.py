@@ -13,7 +13,7 @@ from dart_py.moments import mean_and_sd
 from dart_py.namelist.groups.filter import STAGES, FilterNml
 from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.outputs import Outputs, check_writable
-from dart_py.recorders import BatchRecorder, Clamp
+from dart_py.recorders import BatchRecorder, Clamp, Sink
 from dart_py.state_io.datasets import copy_as_netcdf, write_dataset
 from dart_py.state_io.member_files import check_member_file, define_field, write_member_file
 from dart_py.state_io.single_file import Copy, SingleFile
@@ -80,7 +80,8 @@ class StageFiles:
             if not run.entries.single_file_out:
                 run.recorders[stage].append(partial(self._write_files, outputs, stage))
                 continue
-            copies, (path,), sink = stage_copies(run, stage), self.files[stage], None
+            copies, (path,) = stage_copies(run, stage), self.files[stage]
+            sink: Sink | None = None
             if run.layout.ranks.is_first and stage == "input":
                 sink = partial(self._add_to_input, outputs, path, copies)
             elif run.layout.ranks.is_first:

@@ -8,6 +8,7 @@ from dart_py.arrays import Ensemble, Vector
 from dart_py.compiled import inner, kernel
 from dart_py.model import CircleModel, CircleSettings, Leg
 from dart_py.namelist import entry
+from dart_py.obs_sequence import ObsSequence
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -18,6 +19,7 @@ Point = tuple[float, float, float]
 class Lorenz63(CircleModel):
     name = "Lorenz_63"
     model_size = 3
+    example_period_steps = 10
 
     class Settings(CircleSettings):
         sigma: float = entry(10.0, "The Prandtl number σ.")
@@ -28,6 +30,9 @@ class Lorenz63(CircleModel):
 
     def initial_state(self) -> Vector:
         return np.full(3, 0.1)
+
+    def example_network(self) -> ObsSequence:
+        return self.identity_network(np.arange(3), error_variance=2.0)
 
     def advance(self, states: Ensemble, leg: Leg) -> None:
         s = self.settings

@@ -8,6 +8,7 @@ from dart_py.arrays import Ensemble, Matrix, Vector
 from dart_py.compiled import in_parallel, inner, kernel
 from dart_py.model import CircleModel, CircleSettings, Leg
 from dart_py.namelist import entry
+from dart_py.obs_sequence import ObsSequence
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -28,6 +29,9 @@ class Lorenz96(CircleModel):
         state = np.full(self.size, self.settings.forcing)
         state[0] *= 1.001  # X = F is a fixed point
         return state
+
+    def example_network(self) -> ObsSequence:
+        return self.identity_network(np.arange(0, self.size, 2), error_variance=1.0)
 
     def advance(self, states: Ensemble, leg: Leg) -> None:
         cost, settings = 30 * states.size * leg.steps, self.settings

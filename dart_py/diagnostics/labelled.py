@@ -1,0 +1,105 @@
+"""States and observations as xarray datasets, under the names that DART's files use. Times are in days."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from netCDF4 import Dataset, default_fillvals
+
+from dart_py.arrays import MISSING, Indices, Matrix
+from dart_py.dart_time import TIME_UNITS, to_days
+from dart_py.errors import DartError
+from dart_py.model import Model
+from dart_py.obs_sequence import ObsSequence
+from dart_py.state_io.single_file import Copy
+
+LOCATION_NAMES = {"loc1d": ["position"], "loc3d": ["lon", "lat", "vertical", "which_vertical"], "loc3Dxyz": [*"xyz"]}
+
+
+class Collector:
+    """A sink for a BatchRecorder that keeps everything in memory."""
+
+    def __init__(self, model: Model, copies: list[Copy]) -> None:
+        self.model, self.copies = model, copies
+        self._times = [np.empty(0, np.int64)]
+        self._values: list[list[Matrix]] = [[np.empty((0, model.size))] for _ in copies]
+
+    def __call__(self, times: Indices, values: Iterable[Matrix]) -> None:
+        self._times.append(times)
+        for kept, rows in zip(self._values, values, strict=True):
+            kept.append(rows.copy())
+
+    def states(self, copy: Copy) -> Matrix:
+        """A row for each time."""
+        return np.concatenate(self._values[self.copies.index(copy)])
+
+    def dataset(self) -> xr.Dataset:
+        members = [self.states(copy) for copy in self.copies if isinstance(copy, int)]
+        arrays = {f"_{copy}": self.states(copy) for copy in self.copies if isinstance(copy, str)}
+        return state_dataset(
+            self.model, np.concatenate(self._times), ({"": np.stack(members, axis=1)} if members else {}) | arrays
+        )
+
+
+def state_dataset(model: Model, times: Indices, arrays: dict[str, Matrix]) -> xr.Dataset:
+    """`arrays` are (time, variable) or (time, member, variable), by the suffix that they add to a field's name."""
+    with Dataset("metadata", "w", diskless=True) as file:
+        model.write_metadata(file)
+        coordinates = {
+            name: (name, np.array(v[:]), v.__dict__) for name, v in file.variables.items() if v.dimensions == (name,)
+        }
+        dataset = xr.Dataset(coords=coordinates, attrs=file.__dict__)
+    dataset.coords["time"] = ("time", to_days(times), {"units": TIME_UNITS[model.calendar]})
+    for suffix, values in arrays.items():
+        for field in model.fields:
+            shaped = values[..., model.slices[field.name]].reshape(*values.shape[:-1], *field.shape)
+            dataset[field.name + suffix] = ((*("time", "member")[: values.ndim - 1], *field.dimensions), shaped)
+    return dataset
+
+
+def read_dataset(path: Path) -> xr.Dataset:
+    """A state file, without the member that DART leaves room for when it writes none."""
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        raise DartError(f"cannot be read as netCDF ({error}). Run the experiment again.", path) from error
+    unwritten = [
+        name
+        for name, v in dataset.data_vars.items()
+        if v.size and v.dtype.kind == "f" and v.values.flat[0] == default_fillvals["f8"]
+    ]
+    return dataset.drop_vars([*unwritten, "MemberMetadata", "inputnml"], errors="ignore")
+
+
+def observation_dataset(sequence: ObsSequence) -> xr.Dataset:
+    """The observations in time order. Missing values are NaN, and angles are degrees."""
+    order = sequence.time_order()
+    copies = dict(
+        zip(sequence.copy_names, np.where(sequence.copies == MISSING, np.nan, sequence.copies)[order].T, strict=True)
+    )
+    numbers, index = np.unique(sequence.types[order], return_inverse=True)
+    names = np.array([sequence.type_names.get(number, "IDENTITY") for number in numbers.tolist()], dtype=object)
+    columns = {
+        "time": to_days(sequence.times[order]),
+        "type": names[index],
+        "error_variance": sequence.error_variances[order],
+    }
+    for name, values in zip(
+        LOCATION_NAMES[sequence.locations.kind], sequence.locations.coordinates[order].T, strict=True
+    ):
+        columns[name] = np.degrees(values) if name in ("lon", "lat") else values
+    if value := next((name for name in copies if "observation" in name), None):
+        columns["value"] = copies[value]
+    if "truth" in copies:
+        columns["truth"] = copies["truth"]
+    if "DART quality control" in sequence.qc_names:
+        columns["qc"] = sequence.qc[order, sequence.qc_names.index("DART quality control")].astype(int)
+    dataset = xr.Dataset({name: ("observation", values) for name, values in columns.items()})
+    for side in ("prior", "posterior"):
+        for statistic in ("mean", "spread"):
+            if f"{side} ensemble {statistic}" in copies:
+                dataset[f"{side}_{statistic}"] = ("observation", copies[f"{side} ensemble {statistic}"])
+        if members := [values for name, values in copies.items() if name.startswith(f"{side} ensemble member")]:
+            dataset[f"{side}_members"] = (("observation", "member"), np.stack(members, axis=1))
+    return dataset

@@ -1,0 +1,43 @@
+"""Run a whole twin experiment: the truth if it is missing or stale, the filter, a summary and a plot.
+
+The plot is summary.png in the work directory. A --set of &model_nml changes the truth too; to give the filter a model
+error, pin the truth's value with truth_settings in &dart_py_nml.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dart_py.command_line import add_namelist_arguments, read_namelist
+from dart_py.ensemble_manager.ranks import world
+from dart_py.outputs import Outputs
+from dart_py.work_directory.model_choice import choose_model, open_model
+from dart_py.work_directory.run_filter import check_filter_settings, run_filter
+from dart_py.work_directory.run_truth import run_truth, why_truth_is_needed
+
+USES_MPI = True
+PLOT = "summary.png"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, nargs="?", default=Path(), help="default: the current one")
+    add_namelist_arguments(parser)
+
+
+def main(options: Namespace) -> None:
+    ranks = world()
+    namelist = read_namelist(options, options.folder)
+    model = choose_model(namelist, options.model, quietly=True)
+    if ranks.is_first and (reason := why_truth_is_needed(namelist, model)):
+        check_filter_settings(open_model(namelist, options.model, quietly=True))
+        print(f"Making the truth, because {reason}.")
+        run_truth(namelist, options.model)
+    ranks.barrier()
+    run_filter(namelist, options.model, ranks)
+    if ranks.is_first:
+        from dart_py.diagnostics.result import Result
+
+        result = Result.from_files(namelist, model)
+        print(f"\n{result.summary()}")
+        with Outputs() as outputs:
+            result.plot().savefig(outputs.stage(options.folder / PLOT), format="png")
+        print(f"Plot: {options.folder / PLOT}")

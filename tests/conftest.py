@@ -1,0 +1,24 @@
+import contextlib
+
+import numpy as np
+import pytest
+
+from dart_py.cli import main
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def dart_py(capsys):
+    """Run a command in a folder, in this process. Returns (status, standard output, standard error)."""
+
+    def run(folder, *arguments):
+        capsys.readouterr()
+        with contextlib.chdir(folder):
+            status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
