@@ -28,7 +28,7 @@ FORWARD, BACKWARD = 1.0, -1.0  # numba would compile a function again for each i
 
 class Lorenz05(CircleModel):
     name = "Lorenz_04"
-    spin_up_steps, decorrelation_steps, example_period_steps = 5000, 500, 20
+    spin_up_steps, decorrelation_steps, example_period_steps = 5000, 300, 20
     example_cycles = 200
 
     class Settings(CircleSettings):

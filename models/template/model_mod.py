@@ -10,7 +10,7 @@ from dart_py.obs_sequence.networks import network, regular_sites
 
 class KuramotoSivashinsky(CircleModel):
     observation_types = CircleModel.observation_types | {"SLOPE": "QTY_SLOPE"}
-    spin_up_steps, decorrelation_steps, example_period_steps, example_cycles = 2000, 300, 10, 300
+    spin_up_steps, decorrelation_steps, example_period_steps, example_cycles = 2000, 150, 10, 300
 
     class Settings(Group):  # &model_nml
         model_size: int = entry(60, "Number of grid points, which are 1 apart.", minimum=5)
