@@ -31,9 +31,9 @@ class FilterNml(CyclingEntries, name="filter_nml"):
 
     inf_flavor: tuple[int, int] = entry(
         (0, 0),
-        "Prior and posterior inflation: 0 none, 2 adaptive for each variable, 3 adaptive and uniform, "
-        "4 relaxation to prior spread, 5 as 2 with an inverse-gamma prior.",
-        choices=(0, 2, 3, 4, 5),
+        "Prior and posterior inflation: 0 none, 1 in observation space, 2 adaptive for each variable, "
+        "3 adaptive and uniform, 4 relaxation to prior spread, 5 as 2 with an inverse-gamma prior.",
+        choices=(0, 1, 2, 3, 4, 5),
     )
     inf_initial: tuple[float, float] = entry((1.0, 1.0), "First inflation of the variance; for flavor 4, the weight.")
     inf_sd_initial: tuple[float, float] = entry((0.0, 0.0), "Its standard deviation; 0 keeps the inflation constant.")
@@ -59,6 +59,8 @@ class FilterNml(CyclingEntries, name="filter_nml"):
             yield "num_groups", f"{self.ens_size} members do not make {self.num_groups} equal groups of 2 or more."
         if self.inf_flavor[PRIOR] == 4:
             yield "inf_flavor", "flavor 4 relaxes the posterior. Put it in the second column: inf_flavor = 0, 4."
+        if self.inf_flavor[POSTERIOR] == 1:
+            yield "inf_flavor", "flavor 1 acts within the analysis. Put it in the first column: inf_flavor = 1, 0."
         if self.inf_flavor[POSTERIOR] and not self.compute_posterior:
             yield "compute_posterior", "posterior inflation needs it. Set it to .true., or inf_flavor(2) to 0."
         for column, flavor in enumerate(self.inf_flavor):
