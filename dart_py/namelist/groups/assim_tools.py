@@ -54,3 +54,11 @@ class RegFactorNml(Group, name="reg_factor_nml"):
 
 class AlgorithmInfoNml(Group, name="algorithm_info_nml"):
     qceff_table_filename: str = entry("", "Filters and distributions by quantity.", refused=NOT_BUILT)
+
+
+class FilterKindNml(Group, name="filter_kind_nml"):
+    filter_kind: str = entry(
+        "EAKF",
+        "The filter for observations of any quantity that no QCEFF table names.",
+        choices=("EAKF", "ENKF", "UNBOUNDED_RHF"),
+    )
