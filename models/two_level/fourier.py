@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import intp, types
 from numba.extending import intrinsic
 
-from dart_py.compiled import inner, kernel
+from dart_py.compiled import inner
 
 from .vectors import WIDTH, Reals, emit_address, emit_call, emit_load, emit_store
 
@@ -124,7 +124,7 @@ _twiddled_8 = _short_transform(8, twiddled=True)
 _last_3, _last_4, _last_6, _last_8, _last_12, _last_16 = (_short_transform(radix) for radix in LAST_RADICES)
 
 
-@kernel
+@inner
 def transform(roots: Reals, memory: Reals, source: int, target: int, scratch: int) -> None:
     """The forward transform between two offsets into `memory`, by way of two sequences at `scratch`."""
     # The paper's two grids get copies of the code in which every stride is a constant.

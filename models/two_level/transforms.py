@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.arrays import Indices, Vector
-from dart_py.compiled import inner, kernel
+from dart_py.compiled import inner
 
 from . import fourier
 from .fourier import POINT
@@ -27,12 +27,14 @@ from .vectors import (
     load,
     load_one,
     load_two,
+    never_inlined,
     store,
     store_interleaved,
     zero,
 )
 
 FIELDS = 8  # the most that are transformed together
+JOINED, TO_SPLIT, SCRATCH = FIELDS, FIELDS + 2, FIELDS + 3  # further rows of Sphere.grid
 ZONAL, ABOVE, BELOW, WAVENUMBER = range(4)  # rows of Sphere.factors
 
 Pair = tuple[Vec, Vec]  # real and imaginary parts
@@ -82,39 +84,46 @@ def _sphere(truncation: int, dtype: type, thread: int) -> Sphere:
     bands = len(tables[1])
     shapes = (
         (2 * FIELDS, basis.size),
-        (FIELDS + 5, (bands * basis.lons + 3) * POINT),  # the padding keeps rows in different sets of the cache
+        (SCRATCH + 2, (bands * basis.lons + 3) * POINT),  # the padding keeps rows in different sets of the cache
         (truncation + 1, bands * 8 * POINT),
     )
     return Sphere._make([*tables, *(aligned_zeros(shape, dtype) for shape in shapes)])
 
 
-@kernel
+@inner
 def to_grid(sphere: Sphere, fields: int) -> None:
     """The first fields of `spectra`, to `grid`."""
+    never_inlined()
+    row, band_size = sphere.grid.shape[1], len(sphere.roots) * POINT
+    for band in range(len(sphere.synthesis)):
+        for field in range(fields):
+            if field % 2 == 0:
+                _sum_over_degrees(sphere, band, field)
+            source, target = (JOINED + field % 2) * row, field * row + band * band_size
+            fourier.transform(sphere.roots, sphere.grid, source, target, SCRATCH * row)
+
+
+@inner
+def _sum_over_degrees(sphere: Sphere, band: int, field: int) -> None:
+    """For this field and the next, a and b: real and imaginary sums, even and odd about the equator."""
     spectra, grid, table, starts = sphere.spectra, sphere.grid, sphere.synthesis, sphere.starts
-    lons, truncation, row = len(sphere.roots), len(starts) - 2, grid.shape[1]
-    for band in range(len(table)):
-        for field in range(0, fields, 2):
-            # Sums for the two fields, a and b: real and imaginary, even and odd about the equator.
-            for m in range(truncation + 1):
-                are = aie = aro = aio = bre = bie = bro = bio = zero(grid)
-                k, stop = starts[m], starts[m] + truncation + 2 - m
-                while k < stop:
-                    even, odd = load(table, band, k * WIDTH), load(table, band, (k + 1) * WIDTH)
-                    are = fma(even, load_one(spectra, 2 * field, k), are)
-                    aro = fma(odd, load_one(spectra, 2 * field, k + 1), aro)
-                    aie = fma(even, load_one(spectra, 2 * field + 1, k), aie)
-                    aio = fma(odd, load_one(spectra, 2 * field + 1, k + 1), aio)
-                    bre = fma(even, load_one(spectra, 2 * field + 2, k), bre)
-                    bro = fma(odd, load_one(spectra, 2 * field + 2, k + 1), bro)
-                    bie = fma(even, load_one(spectra, 2 * field + 3, k), bie)
-                    bio = fma(odd, load_one(spectra, 2 * field + 3, k + 1), bio)
-                    k += 2
-                _join_hemispheres(grid, FIELDS, m, lons, (are + aro, aie + aio), (are - aro, aie - aio))
-                _join_hemispheres(grid, FIELDS + 1, m, lons, (bre + bro, bie + bio), (bre - bro, bie - bio))
-            for which in range(min(2, fields - field)):
-                target = (field + which) * row + band * lons * POINT
-                fourier.transform(sphere.roots, grid, (FIELDS + which) * row, target, (FIELDS + 3) * row)
+    lons, truncation = len(sphere.roots), len(starts) - 2
+    for m in range(truncation + 1):
+        are = aie = aro = aio = bre = bie = bro = bio = zero(grid)
+        k, stop = starts[m], starts[m] + truncation + 2 - m
+        while k < stop:
+            even, odd = load(table, band, k * WIDTH), load(table, band, (k + 1) * WIDTH)
+            are = fma(even, load_one(spectra, 2 * field, k), are)
+            aro = fma(odd, load_one(spectra, 2 * field, k + 1), aro)
+            aie = fma(even, load_one(spectra, 2 * field + 1, k), aie)
+            aio = fma(odd, load_one(spectra, 2 * field + 1, k + 1), aio)
+            bre = fma(even, load_one(spectra, 2 * field + 2, k), bre)
+            bro = fma(odd, load_one(spectra, 2 * field + 2, k + 1), bro)
+            bie = fma(even, load_one(spectra, 2 * field + 3, k), bie)
+            bio = fma(odd, load_one(spectra, 2 * field + 3, k + 1), bio)
+            k += 2
+        _join_hemispheres(grid, JOINED, m, lons, (are + aro, aie + aio), (are - aro, aie - aio))
+        _join_hemispheres(grid, JOINED + 1, m, lons, (bre + bro, bie + bio), (bre - bro, bie - bio))
 
 
 @inner
@@ -127,45 +136,50 @@ def _join_hemispheres(grid: Reals, row: int, m: int, lons: int, north: Pair, sou
     store(grid, row, m * POINT + WIDTH, south[0] - north[1])
 
 
-@kernel
+@inner
 def to_spectra(sphere: Sphere, fields: int) -> None:
     """The first fields of `grid`, divided by cos²φ, to `spectra`. Up to three further ones are overwritten."""
-    spectra, grid, waves, table, starts = sphere.spectra, sphere.grid, sphere.waves, sphere.analysis, sphere.starts
-    lons, orders, row = len(sphere.roots), len(starts) - 1, grid.shape[1]
-    for first in range(0, fields, 4):
-        for field in range(first, min(first + 4, fields)):
+    never_inlined()
+    grid, lons, row = sphere.grid, len(sphere.roots), sphere.grid.shape[1]
+    for field in range(fields):
+        for band in range(len(sphere.synthesis)):
+            fourier.transform(sphere.roots, grid, field * row + band * lons * POINT, TO_SPLIT * row, SCRATCH * row)
+            for m in range(len(sphere.waves)):
+                _split_hemispheres(grid, m, lons, sphere.waves, (8 * band + 2 * (field % 4)) * POINT)
+        if field % 4 == 3 or field == fields - 1:
+            _sum_over_latitudes(sphere, field - field % 4)
+
+
+@inner
+def _sum_over_latitudes(sphere: Sphere, first: int) -> None:
+    """For four fields. Degrees alternate between even and odd about the equator, as the numbers in `waves` do."""
+    spectra, waves, table, starts = sphere.spectra, sphere.waves, sphere.analysis, sphere.starts
+    for m in range(len(waves)):
+        for k in range(starts[m], starts[m + 1], WIDTH):
+            a = b = c = d = e = f = g = h = zero(waves)
             for band in range(len(sphere.synthesis)):
-                source = field * row + band * lons * POINT
-                fourier.transform(sphere.roots, grid, source, (FIELDS + 2) * row, (FIELDS + 3) * row)
-                for m in range(orders):
-                    _split_hemispheres(grid, m, lons, waves, (8 * band + 2 * (field - first)) * POINT)
-        # Degrees alternate between even and odd about the equator, as the numbers in `waves` do.
-        for m in range(orders):
-            for k in range(starts[m], starts[m + 1], WIDTH):
-                a = b = c = d = e = f = g = h = zero(grid)
-                for band in range(len(sphere.synthesis)):
-                    for j in range(WIDTH):
-                        legendre, at = load(table, k // WIDTH, (band * WIDTH + j) * WIDTH), band * 8 * POINT + 2 * j
-                        a = fma(legendre, load_two(waves, m, at), a)
-                        b = fma(legendre, load_two(waves, m, at + POINT), b)
-                        c = fma(legendre, load_two(waves, m, at + 2 * POINT), c)
-                        d = fma(legendre, load_two(waves, m, at + 3 * POINT), d)
-                        e = fma(legendre, load_two(waves, m, at + 4 * POINT), e)
-                        f = fma(legendre, load_two(waves, m, at + 5 * POINT), f)
-                        g = fma(legendre, load_two(waves, m, at + 6 * POINT), g)
-                        h = fma(legendre, load_two(waves, m, at + 7 * POINT), h)
-                put(spectra, first, k, (a, b))
-                put(spectra, first + 1, k, (c, d))
-                put(spectra, first + 2, k, (e, f))
-                put(spectra, first + 3, k, (g, h))
+                for j in range(WIDTH):
+                    legendre, at = load(table, k // WIDTH, (band * WIDTH + j) * WIDTH), band * 8 * POINT + 2 * j
+                    a = fma(legendre, load_two(waves, m, at), a)
+                    b = fma(legendre, load_two(waves, m, at + POINT), b)
+                    c = fma(legendre, load_two(waves, m, at + 2 * POINT), c)
+                    d = fma(legendre, load_two(waves, m, at + 3 * POINT), d)
+                    e = fma(legendre, load_two(waves, m, at + 4 * POINT), e)
+                    f = fma(legendre, load_two(waves, m, at + 5 * POINT), f)
+                    g = fma(legendre, load_two(waves, m, at + 6 * POINT), g)
+                    h = fma(legendre, load_two(waves, m, at + 7 * POINT), h)
+            put(spectra, first, k, (a, b))
+            put(spectra, first + 1, k, (c, d))
+            put(spectra, first + 2, k, (e, f))
+            put(spectra, first + 3, k, (g, h))
 
 
 @inner
 def _split_hemispheres(grid: Reals, m: int, lons: int, waves: Reals, column: int) -> None:
     """Wave m of north + south and of north − south, from waves ±m of north + i·south."""
     opposite = lons - m if m else 0
-    plus = load(grid, FIELDS + 2, m * POINT), load(grid, FIELDS + 2, m * POINT + WIDTH)
-    minus = load(grid, FIELDS + 2, opposite * POINT), load(grid, FIELDS + 2, opposite * POINT + WIDTH)
+    plus = load(grid, TO_SPLIT, m * POINT), load(grid, TO_SPLIT, m * POINT + WIDTH)
+    minus = load(grid, TO_SPLIT, opposite * POINT), load(grid, TO_SPLIT, opposite * POINT + WIDTH)
     north, south = (plus[0] + minus[0], plus[1] - minus[1]), (plus[1] + minus[1], minus[0] - plus[0])
     store_interleaved(waves, m, column, north[0] + south[0], north[0] - south[0])
     store_interleaved(waves, m, column + POINT, north[1] + south[1], north[1] - south[1])

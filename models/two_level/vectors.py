@@ -121,6 +121,18 @@ def constant(_: Any, array: Any, value: Any) -> Any:
     return _VecType(array.dtype)(array, array.dtype), lower
 
 
+@intrinsic
+def never_inlined(_: Any) -> Any:
+    """Keep the `inner` function that calls this out of its callers' loops, where it would take far longer to compile."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), lower
+
+
 @inner
 def zero(array: Reals) -> Vec:
     return constant(array, 0.0)

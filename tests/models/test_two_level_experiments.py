@@ -138,7 +138,7 @@ def test_the_truth_follows_its_nature_run_and_says_when_it_cannot():
     model.advance(followed, Leg(0, 10, np.arange(1)))
     small().advance(free, Leg(0, 10, np.arange(1)))
     np.testing.assert_array_equal(followed, free)
-    with pytest.raises(DartError, match="goes on to day 2.5"):
+    with pytest.raises(DartError, match=r"goes on to day 2\.5"):
         forecast(model, start, 5)
     with pytest.raises(DartError, match="not the nature run's"):
         forecast(model, followed)
