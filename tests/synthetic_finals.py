@@ -1,4 +1,4 @@
-"""Made-up obs_seq.final files with every QC value in them, for the tools."""
+"""Made-up obs_seq.final files with every QC value in them. Stored references depend on RandomState's frozen stream."""
 
 from dataclasses import replace
 
@@ -37,16 +37,16 @@ def as_final(definition, times, rng):
 
 def circle_final(count=240, seed=1, first_time=3600):
     """Six hourly times, two types and identity observations."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.RandomState(seed)
     names = rng.choice(["RAW_STATE_VARIABLE", "LARGE_SCALE_STATE"], count).tolist()
-    definition = networks.network(Locations.on_circle(rng.integers(0, 20, count) / 20), names)
+    definition = networks.network(Locations.on_circle(rng.randint(0, 20, count) / 20), names)
     definition.types[::7] = -3
     return as_final(definition, first_time + 3600 * (np.arange(count) * 6 // count), rng)
 
 
 def sphere_final(sites=150, seed=2, first_time=NEW_YEAR_2003):
     """Twelve hours of wind pairs and temperatures in each vertical coordinate. One observation in ten is lost."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.RandomState(seed)
     platforms = [
         ("RADIOSONDE", 2, [105000, 102500, 96250, 85000, 50000, 45000, 7500, 5000]),
         ("AIRCRAFT", 3, [100, 500, 1500, 4200, 11500, 12000]),
@@ -55,11 +55,11 @@ def sphere_final(sites=150, seed=2, first_time=NEW_YEAR_2003):
         ("MARINE_SFC", -2, [MISSING]),
     ]
     rows = []
-    for time in np.sort(rng.integers(0, 12 * 3600, sites)):
-        platform, code, levels = platforms[rng.integers(len(platforms))]
+    for time in np.sort(rng.randint(0, 12 * 3600, sites)):
+        platform, code, levels = platforms[rng.randint(len(platforms))]
         place = (rng.uniform(0, 2 * np.pi), np.arcsin(rng.uniform(-1, 1)), rng.choice(levels), code)
         for variable in ("U_WIND_COMPONENT", "V_WIND_COMPONENT", "TEMPERATURE"):
-            if rng.random() > 0.1:
+            if rng.rand() > 0.1:
                 rows.append((first_time + time, f"{platform}_{variable}", place))
     times, names, places = zip(*rows, strict=True)
     return as_final(networks.network(Locations("loc3d", np.array(places)), names), times, rng)

@@ -1,5 +1,7 @@
 """Questions on standard input, answered by a person or a script in the order that DART's programs ask them."""
 
+import codecs
+import io
 import logging
 import re
 import sys
@@ -27,7 +29,14 @@ class Questions:
     """As in Fortran, an answer may take several lines, blank lines are skipped, and so is a remark after it."""
 
     def __init__(self) -> None:
-        self.stream, self.line = sys.stdin, 0
+        self.stream, self.line = sys.stdin or io.StringIO(), 0
+        if isinstance(self.stream, io.TextIOWrapper) and self.stream.seekable() and not self.stream.isatty():
+            # A file of answers, as an editor on any system may have saved it.
+            file = self.stream.buffer
+            start, mark = file.tell(), file.read(2)
+            file.seek(start)
+            is_wide = mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            self.stream.reconfigure(encoding="utf-16" if is_wide else "utf-8", errors="replace", newline=None)
 
     def ask(self, question: str, read: Callable[[], Answer]) -> Answer:
         while True:

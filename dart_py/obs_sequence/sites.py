@@ -14,6 +14,7 @@ from dart_py.location.locations import Vertical
 from dart_py.text_files import decode_text
 
 MAX_FILE_BYTES = 256 * 2**20
+MOST_TITLE_LINES = 20  # above the headings
 
 # A heading counts by its words before any bracket: "Longitude (°E)", "lon_deg" and "station lon" are longitudes.
 _HEADINGS = {
@@ -85,6 +86,8 @@ def _rows(path: str | PathLike[str]) -> list[tuple[int, list[str]]]:
     lines = decode_text(path, MAX_FILE_BYTES).split("\n")
     # Excel's "sep=;" line needs no reading: the line after it shows the separator too.
     lines = ["" if re.match(r'\s*"?(#|sep=)', line) else line + "\n" for line in lines]
+    titles = next((number for number, line in enumerate(lines[:MOST_TITLE_LINES]) if _names_both_angles(line)), 0)
+    lines[:titles] = [""] * titles
     first = re.sub(r'"[^"]*"', "", next((line for line in lines if line.strip(" \t\n,;")), "")).strip()
     separator = next((mark for mark in "\t;,|" if mark in first), " " if _is_spaced(first) else ",")
     reader, rows = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"), []
@@ -98,6 +101,11 @@ def _rows(path: str | PathLike[str]) -> list[tuple[int, list[str]]]:
     except csv.Error as problem:
         raise DartError(f"this is not a table: {problem}. Save it as CSV.", path, reader.line_num) from None
     return rows
+
+
+def _names_both_angles(line: str) -> bool:
+    cells = [set(re.findall(r"[a-z]+", cell)) for cell in re.split(r"[\t;,|]", line.lower())]
+    return len(cells) > 1 and all(any(_HEADINGS[name] & words for words in cells) for name in _SIDES)
 
 
 def _is_spaced(line: str) -> bool:
@@ -126,6 +134,7 @@ def _columns(headings: list[str], path: str | PathLike[str], line: int) -> dict[
 
 
 def _plain(cell: str) -> str:
+    cell = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", cell)  # between thousands
     return cell.upper().replace(",", ".").replace("−", "-").replace("–", "-")
 
 
@@ -133,8 +142,9 @@ def _number(cell: str, name: str, path: str | PathLike[str], line: int) -> float
     found, sides = _NUMBER.fullmatch(_plain(cell)), _SIDES.get(name, "")
     if not found or found[2] not in sides or (found[2] and found[1][0] == "-"):
         raise DartError(f"{name} is {cell[:30]!r}. It must be a decimal number.", path, line)
-    if name in _VERTICALS and re.fullmatch(r"\d{1,3},\d{3}", cell):
-        raise DartError(f"{name} is {cell!r}: that comma may mark thousands or decimals. Leave it out.", path, line)
+    if name in _VERTICALS and re.fullmatch(r"[1-9]\d{0,2},\d{3}|[1-9]\d?\.\d{3}", cell):
+        cause = f"{name} is {cell}, which may be thousands or decimals."
+        raise DartError(f"{cause} Write thousands with no mark, or decimals with one more digit.", path, line)
     value = float(found[1].replace("D", "E")) * (-1 if found[2] in ("W", "S") else 1)
     low, high = _LIMITS.get(name, (-np.inf, np.inf))
     if not (low <= value <= high and np.isfinite(value)):

@@ -219,9 +219,9 @@ class _Part:
 
     def _add_extras(self, metadata: bytes | bytearray, external: bytes | bytearray) -> tuple[int, int, int]:
         start = len(self.extras)
-        self.extras += metadata.replace(b"\r", b"")
+        self.extras += _tidy(metadata)
         middle = len(self.extras)
-        self.extras += external.replace(b"\r", b"").lstrip()
+        self.extras += _tidy(external).lstrip()
         return start, middle, len(self.extras)
 
     def _read_record(self, lines: Lines, columns: Columns) -> None:
@@ -260,6 +260,11 @@ class _Part:
         columns.times[row] = days * DAY + seconds
         columns.variances[row] = lines.reals(1, "the error variance")[0]
         self.row += 1
+
+
+def _tidy(lines: bytes | bytearray) -> bytes:
+    """Without blank lines, which Fortran's fixed formats would stop at, or carriage returns."""
+    return b"".join([line + b"\n" for line in lines.splitlines() if line.strip()])
 
 
 def _small(numbers: list[int]) -> list[int]:
