@@ -61,9 +61,9 @@ def _blame(error: Exception, model: type[Model]) -> DartError:
     """The exception, at the last line of the model's own code that it passed through."""
     frames, folder = traceback.extract_tb(error.__traceback__), model_folder(model)
     own = [frame for frame in frames if Path(frame.filename).parent == folder]
-    # numba's messages run to dozens of lines, of which the second says what it could not compile.
+    # numba's messages run to dozens of lines, of which the first few say what it could not compile.
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-    cause = f"{type(error).__name__}: {' '.join(lines[:2])}".removesuffix(": ")
+    cause = f"{type(error).__name__}: {' '.join(lines[:3])}".removesuffix(": ")
     if own:
         return DartError(f"`{own[-1].line}` raised {cause}", own[-1].filename, own[-1].lineno)
     return DartError(f"dart-py's {frames[-1].name} cannot use what the model gave it: {cause}", *place_of(model))

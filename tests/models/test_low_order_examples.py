@@ -18,11 +18,10 @@ EXAMPLES = {
     "lorenz_96_tracer_advection": ("tracer_concentration", 100, ["model_size=60"]),
     "seir": ("state", 100, []),
     "null_model": ("state", 1000, []),
-    "template": ("state", 100, []),
 }
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [*EXAMPLES, "template"])
 def test_model_mod_check_passes(tmp_path, dart_py, name):
     status, output, _ = dart_py(tmp_path, "model_mod_check", "--model", name)
     warnings = [line.split()[1] for line in output.splitlines() if line.startswith("warning")]
@@ -38,6 +37,6 @@ def test_the_twin_experiment_follows_its_truth(tmp_path, dart_py, name):
         assert status == 0, errors
     with Dataset(tmp_path / "true_state.nc") as true_state, Dataset(tmp_path / "analysis.nc") as analysis:
         truth, mean = true_state[field][cycles // 2 :, 0], analysis[f"{field}_mean"][cycles // 2 :]
-        assert name == "template" or analysis.model == load_model(name).name
+        assert analysis.model == load_model(name).name
     # A random walk wanders little in 500 steps; the others do far better than their climate.
     assert np.mean((mean - truth) ** 2) < (0.5 if name == "null_model" else 0.2) * truth.var(axis=0).mean()

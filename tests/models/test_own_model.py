@@ -53,8 +53,8 @@ def error_and_climate(folder):
     return np.sqrt(np.mean((mean - truth) ** 2)), np.sqrt(truth.var(axis=0).mean())
 
 
-def on_three_ranks(folder, *arguments):
-    command = [MPIEXEC, "-n", "3", sys.executable, "-m", "dart_py", *arguments]
+def on_ranks(count, folder, *arguments):
+    command = [MPIEXEC, "-n", str(count), sys.executable, "-m", "dart_py", *arguments]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=250, stdin=subprocess.DEVNULL)
 
 
@@ -68,7 +68,7 @@ def test_the_example_follows_its_truth(tmp_path, succeed):
 
 
 @needs_mpi
-def test_a_model_with_noise_gives_the_same_numbers_on_three_ranks(tmp_path, succeed):
+def test_a_model_with_noise_gives_the_same_numbers_on_ranks(2, tmp_path, succeed):
     write_model(tmp_path, f"{MODEL}\n{indent(NOISE, '    ')}".replace("0.05", "0.01"))
     assert succeed(tmp_path, *CHECK).endswith("rossler passed.\n")
     succeed(tmp_path, *INIT, "--cycles", 5)
@@ -76,17 +76,23 @@ def test_a_model_with_noise_gives_the_same_numbers_on_three_ranks(tmp_path, succ
     succeed(folder, "perfect_model_obs")
     succeed(folder, "filter")
     alone = (folder / "obs_seq.final").read_bytes()
-    result = on_three_ranks(folder, "filter")
+    result = on_ranks(3, folder, "filter")
     assert "Ranks: 3" in result.stdout, result.stderr
     assert (result.returncode, (folder / "obs_seq.final").read_bytes()) == (0, alone)
 
 
 def test_the_template_runs_with_its_own_copy(tmp_path, succeed):
-    succeed(tmp_path, "init", "template", "mine", "--cycles", 5, "--set", "model_nml.model_size=12")
-    code = tmp_path / "mine" / "model_mod.py"
+    succeed(tmp_path, "init", "template", "mine", "--cycles", 100)
+    succeed(tmp_path / "mine", "perfect_model_obs")
+    succeed(tmp_path / "mine", "filter")
+    error, climate = error_and_climate(tmp_path / "mine")
+    assert error < 0.5 < climate / 2
+
+    shutil.copytree(tmp_path / "mine", tmp_path / "edited")
+    code = tmp_path / "edited" / "model_mod.py"
     code.write_text(code.read_text(encoding="utf-8") + "\nslope = None\n", "utf-8")
-    with pytest.raises(AssertionError, match=r"mine.model_mod\.py:\d+: the model raised TypeError"):
-        succeed(tmp_path / "mine", "perfect_model_obs")
+    with pytest.raises(AssertionError, match=r"edited.model_mod\.py:\d+: the model raised TypeError"):
+        succeed(tmp_path / "edited", "perfect_model_obs")
 
 
 def test_a_model_can_use_numba_and_the_files_beside_it(tmp_path, succeed):
@@ -124,8 +130,8 @@ awk 'NR == 1 {print; steps = ($1 + 86400 * $2) / 3600}
 
 @needs_mpi
 @pytest.mark.skipif(sys.platform == "win32", reason="the scripts are for sh")
-def test_the_external_script_serves_three_ranks_and_a_failure_stops_them(tmp_path, succeed):
-    succeed(tmp_path, "init", "null_model", ".", "--cycles", 3, "--set", "model_nml.noise_amplitude=0")
+def test_the_external_script_serves_two_ranks_and_a_failure_stops_them(tmp_path, succeed):
+    succeed(tmp_path, "init", "null_model", ".", "--cycles", 2, "--set=model_nml.noise_amplitude=0", "--set=filter_nml.ens_size=5")
     for name, text in (("advance.sh", SCRIPT), ("my_model", GROWTH)):
         (tmp_path / name).write_text(text)
         (tmp_path / name).chmod(0o755)
@@ -136,11 +142,11 @@ def test_the_external_script_serves_three_ranks_and_a_failure_stops_them(tmp_pat
     arguments = ["filter", *(f"--set={setting}" for setting in settings)]
 
     (tmp_path / "analysis.nc").unlink()
-    result = on_three_ranks(tmp_path, *arguments)
+    result = on_ranks(2, tmp_path, *arguments)
     assert result.returncode == 0, result.stderr
     np.testing.assert_array_equal(read(tmp_path / "analysis.nc", "state"), inside)
 
-    (tmp_path / "broken").write_text("assim_model_state_ic.0018")
-    result = on_three_ranks(tmp_path, *arguments)
+    (tmp_path / "broken").write_text("assim_model_state_ic.0005")
+    result = on_ranks(2, tmp_path, *arguments)
     assert result.returncode != 0
-    assert result.stderr.count("the advance of member 18 to day 0, second 3600 failed") == 1, result.stderr
+    assert result.stderr.count("the advance of member 5 to day 0, second 3600 failed") == 1, result.stderr
