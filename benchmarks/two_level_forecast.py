@@ -6,6 +6,7 @@ counts with the faster of two ways to use the threads. The target is a ratio of 
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import ducc0
 import numpy as np
@@ -43,8 +44,8 @@ def timed(work: Callable[[], object]) -> tuple[float, float]:
 
 
 def main() -> None:
-    model = load_model("two_level")(Namelist({"model_nml.truncation": TRUNCATION}))
-    states, threads = climatology(model, MEMBERS), thread_count()  # type: ignore[arg-type]
+    model: Any = load_model("two_level")(Namelist({"model_nml.truncation": TRUNCATION}))
+    states, threads = climatology(model, MEMBERS), thread_count()
     contenders = {
         "dart-py, whole forecast": lambda: model.advance(states, Leg(0, STEPS, np.arange(MEMBERS))),
         "ducc0, threads over members": lambda: in_parallel(ducc0_transforms, MEMBERS, 1e12, 1, pieces_per_thread=1),

@@ -112,6 +112,7 @@ class SpectralCore:
     def advanced(self, spectra: Reals, steps: int, time: int = 0, members: Indices | None = None) -> Reals:
         """The spectra some steps later. The time and the members' numbers choose the backscatter's noise."""
         spectra = self.rounded(self._checked(spectra, self.shape, spectra.dtype.type))
+        first_step = int(time) // self.time_step
         numbers = range(len(spectra)) if members is None else members
 
         def work(rows: slice) -> None:
@@ -122,8 +123,9 @@ class SpectralCore:
                     dynamics.runge_kutta(own, self.physics, x, int(steps), forcing, scratch)
                     continue
                 pattern = Pattern(self.basis, self.settings, int(member))
-                for step in range(time // self.time_step, time // self.time_step + steps):
-                    dynamics.backscatter(own, self.physics, x, pattern.at(step).astype(self.dtype), forcing, diffused)
+                for step in range(first_step, first_step + steps):
+                    now = pattern.at(step).astype(self.dtype, copy=False)
+                    dynamics.backscatter(own, self.physics, x, now, forcing, diffused)
                     dynamics.runge_kutta(own, self.physics, x, 1, forcing, scratch)
 
         self._each(work, len(spectra), 60 * steps)

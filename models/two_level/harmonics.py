@@ -71,13 +71,14 @@ class Harmonics:
         below = -(n - 1) * _epsilon(n, m) * np.roll(inverse, 1)
         return np.stack([m * inverse, above, below])
 
-    def noise(self, generator: np.random.Generator, fields: int = 1) -> Reals:
+    def noise(self, generator: np.random.Generator) -> Reals:
         """Rows of coefficients with E|q_n^m|² = 1 for 1 ≤ n ≤ N."""
-        deviates = generator.standard_normal((fields, 2, self.size), dtype=np.float32)
-        return (deviates * self._noise_scale).reshape(-1, self.size)
+        deviates = generator.standard_normal((2, self.size), dtype=np.float32)
+        return deviates * self.noise_scale
 
     @cached_property
-    def _noise_scale(self) -> Reals:
+    def noise_scale(self) -> Reals:
+        """The standard deviations of its real and imaginary parts."""
         scale = np.where(self.m == 0, [[1.0], [0.0]], 0.5**0.5)
         return (scale * (self.wavenumber > 0)).astype(np.float32)
 

@@ -5,15 +5,20 @@ gives the same process as a function of seed, member and step: values far apart 
 between two known values is drawn given those two.
 """
 
+import hashlib
 import math
+from functools import cache
 
 import numpy as np
+
+from dart_py.compiled import kernel
 
 from .harmonics import Harmonics
 from .settings import TwoLevelSettings
 from .vectors import Reals
 
 NEGLIGIBLE_CORRELATION = 1e-6
+QUANTILES = 4096
 
 
 class Pattern:
@@ -37,8 +42,34 @@ class Pattern:
             gap = self._gap(step)
             rho = math.exp(-self.decay * gap) if gap < self.span else 0.0
             variance = (1 - rho**2) / (1 + rho**2) / ((self.basis.truncation + 1) ** 2 - 1)
-            value = math.sqrt(variance) * self.basis.noise(np.random.default_rng([*self.key, step % 2**63]), fields=2)
             if rho:
-                value += rho / (1 + rho**2) * (self._value(step - gap) + self._value(step + gap))
+                value = np.float32(rho / (1 + rho**2)) * (self._value(step - gap) + self._value(step + gap))
+            else:
+                value = np.zeros((4, self.basis.size), np.float32)
+            digest = hashlib.blake2b(repr((*self.key, int(step))).encode(), digest_size=8).digest()
+            state = np.uint64(int.from_bytes(digest, "little"))
+            _add_noise(value, state, math.sqrt(variance), self.basis.noise_scale, _quantiles())
             self.known[step] = value
         return self.known[step]
+
+
+@cache
+def _quantiles() -> Reals:
+    """Equally likely normal deviates. A point of the grid sums hundreds, so their number does not show."""
+    from statistics import NormalDist
+
+    values = np.array([NormalDist().inv_cdf((k + 0.5) / QUANTILES) for k in range(QUANTILES)])
+    return (values / values.std()).astype(np.float32)
+
+
+@kernel
+def _add_noise(rows: Reals, state: np.uint64, size: float, scale: Reals, quantiles: Reals) -> None:
+    """Four deviates from each word of SplitMix64 (Steele et al. 2014): NumPy's would cost as much as the forecast."""
+    for k in range(rows.shape[1]):
+        state += np.uint64(0x9E3779B97F4A7C15)
+        word = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        word ^= word >> np.uint64(31)
+        for row in range(4):
+            deviate = quantiles[(word >> np.uint64(16 * row)) % np.uint64(QUANTILES)]
+            rows[row, k] += np.float32(size) * scale[row % 2, k] * deviate

@@ -33,7 +33,7 @@ class TwoLevelSettings(Group):
             return DAY // self.steps_per_day
         # The paper's two Courant numbers; the half day is a whole number of steps.
         needed = max(12, self.truncation * 18 / 31 if self.truncation <= 31 else self.truncation * 30 / 42)
-        return max(seconds for seconds in range(1, int(DAY / needed + 1e-6) + 1) if HALF_DAY % seconds == 0)
+        return next(seconds for seconds in range(int(DAY / needed + 1e-6), 0, -1) if HALF_DAY % seconds == 0)
 
     @property
     def diffusion_seconds(self) -> float:

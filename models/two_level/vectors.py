@@ -123,7 +123,7 @@ def constant(_: Any, array: Any, value: Any) -> Any:
 
 @intrinsic
 def never_inlined(_: Any) -> Any:
-    """Keep the `inner` function that calls this out of its callers' loops, where it would take far longer to compile."""
+    """Keep the `inner` function that calls this out of its callers' loops, where it is slow to compile."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.function.attributes.discard("alwaysinline")
