@@ -68,7 +68,7 @@ def test_the_example_follows_its_truth(tmp_path, succeed):
 
 
 @needs_mpi
-def test_a_model_with_noise_gives_the_same_numbers_on_ranks(2, tmp_path, succeed):
+def test_a_model_with_noise_gives_the_same_numbers_on_three_ranks(tmp_path, succeed):
     write_model(tmp_path, f"{MODEL}\n{indent(NOISE, '    ')}".replace("0.05", "0.01"))
     assert succeed(tmp_path, *CHECK).endswith("rossler passed.\n")
     succeed(tmp_path, *INIT, "--cycles", 5)
@@ -131,7 +131,16 @@ awk 'NR == 1 {print; steps = ($1 + 86400 * $2) / 3600}
 @needs_mpi
 @pytest.mark.skipif(sys.platform == "win32", reason="the scripts are for sh")
 def test_the_external_script_serves_two_ranks_and_a_failure_stops_them(tmp_path, succeed):
-    succeed(tmp_path, "init", "null_model", ".", "--cycles", 2, "--set=model_nml.noise_amplitude=0", "--set=filter_nml.ens_size=5")
+    succeed(
+        tmp_path,
+        "init",
+        "null_model",
+        ".",
+        "--cycles",
+        2,
+        "--set=model_nml.noise_amplitude=0",
+        "--set=filter_nml.ens_size=5",
+    )
     for name, text in (("advance.sh", SCRIPT), ("my_model", GROWTH)):
         (tmp_path / name).write_text(text)
         (tmp_path / name).chmod(0o755)
