@@ -1,0 +1,34 @@
+# `make demo` and `make test` create .venv on first use. PYTHON picks the interpreter (3.11 or later).
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bytecode
+
+demo: .venv/.installed bytecode
+	$(BIN)/dart-py run work
+
+test: .venv/.installed-for-tests bytecode
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# Two models' folders (9var, cam-fv) are not Python names, so mypy sees every model through a link.
+lint: .venv/.installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed/model_folders
+	for folder in models/[!_]*/; do \
+	    ln -s "$(CURDIR)/$$folder" "build/typed/model_folders/m_$$(basename $$folder | tr - _)"; \
+	done
+	MYPYPATH=.:build/typed $(BIN)/mypy --explicit-package-bases dart_py namelists benchmarks build/typed/model_folders
+
+# An installed package gets its bytecode from pip. Where PYTHONDONTWRITEBYTECODE is set, a checkout would never.
+bytecode: .venv/.installed
+	@$(BIN)/python -m compileall -q dart_py models namelists
+
+.venv/.installed: setup.cfg pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-for-tests: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch $@
