@@ -9,10 +9,12 @@ import numpy as np
 from dart_py.analysis import SerialAnalysis
 from dart_py.arrays import Ensemble, Memory
 from dart_py.ensemble_manager.layout import Layout
+from dart_py.finite_size_analysis import FiniteSizeAnalysis
 from dart_py.forecast import Forecaster
 from dart_py.inflation import Inflation
 from dart_py.model import Model
 from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.groups.inflation import EnkfNNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.windows import Window
 from dart_py.observer import Observer
@@ -31,8 +33,12 @@ class Filter:
         self.entries = model.namelist[FilterNml]
         self.forecaster = Forecaster(model, layout, self.entries)
         self.observer = Observer(sequence, model, layout, start_time)
-        self.inflation = Inflation(model, layout)
-        self.analysis = SerialAnalysis(model, layout, self.observer.schedule)
+        self.inflation = Inflation(model, layout, self.forecaster, self.observer)
+        self.analysis: SerialAnalysis | FiniteSizeAnalysis
+        if model.namelist[EnkfNNml].use_enkf_n:
+            self.analysis = FiniteSizeAnalysis(model, self.observer.schedule, self.inflation)
+        else:
+            self.analysis = SerialAnalysis(model, layout, self.observer.schedule)
         self.windows = self.observer.schedule.windows
         self.forecaster.check_reaches(start_time, int(self.windows.times[-1]))
         self.ensemble: Ensemble = np.empty((self.entries.ens_size, len(layout.variables)))
@@ -58,22 +64,26 @@ class Filter:
         ensemble, inflation = self.ensemble, self.inflation
         record = self._record if self.entries.is_recorded(window.cycle) else _skip
 
+        if inflation.additive is not None:  # evolved fields start from the last analysis
+            inflation.additive.prepare(ensemble, self.time, window.time)
         self.forecaster.advance(ensemble, self.time, window.time)
         self.time = window.time
         record("forecast")
 
-        inflation.inflate_prior(ensemble)
+        inflation.inflate_prior(ensemble, window)
         record("preassim")
 
-        self.analysis.assimilate(ensemble, self.observer.estimate(ensemble, window, is_prior=True), inflation.prior)
-        inflation.posterior.damp()
+        prior, posterior = self.observer.estimate(ensemble, window, is_prior=True), None
+        self.analysis.assimilate(ensemble, prior, inflation.prior)
+        inflation.end_assimilation()
         record("postassim")
 
-        inflation.inflate_posterior(ensemble)
+        inflation.inflate_posterior(ensemble, prior)
         if self.entries.compute_posterior:
             posterior = self.observer.estimate(ensemble, window, is_prior=False)
             if inflation.posterior.adapts:
                 self.analysis.assimilate(ensemble, posterior, inflation.posterior, update=False)
+        inflation.end_cycle(prior, posterior)
         record("analysis")
 
     def _record(self, stage: str) -> None:

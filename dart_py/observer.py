@@ -54,6 +54,7 @@ class Observer:
         self.observed["value"] = sequence.copies[schedule.order, value_copy]
         self.observed["error_variance"] = sequence.error_variances[schedule.order]
         self.observed["row"], self.observed["qc"] = schedule.rows, schedule.qc
+        self.error_variances_vary = False  # set by whoever changes them, so that obs_seq.final has those that were used
         used = schedule.qc <= EVALUATED
         cure = "Correct it, or give the observation a QC above input_qc_threshold."
         schedule.refuse(used & ~np.isfinite(self.observed["value"]), f"its value is not a number. {cure}")
@@ -93,6 +94,18 @@ class Observer:
         )
         return Estimates(window, network, values, observed, innovations, usable[:good])
 
+    def preview(self, ensemble: Ensemble, prior: Estimates) -> Table:
+        """The `innovations` of another ensemble at the same observations. It leaves no trace in obs_seq.final."""
+        count = len(prior.observed)
+        values, innovations = (
+            self.layout.apply(prior.network.operator, ensemble, count),
+            np.empty_like(prior.innovations),
+        )
+        screen(
+            values, prior.observed.copy(), False, -1.0, innovations, np.empty(count, np.int64), self.copies[:0], 0, 1
+        )
+        return innovations
+
     def _note_failures(self, values: Ensemble, window: Window, is_prior: bool) -> None:
         used, rows = self.schedule.qc[window.start : window.stop] <= EVALUATED, self.schedule.rows[window.start :]
         self.failures[is_prior] += [(m + 1, i + 1, rows[i] + 1) for m, i in np.argwhere(used & ~np.isfinite(values))]
@@ -109,6 +122,9 @@ class Observer:
         qc[:, : len(sequence.qc_names)] = sequence.qc
         qc[self.schedule.order, _first_with(names, (DART_QC,))] = self.observed["qc"]
         final = dataclasses.replace(sequence, copy_names=self.copy_names, copies=self.copies, qc_names=names, qc=qc)
+        if self.error_variances_vary:
+            final.error_variances = np.array(sequence.error_variances)
+            final.error_variances[self.schedule.order] = self.observed["error_variance"]
         return final.without_external_priors()
 
 

@@ -9,6 +9,8 @@ import sys
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
 from dart_py.arrays import Indices, Matrix, Table
 from dart_py.compiled import inner, kernel
@@ -38,6 +40,8 @@ RULE = np.dtype(
         ("sd_max_change", "f8"),
         ("inverse_gamma", "?"),
         ("posterior", "?"),
+        ("exact", "?"),  # the posterior's exact mode; for floats with γ = 1 and a Gaussian belief only
+        ("direct", "?"),  # with `posterior`: the residual's own likelihood
     ],
     align=True,
 )
@@ -58,7 +62,7 @@ class Likelihood(NamedTuple):
     """The innovation d is N(0, θ²), with θ² = (g² − ε)·s² + r and g = 1 + γ(√λ − 1)."""
 
     gamma: Lanes  # how strongly the variable's inflation shows in the observation
-    s2: Lanes  # the ensemble's variance without inflation
+    s2: Lanes  # the ensemble's variance without inflation; negated for the direct posterior likelihood
     d2: Lanes
     r: float
     epsilon: float  # 1/N for flavor 5
@@ -69,7 +73,10 @@ def _likelihood(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int,
     r, g = observed.error_variance, fma(gamma, applied_root - 1.0, 1.0)
     s2 = observed.variance / (g * g)
     d, epsilon = observed.value - observed.mean, 1.0 / ens_size if rule.inverse_gamma else 0.0
-    if rule.posterior:  # take the observation's own impact out of the posterior: s² and d both grow by r/(r − s²)
+    if rule.posterior:
+        if rule.direct:  # the residual's variance is r − g²s² (El Gharamti's 2019 lecture, eq. 19)
+            return Likelihood(gamma, s2 * -1.0, shaped_like(s2, d * d), r, epsilon)
+        # Take the observation's own impact out of the posterior: s² and d both grow by r/(r − s²).
         factor = where((s2 > EPSILON) & (r - s2 > EPSILON), r / (r - s2), 1.0)
         return Likelihood(gamma, s2 * factor, d * d * factor * factor, r, epsilon)
     return Likelihood(gamma, s2, shaped_like(s2, d * d), r, epsilon)
@@ -160,6 +167,39 @@ def _inverse_gamma_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes,
     return where(in_range & (alpha > 2.0) & (new_alpha > 2.0) & (new_sd <= max_change * sd), new_sd, sd)
 
 
+def _exact_or(change: Lanes, like: Likelihood, mean: Lanes, sd: Lanes, exact: bool) -> Lanes:
+    """The exact mode's distance from λ if it is asked for, or else `change`. Tiles are compiled without the choice."""
+    raise NotImplementedError("for kernels only")
+
+
+@overload(_exact_or, jit_options={"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True})
+def _(change, like, mean, sd, exact):  # type: ignore[no-untyped-def]  # numba wants the annotations to agree
+    if isinstance(mean, types.Float):
+        return lambda change, like, mean, sd, exact: _exact_change(like, mean, sd) if exact else change
+    return lambda change, like, mean, sd, exact: change
+
+
+@inner
+def _exact_change(like: Likelihood, mean: float, sd: float) -> float:
+    """The root Δ nearest 0 of θ⁴Δ + ½σ²s²(θ² − d²), with θ² = (λ + Δ)s² + r: Anderson's (2007) cubic.
+
+    Every root lies between 0 and the likelihood's own mode. Newton's method from 0 meets the nearest without passing
+    it wherever there are three, and unlike Cardano's formula loses no digits when s² is small beside r.
+    """
+    prior_theta2, weight = mean * like.s2 + like.r, 0.5 * sd * sd * like.s2
+    far = (like.d2 - prior_theta2) / like.s2
+    low, high, change = minimum(far, 0.0), maximum(far, 0.0), 0.0
+    for _ in range(200):
+        theta2 = prior_theta2 + change * like.s2
+        value = theta2 * theta2 * change + weight * (theta2 - like.d2)
+        step = value / (theta2 * theta2 + (2.0 * theta2 * change + weight) * like.s2)
+        if not absolute(step) > 1e-15 * (mean + absolute(change)):
+            break
+        low, high = (change, high) if value < 0.0 else (low, change)
+        change = change - step if low < change - step < high else 0.5 * (low + high)
+    return change
+
+
 @inner
 def updated(
     like: Likelihood, mean: Lanes, sd: Lanes, k: Lanes, reached: LaneMask, rule: Any
@@ -167,6 +207,8 @@ def updated(
     """λ, σ and k after one observation. The new λ is the mode of the posterior, with the likelihood taken as linear."""
     adapting = reached & (mean > 0.0) & (sd > 0.0)
     informed = adapting & (like.gamma > 0.0)
+    if rule.direct:  # a spread beyond the observation's error has no likelihood
+        informed &= _expected_variance(like, fma(like.gamma, sqrt(mean) - 1.0, 1.0)) > 0.0
     u = _slope(like, mean, rule.inverse_gamma)
     if rule.inverse_gamma:
         k = _inverse_shape(mean, sd, k, informed)
@@ -176,7 +218,7 @@ def updated(
         new_mean = where(informed & (new_mean > 0.0), new_mean, mean)
     else:
         w = 2.0 * u * sd
-        change = w * sd / (1.0 + sqrt(fma(w, w, 1.0)))
+        change = _exact_or(w * sd / (1.0 + sqrt(fma(w, w, 1.0))), like, mean, sd, rule.exact)
         new_mean = where(informed & (change == change), mean + change, mean)
 
     new_sd, sd_varies = sd, informed & negate(sd == rule.sd_lower_bound)
