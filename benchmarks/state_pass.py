@@ -1,0 +1,94 @@
+"""The state pass's time for each observation-variable pair, beside this machine's multiply-add limit, on one core.
+
+The geometry is that of `race.py cam`: its grid between 20 and 45 degrees of latitude and longitude, its 100,000
+observations, its cutoff.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from dart_py.adaptive_inflate.bayesian import NO_RULE
+from dart_py.arrays import Matrix
+from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, SCALE, new_options, new_records
+from dart_py.assim_tools.state_pass import Observations, state_pass
+from dart_py.compiled import kernel, lanes, set_threads
+from dart_py.location import Locations, Vertical, distance
+from dart_py.location.localization import GASPARI_COHN
+from dart_py.location.neighbours import tile_places
+from dart_py.obs_sequence.quality_control import INNOVATION
+
+CUTOFF, SCALE_HEIGHTS_PER_RADIAN, OBSERVATIONS, FIELDS = 0.15, 1.5, 100_000, 6
+
+
+def fastest(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(6):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@kernel
+def multiply_add(rows: Matrix, rounds: int) -> None:
+    """Independent chains that never leave the registers."""
+    a, b, c, d = lanes.load(rows, 0), lanes.load(rows, 1), lanes.load(rows, 2), lanes.load(rows, 3)
+    e, f = lanes.load(rows, 4), lanes.load(rows, 5)
+    for _ in range(rounds):
+        a, b, c = lanes.fma(a, 0.5, 0.5), lanes.fma(b, 0.5, 0.5), lanes.fma(c, 0.5, 0.5)
+        d, e, f = lanes.fma(d, 0.5, 0.5), lanes.fma(e, 0.5, 0.5), lanes.fma(f, 0.5, 0.5)
+    lanes.store(rows, 0, a + b + c + d + e + f)
+
+
+def count_pairs(places: Matrix, sources: Matrix) -> int:
+    """Those within reach, by exact distances."""
+    pairs = 0
+    for source in sources[(sources[:, :3] @ places[:, :3].mean(axis=0)) > 0.8]:
+        angles = np.arccos(np.minimum(places[::FIELDS, :3] @ source[:3], 1.0))
+        rises = (places[::FIELDS, distance.VERTICAL] - source[distance.VERTICAL]) / SCALE_HEIGHTS_PER_RADIAN
+        pairs += FIELDS * int(np.count_nonzero(np.hypot(angles, rises) < 2 * CUTOFF))
+    return pairs
+
+
+def main() -> None:
+    set_threads(1)
+    rng, rounds = np.random.default_rng(0), 5_000_000
+    limit = fastest(lambda: multiply_add(np.ones((6, lanes.WIDTH)), rounds)) / (rounds * 6 * lanes.WIDTH)
+    print(f"One multiply-add: {1e9 * limit:.4f} ns.")
+
+    edges = 0.002 + 0.998 * np.linspace(0.0, 1.0, 27) ** 1.5
+    grid = np.meshgrid(np.arange(20, 45, 2.5), np.arange(20, 45, 180 / 95), np.log(5e4 * (edges[1:] + edges[:-1])))
+    lon, lat, height = (np.repeat(axis.ravel(), FIELDS) for axis in grid)
+    state = Locations.on_sphere(np.radians(lon), np.radians(lat), height, Vertical.SCALE_HEIGHT)
+    lon, sine, pressure = rng.uniform([0, -1, 1e4], [2 * np.pi, 1, 8e4], (OBSERVATIONS, 3)).T
+    sites = Locations.on_sphere(lon, np.arcsin(sine), np.log(pressure), Vertical.SCALE_HEIGHT)
+    places = distance.places_of(state, distance.SPHERE)
+    sources = distance.places_of(sites, distance.SPHERE, distance.SOURCE_COLUMNS)
+    sources[:, distance.CUTOFF], sources[:, distance.VERTICAL_SCALE] = CUTOFF, 1 / SCALE_HEIGHTS_PER_RADIAN
+    tiles = tile_places(places, np.arange(len(places)), np.full(5, 1 / SCALE_HEIGHTS_PER_RADIAN))
+    pairs = count_pairs(places, sources)
+    innovations, rule = np.ones((OBSERVATIONS, 1), INNOVATION), NO_RULE.copy()
+    innovations["value"] += rng.normal(0, 1.4, (OBSERVATIONS, 1))
+    rule["upper_bound"], rule["sd_lower_bound"], rule["inverse_gamma"] = 100.0, 0.6, True
+
+    print(f"{pairs:,} pairs.\n{'members':>8}{'inflation':>11}{'ns a pair':>11}{'limit':>8}{'ratio':>8}")
+    for members in (20, 80):
+        records = new_records(OBSERVATIONS, members, 1)
+        records[:] = rng.normal(size=records.shape)
+        records[..., INVERSE_NORM], records[..., SCALE] = 1 / np.linalg.norm(records[..., ANOMALIES:], axis=2), -0.1
+        observations, ensemble = Observations(sources, records, innovations), rng.normal(size=(members, len(places)))
+        for adapt in (False, True):
+            options = new_options(metric=distance.SPHERE, taper=GASPARI_COHN, update=True, adapt=adapt)
+            inflation = np.repeat([[1.0], [0.6]], len(places), axis=1)
+            arguments = (ensemble, places, tiles, observations, np.arange(OBSERVATIONS), options, inflation, rule)
+            seconds = fastest(partial(state_pass, *arguments)) / pairs
+            least = (2 + adapt) * members * limit  # the update, the covariance and, for inflation, the variance
+            flavor = "flavor 5" if adapt else "none"
+            print(f"{members:8d}{flavor:>11}{1e9 * seconds:11.1f}{1e9 * least:8.1f}{seconds / least:8.1f}")
+
+
+if __name__ == "__main__":
+    main()
