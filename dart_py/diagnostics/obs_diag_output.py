@@ -131,7 +131,7 @@ def write_large_innovations(path: Path, diagnosis: Diagnosis) -> None:
 def overview(diagnosis: Diagnosis) -> str:
     """Each type over all times and layers."""
     lines = [f"{'Type':33}{'Region':21} Possible     Used  Prior rmse  Total spread  Posterior rmse"]
-    for key, sums in diagnosis.evolution.items():
+    for key, sums in sorted(diagnosis.evolution.items()):
         for number, region in enumerate(diagnosis.bins.regions):
             total = {name: values[..., number].sum(axis=(1, 2)) for name, values in sums.totals.items()}
             if total["Nposs"][0]:

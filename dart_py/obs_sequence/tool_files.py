@@ -36,7 +36,7 @@ def save(namelist: Namelist, name: str | Path, sequence: ObsSequence) -> None:
         write_obs_seq(
             outputs.stage(namelist.folder / name), sequence, namelist[ObsSequenceNml].write_binary_obs_sequence
         )
-    log.info(f"Wrote {len(sequence):,} observations to {name}.")
+    log.info(f"Wrote {len(sequence):,} observation{'s' * (len(sequence) != 1)} to {name}.")
 
 
 def warn_of_unknown_types(entry: str, names: Iterable[str], in_files: Iterable[str]) -> None:
