@@ -1,13 +1,19 @@
 """Opening netCDF files with errors that users can act on."""
 
+import math
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Final
 
 from netCDF4 import Dataset
 
 from dart_py.errors import DartError
+from dart_py.journal import refuse_half_replaced
+from dart_py.limits import MAX_TIMES, beyond_memory
+from dart_py.outputs import MAKE_ROOM, NO_ROOM, write_failure
+from dart_py.state_io.classic_header import check_length
 
 NEW_FILE_FORMAT: Final = "NETCDF3_64BIT_OFFSET"  # DART's
 
@@ -30,22 +36,45 @@ def open_dataset(path: Path) -> Iterator[Dataset]:
 
             dataset = open_cdl(file)
         else:
+            refuse_half_replaced(file)
+            check_length(file)
             dataset = Dataset(file.absolute())  # a relative name could be taken for a URL
     except OSError as error:
         raise DartError(f"cannot be read as netCDF ({error.strerror}). Replace it with a whole one.", file) from error
+    except (UnicodeError, RuntimeError) as error:
+        raise DartError("its netCDF header is damaged. Replace it with a whole one.", file) from error
     with _naming(file), dataset:
         dataset.set_auto_maskandscale(False)
-        if file.suffix != ".cdl":
-            _check_length(dataset, file)
+        if not dataset.data_model.startswith("NETCDF3"):
+            _check_sizes(dataset)
         yield dataset
 
 
 @contextmanager
 def write_dataset(path: Path, known_as: Path, new: bool = True) -> Iterator[Dataset]:
     """A new file, or an existing one to change. Errors call it `known_as`, since `path` is a temporary name."""
-    with _naming(known_as), Dataset(path.absolute(), "w" if new else "r+", format=NEW_FILE_FORMAT) as dataset:
-        dataset.set_auto_maskandscale(False)
-        yield dataset
+    with _naming(known_as):
+        try:
+            dataset = Dataset(path.absolute(), "w" if new else "r+", format=NEW_FILE_FORMAT)
+        except OSError as error:
+            raise write_failure(error, known_as) from error
+        try:
+            dataset.set_auto_maskandscale(False)
+            yield dataset
+        except BaseException:
+            with suppress(RuntimeError):
+                _close(dataset)
+            raise
+        _close(dataset)
+
+
+def _close(dataset: Dataset) -> None:
+    try:
+        dataset.close()
+    except RuntimeError:
+        # The library has let go of the file all the same, and would crash when the collector closed it again.
+        Dataset.__dict__["_isopen"].__set__(dataset, 0)
+        raise
 
 
 @contextmanager
@@ -56,15 +85,19 @@ def _naming(file: Path) -> Iterator[None]:
         error.file = error.file or file
         raise
     except RuntimeError as error:  # how the library reports a full disk or a damaged file
-        raise DartError(f"{error}.", file) from error
+        is_full = str(error) in map(os.strerror, NO_ROOM)
+        raise DartError(f"cannot be written: {error}. {MAKE_ROOM}" if is_full else f"{error}.", file) from error
 
 
-def _check_length(dataset: Dataset, file: Path) -> None:
-    """The library reads zeros beyond the end of a classic file that was cut short."""
-    if dataset.data_model.startswith("NETCDF3"):
-        needed = sum(variable.size * variable.dtype.itemsize for variable in dataset.variables.values())
-        if file.stat().st_size < needed:
-            raise DartError(f"it is cut short: its variables need {needed} bytes. Replace it with a whole one.")
+def _check_sizes(dataset: Dataset) -> None:
+    """A netCDF-4 file can be tiny and still declare variables of any size."""
+    for name, variable in dataset.variables.items():
+        lengths = [(dimension.lower(), n) for dimension, n in zip(variable.dimensions, variable.shape, strict=True)]
+        if (times := max((n for dimension, n in lengths if dimension == "time"), default=0)) > MAX_TIMES:
+            raise DartError(f"it declares {times:,} times, and the limit is {MAX_TIMES:,}. Is its header damaged?")
+        values = math.prod(n for dimension, n in lengths if dimension not in ("time", "member"))
+        if excess := beyond_memory(values * getattr(variable.dtype, "itemsize", 1)):
+            raise DartError(f"one state of '{name}' would take {excess}. Is its header damaged?")
 
 
 def copy_as_netcdf(source: Path, target: Path) -> None:

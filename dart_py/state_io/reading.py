@@ -44,6 +44,26 @@ def locate(dataset: Dataset, field: Field, name: str) -> tuple[Variable, list[An
     return variable, index, member_axis
 
 
+def _locate_members(dataset: Dataset, field: Field, name: str, needed: int) -> tuple[Variable, list[Any], int | None]:
+    variable, index, member_axis = locate(dataset, field, name)
+    available = 1 if member_axis is None else variable.shape[member_axis]
+    if 0 in variable.shape:
+        raise DartError(f"'{name}' is empty. Give a file that holds a state.")
+    if available < needed:
+        raise DartError(
+            f"it holds {available} member{'s' * (available != 1)} but ens_size is {needed}. "
+            "Lower ens_size, or set perturb_from_single_instance = .true."
+        )
+    return variable, index, member_axis
+
+
+def check_members(path: Path, model: Model, needed: int) -> None:
+    """Raise what the header alone shows to be wrong, before room is made for the members."""
+    with open_dataset(path) as dataset:
+        for field in model.fields:
+            _locate_members(dataset, field, field.name, needed)
+
+
 def read_members(path: Path, model: Model, members: Indices, states: Ensemble, needed: int, suffix: str = "") -> None:
     """Fill `states` with these consecutive members, from a file that must have `needed` of them.
 
@@ -52,15 +72,7 @@ def read_members(path: Path, model: Model, members: Indices, states: Ensemble, n
     with open_dataset(path) as dataset:
         for field in model.fields:
             name = field.name + suffix
-            variable, index, member_axis = locate(dataset, field, name)
-            available = 1 if member_axis is None else variable.shape[member_axis]
-            if variable.size == 0:
-                raise DartError(f"'{name}' is empty. Give a file that holds a state.")
-            if available < needed:
-                raise DartError(
-                    f"it holds {available} member{'s' * (available != 1)} but ens_size is {needed}. "
-                    "Lower ens_size, or set perturb_from_single_instance = .true."
-                )
+            variable, index, member_axis = _locate_members(dataset, field, name, needed)
             if member_axis is not None:
                 index[member_axis] = slice(members[0], members[-1] + 1)
             values = variable[tuple(index)]

@@ -5,8 +5,10 @@ cycle. So it writes only the header, and the records, which are plain big-endian
 directly (NetCDF User's Guide, "File Format Specifications").
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from netCDF4 import Dataset, default_fillvals
@@ -15,6 +17,7 @@ from dart_py import dart_time
 from dart_py.arrays import Indices, Matrix
 from dart_py.errors import DartError
 from dart_py.model import Model
+from dart_py.outputs import write_failure
 from dart_py.state_io.datasets import write_dataset
 from dart_py.state_io.member_files import define_field
 
@@ -40,6 +43,36 @@ class SingleFile:
             self._offsets = {variable.name: sum(sizes[:k]) for k, variable in enumerate(timed)}
         self._record_bytes = sum(sizes)
         self._start = path.stat().st_size - self._record_bytes
+        with self._adding(0) as file:
+            file.truncate()
+
+    @property
+    def extent(self) -> dict[str, int]:
+        """Where the records lie in the file."""
+        return {"start": self._start, "record_bytes": self._record_bytes, "records": self.records}
+
+    def continue_from(self, path: Path, extent: dict[str, int]) -> None:
+        """Take over the records of a file with the same variables, whose header may be another."""
+        if extent["record_bytes"] != self._record_bytes:
+            raise DartError(f"its records are not those of {self.known_as.name}. Start the run again.", path)
+        length = extent["records"] * self._record_bytes
+        with path.open("rb") as source, self._adding(extent["records"]) as file:
+            source.seek(extent["start"])
+            for done in range(0, length, LARGE_RECORD_BYTES):
+                file.write(source.read(min(LARGE_RECORD_BYTES, length - done)))
+
+    @contextmanager
+    def _adding(self, count: int) -> Iterator[BinaryIO]:
+        """The file, at the end of its records. Afterwards its header counts so many more."""
+        try:
+            with self.path.open("r+b") as file:
+                file.seek(self._start + self.records * self._record_bytes)
+                yield file
+                self.records += count
+                file.seek(RECORD_COUNT_OFFSET)
+                file.write(self.records.to_bytes(4, "big"))
+        except OSError as error:
+            raise write_failure(error, self.known_as) from error
 
     def _define(self, dataset: Dataset) -> None:
         model, members = self.model, max(1, sum(isinstance(copy, int) for copy in self.copies))
@@ -60,21 +93,15 @@ class SingleFile:
 
     def append(self, times: Indices, values: Iterable[Matrix]) -> None:
         """Add records. `values` yields each of `copies` in turn, a row for each time."""
-        try:
-            with self.path.open("r+b") as file:
-                start = self._start + self.records * self._record_bytes
-                if self._record_bytes > LARGE_RECORD_BYTES and len(times) == 1:
-                    pieces = self._pieces(times, values)
-                else:
-                    pieces = [(0, self._assembled(times, values))]
-                for offset, piece in pieces:
-                    file.seek(start + offset)
-                    file.write(piece.data)
-                self.records += len(times)
-                file.seek(RECORD_COUNT_OFFSET)
-                file.write(self.records.to_bytes(4, "big"))
-        except OSError as error:
-            raise DartError(f"cannot be written: {error.strerror}.", self.known_as) from error
+        with self._adding(len(times)) as file:
+            start = file.tell()
+            if self._record_bytes > LARGE_RECORD_BYTES and len(times) == 1:
+                pieces = self._pieces(times, values)
+            else:
+                pieces = [(0, self._assembled(times, values))]
+            for offset, piece in pieces:
+                file.seek(start + offset)
+                file.write(piece.data)
 
     def _parts(self, times: Indices, values: Iterable[Matrix]) -> Iterable[tuple[str, int, Matrix]]:
         """Each (variable, member, a row of values for each time)."""

@@ -1,6 +1,7 @@
 """filter in a work directory: files in, the cycle, files out."""
 
 import logging
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -8,28 +9,53 @@ from dart_py.compiled import thread_count
 from dart_py.dart_time import describe
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
+from dart_py.errors import DartError
 from dart_py.filter import Filter
+from dart_py.forecast import BlowUp
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.assim_tools import AssimToolsNml, CovCutoffNml
+from dart_py.namelist.groups.checkpoint import CheckpointNml
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml, QualityControlNml
 from dart_py.namelist.groups.system import EnsembleManagerNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.obs_sequence.quality_control import MEANINGS
-from dart_py.outputs import Outputs, check_writable
-from dart_py.work_directory.file_names import check_distinct
-from dart_py.work_directory.inputs import input_files, read_ensemble, start_time
+from dart_py.outputs import Outputs, check_writable, real_path, remove_stale_partials
+from dart_py.work_directory.checkpoint import FOLDER, Checkpoint, has_checkpoint, remove_checkpoint
+from dart_py.work_directory.checkpointing import Checkpointing
+from dart_py.work_directory.file_names import check_distinct, state_files
+from dart_py.work_directory.inputs import (
+    check_input_files,
+    check_memory,
+    check_window_memory,
+    input_files,
+    read_ensemble,
+    start_time,
+)
 from dart_py.work_directory.model_choice import open_model
+from dart_py.work_directory.recovery import blown_up_name, finish_interrupted, keep_blown_up, sole_run
 from dart_py.work_directory.run_log import RunLog
 from dart_py.work_directory.stage_files import StageFiles
+from dart_py.work_directory.stopping import Signals
+
+FILTER_GROUPS = (
+    FilterNml,
+    AssimToolsNml,
+    CovCutoffNml,
+    ObsKindNml,
+    QualityControlNml,
+    EnsembleManagerNml,
+    CheckpointNml,
+    ObsSequenceNml,
+)
 
 log = logging.getLogger("dart_py")
 
 
 def check_filter_settings(model: Model) -> None:
     """Raise now whatever is wrong in the groups that every filter reads."""
-    for group in (FilterNml, AssimToolsNml, CovCutoffNml, ObsKindNml, QualityControlNml, EnsembleManagerNml):
+    for group in FILTER_GROUPS:
         model.namelist[group]
 
 
@@ -37,41 +63,132 @@ def prepare_filter(model: Model, ranks: Ranks) -> Filter:
     """A filter that is ready to run, from the folder's files. Nothing is written."""
     check_filter_settings(model)
     namelist, entries = model.namelist, model.namelist[FilterNml]
+    check_input_files(model)
     time = start_time(entries, model, input_files(model)[0])
     sequence = read_obs_seq(namelist.folder / entries.obs_sequence_in_name)
+    check_memory(model, sequence, ranks)
     run = Filter(model, sequence, Layout(ranks, model.locations), time)
+    check_window_memory(run)
     read_ensemble(run)
     return run
 
 
-def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks) -> None:
-    entries = namelist[FilterNml]
-    with RunLog(namelist, "filter", entries.silence, ranks.is_first) as run_log:
-        binary = namelist[ObsSequenceNml].write_binary_obs_sequence
-        final_path = namelist.folder / entries.obs_sequence_out_name
-        check_writable(final_path)
+def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume: bool = False) -> None:
+    entries, folder = namelist[FilterNml], namelist.folder
+    with (
+        Signals() as signals,
+        sole_run(folder, "filter") if ranks.is_first else nullcontext(),
+        RunLog(namelist, "filter", entries.silence, ranks.is_first) as run_log,
+    ):
+        if ranks.from_first(lambda: _has_ended(namelist, resume)):
+            return
+        check_writable(final_path := folder / entries.obs_sequence_out_name)
         run = prepare_filter(open_model(namelist, model_name), ranks)
         stage_files = StageFiles(run)
-        check_distinct([final_path, *stage_files.paths()])
+        check_distinct(paths := [final_path, *stage_files.paths()])
+        resume = ranks.from_first(lambda: _can_resume(namelist, resume))
+        saves = namelist[CheckpointNml].write_checkpoints and len(run.windows) > 1
+        checkpoint = Checkpoint(run) if saves or resume else None
+        if checkpoint and resume:
+            checkpoint.load()
         ranks.barrier()  # every rank has found its part of the input good
+        ranks.from_first(lambda: remove_stale_partials([folder, *(real_path(path).parent for path in paths)]))
         run_log.begin()
         _log_plan(run)
 
-        with Outputs() as outputs:
+        inputs = [folder / entries.obs_sequence_in_name, *input_files(run.model)]
+        with Outputs(folder, "filter", ranks, inputs) as outputs:
             stage_files.attach(outputs)
-            run.run(progress=ranks.is_first)
-            stage_files.finish()
-            run.inflation.write_files(outputs)
-            run.analysis.write_files(outputs)
-            if ranks.is_first:
-                write_obs_seq(outputs.stage(final_path), run.observer.final_sequence(), binary)
-                if entries.output_forward_op_errors:
-                    _write_failures(run, outputs)
-            ranks.barrier()  # no file takes its name until all are written
-        ranks.barrier()
+            if checkpoint and resume:
+                _resume(run, checkpoint, stage_files)
+            if checkpoint and saves:
+                run.recorders["cycle"].append(Checkpointing(run, checkpoint, stage_files, signals))
+                signals.deferred = True
+            try:
+                run.run(progress=ranks.is_first)
+                stage_files.finish()
+            except BlowUp as error:
+                error.message += _keep_diagnostics(run, stage_files)
+                raise
+            _write_results(run, outputs)
+            signals.deferred = True  # all that is left is to name the files
+        if ranks.is_first:
+            remove_checkpoint(folder)
         counts = np.bincount(run.observer.observed["qc"])
         for qc in np.flatnonzero(counts):
             log.info("QC %d: %d observations, %s.", qc, counts[qc], MEANINGS[qc])
+
+
+def _updates_in_place(namelist: Namelist) -> bool:
+    try:
+        first_in, first_out = (state_files(namelist, FilterNml, side, 1)[0] for side in ("input", "output"))
+    except DartError:
+        return False
+    return real_path(first_in) == real_path(first_out)
+
+
+def _has_ended(namelist: Namelist, resume: bool) -> bool:
+    """Finish a filter that was killed at its very end, and say whether that is all that was asked for."""
+    journal = finish_interrupted(namelist.folder)
+    if journal is None or journal.program != "filter":
+        return False
+    remove_checkpoint(namelist.folder)
+    if not resume and _updates_in_place(namelist):
+        raise DartError(
+            "that run is now complete, and has updated the members in place. Nothing more was done, since the same "
+            "observations would be assimilated twice. If they are new ones, run filter again."
+        )
+    return resume
+
+
+def _can_resume(namelist: Namelist, resume: bool) -> bool:
+    found = has_checkpoint(namelist.folder)
+    if found and not resume:
+        log.warning("starting again, and replacing the run saved in %s. --resume would go on with that.", FOLDER)
+    elif resume and not found:
+        if _updates_in_place(namelist):
+            raise DartError(
+                "there is no checkpoint, and the members are updated in place, so they may hold these observations "
+                "already. If the log shows that the last run did not finish, run without --resume."
+            )
+        log.info("There is no checkpoint, so the run starts at its beginning.")
+    return found and resume
+
+
+def _resume(run: Filter, checkpoint: Checkpoint, stage_files: StageFiles) -> None:
+    for recorder in run.recorders.pop("input", []):  # while the ensemble is still the first one
+        recorder(run.time)
+    checkpoint.restore(stage_files.histories)
+    log.info("Resuming after cycle %d, at %s.", run.cycles_done, describe(run.time, run.model.calendar))
+
+
+def _write_results(run: Filter, outputs: Outputs) -> None:
+    namelist = run.model.namelist
+    run.inflation.write_files(outputs)
+    run.analysis.write_files(outputs)
+    if run.layout.ranks.is_first:
+        path = outputs.stage(namelist.folder / run.entries.obs_sequence_out_name)
+        write_obs_seq(path, run.observer.final_sequence(), namelist[ObsSequenceNml].write_binary_obs_sequence)
+        if run.entries.output_forward_op_errors:
+            _write_failures(run, outputs)
+
+
+def _keep_diagnostics(run: Filter, stage_files: StageFiles) -> str:
+    """Save the cycles before a blow-up, and say where. Collective."""
+    stage_files.flush()
+    namelist, done = run.model.namelist, run.observer.schedule.rows[: run.windows.edges[run.cycles_done]]
+
+    def keep() -> str:
+        if not len(done):
+            return ""
+        kept = [keep_blown_up(history.path, history.known_as) for history in stage_files.histories.values()]
+        kept.append(blown_up_name(namelist.folder / run.entries.obs_sequence_out_name))
+        with Outputs() as outputs:
+            binary = namelist[ObsSequenceNml].write_binary_obs_sequence
+            write_obs_seq(outputs.stage(kept[-1]), run.observer.final_sequence().take(done), binary)
+        return f" The diagnostics up to cycle {run.cycles_done} are in {', '.join(path.name for path in kept)}."
+
+    return run.layout.ranks.from_first(keep)
 
 
 def _log_plan(run: Filter) -> None:

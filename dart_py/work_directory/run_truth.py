@@ -8,6 +8,7 @@ import numpy as np
 
 from dart_py.arrays import MISSING
 from dart_py.errors import DartError
+from dart_py.forecast import BlowUp
 from dart_py.model import Model
 from dart_py.model_registry import model_folder
 from dart_py.namelist import Namelist
@@ -16,7 +17,7 @@ from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
-from dart_py.outputs import Outputs, check_writable
+from dart_py.outputs import Outputs, check_writable, real_path, remove_stale_partials
 from dart_py.perfect_model_obs import NOT_USED, TruthRun, truth_namelist
 from dart_py.recorders import BatchRecorder
 from dart_py.state_io.datasets import existing_file, open_dataset
@@ -26,10 +27,13 @@ from dart_py.state_io.single_file import SingleFile
 from dart_py.work_directory.file_names import check_distinct, state_files
 from dart_py.work_directory.inputs import start_time
 from dart_py.work_directory.model_choice import open_model
+from dart_py.work_directory.recovery import finish_interrupted, keep_blown_up, sole_run
 from dart_py.work_directory.run_log import RunLog
+from dart_py.work_directory.stopping import Signals
 
-TRUE_STATE = "true_state.nc"
+PROGRAM, TRUE_STATE = "perfect_model_obs", "true_state.nc"
 STAMP = "dart_py_truth_inputs"  # an attribute of that file: a digest of all that the truth depends on
+HEADER_BYTES = 2**16
 
 log = logging.getLogger("dart_py")
 
@@ -49,7 +53,8 @@ def prepare_truth(model: Model, seed: int = 0) -> TruthRun:
 def run_truth(namelist: Namelist, model_name: str | None) -> None:
     namelist = truth_namelist(namelist)
     entries, folder = namelist[PerfectModelObsNml], namelist.folder
-    with RunLog(namelist, "perfect_model_obs", entries.silence) as run_log:
+    with Signals() as signals, sole_run(folder, PROGRAM), RunLog(namelist, PROGRAM, entries.silence) as run_log:
+        finish_interrupted(folder)
         model = open_model(namelist, model_name)
         binary, single_precision = (
             namelist[ObsSequenceNml].write_binary_obs_sequence,
@@ -65,6 +70,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
             check_writable(path)
         if last_state and not entries.single_file_out:
             check_member_file(last_state[0], list(model.fields))
+        remove_stale_partials([folder, *(real_path(path).parent for path in paths)])
         run_log.begin()
         log.info(
             "%d variables; %d observations in %d windows.",
@@ -73,7 +79,8 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
             len(run.schedule.windows),
         )
 
-        with Outputs() as outputs:
+        inputs = [folder / name for name in (entries.obs_seq_in_file_name, *entries.input_state_files)]
+        with Outputs(folder, PROGRAM, inputs=inputs) as outputs:
             first_time, history = run.time, None
             if entries.single_file_out:
                 file = SingleFile(
@@ -81,7 +88,14 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
                 )
                 history = BatchRecorder(run.state, np.empty((0, model.size)), [], [0], run.layout, file.append)
                 run.recorders.append(history)
-            observed = run.run(progress=True)
+            try:
+                observed = run.run(progress=True)
+            except BlowUp as error:
+                if history is not None:
+                    history.flush()
+                    if file.records:
+                        error.message += f" The truth so far is in {keep_blown_up(file.path, file.known_as).name}."
+                raise
             if history is not None:
                 history.flush()
             write_obs_seq(outputs.stage(obs_path), observed, binary)
@@ -98,6 +112,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
                 outputs.stage(folder / "forward_op_errors0").write_text(
                     "".join(f"{row + 1:12d}{observed.qc[row, 0] - NOT_USED:12.0f}\n" for row in failed)
                 )
+            signals.deferred = True  # all that is left is to name the files
         if len(failed):
             log.info("The forward operator failed for %d observations; their QC is above %d.", len(failed), NOT_USED)
 
@@ -123,6 +138,8 @@ def why_truth_is_needed(namelist: Namelist, model_class: type[Model]) -> str | N
     definitions, observations = folder / entries.obs_seq_in_file_name, folder / entries.obs_seq_out_file_name
     if not definitions.is_file() or observations != folder / namelist[FilterNml].obs_sequence_in_name:
         return None
+    if observations.is_file() and not _has_truth_copy(observations):
+        return None
     for path in [observations, *[folder / TRUE_STATE] * entries.single_file_out]:
         if not path.is_file():
             return f"{path.name} is missing"
@@ -133,6 +150,13 @@ def why_truth_is_needed(namelist: Namelist, model_class: type[Model]) -> str | N
         if definitions.stat().st_mtime > observations.stat().st_mtime
         else None
     )
+
+
+def _has_truth_copy(path: Path) -> bool:
+    """The copies are named near the top of the file, in text and in binary."""
+    with path.open("rb") as file:
+        top = file.read(HEADER_BYTES)
+    return not top or b"truth" in top
 
 
 def _stored_stamp(path: Path) -> str | None:

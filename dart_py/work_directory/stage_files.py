@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.arrays import Indices, Matrix
+from dart_py.dart_time import describe
 from dart_py.filter import Filter
+from dart_py.forecast import BlowUp
 from dart_py.model import Field
 from dart_py.moments import mean_and_sd
 from dart_py.namelist.groups.filter import STAGES, FilterNml
@@ -42,6 +44,7 @@ class StageFiles:
         self.run, self.clamp = run, Clamp(run.model)
         entries, namelist = run.entries, run.model.namelist
         self._start_time, self._batches = run.time, list[BatchRecorder]()
+        self.histories: dict[str, SingleFile] = {}  # the files that grow with each cycle, on the first rank
         self.stages = [stage for stage in STAGES if stage in entries.stages_to_write]
         if not entries.single_file_out and len(run.windows) > 1 and set(self.stages) - {"input", "output"}:
             cause = f"each of the {len(run.windows)} cycles would overwrite the files of the one before."
@@ -87,15 +90,30 @@ class StageFiles:
             elif run.layout.ranks.is_first:
                 file = SingleFile(outputs.stage(path), path, run.model, copies)
                 sink = partial(self._append_clamped, file) if stage == "output" else file.append
+                if stage != "output":
+                    self.histories[stage] = file
             batch = BatchRecorder(run.ensemble, run.inflation.table, run.inflation.names, copies, run.layout, sink)
             run.recorders[stage].append(batch)
             self._batches.append(batch)
 
-    def finish(self) -> None:
+    def flush(self) -> None:
         for batch in self._batches:
             batch.flush()
+
+    def finish(self) -> None:
+        if self.run.entries.single_file_out:
+            self._check_finite(self.run.ensemble)
+        self.flush()
         if "output" in self.stages:
             self.clamp.report(self.run.layout)
+
+    def _check_finite(self, values: Matrix) -> None:
+        """No forecast follows the last analysis to find it out, and it may replace the only copy of the members."""
+        if any(self.run.layout.ranks.collect(not np.isfinite(values).all())):
+            raise BlowUp(
+                f"the ensemble is not finite at {describe(self.run.time, self.run.model.calendar)}. The usual causes "
+                "are too much inflation (inf_initial, inf_upper_bound) and wild observations (outlier_threshold)."
+            )
 
     def _append_clamped(self, file: SingleFile, times: Indices, values: Iterable[Matrix]) -> None:
         file.append(times, map(self.clamp, file.copies, values))
@@ -106,6 +124,7 @@ class StageFiles:
         members = sum(isinstance(copy, int) for copy in copies)
         statistics = dict(zip(run.inflation.names, run.inflation.table, strict=True))
         statistics["mean"], statistics["sd"] = mean_and_sd(run.ensemble)
+        self._check_finite(statistics["mean"])
         extras = np.array([statistics[str(copy)] for copy in copies[members:]]).reshape(
             len(copies) - members, len(run.layout.variables)
         )

@@ -1,0 +1,29 @@
+"""How much a namelist or a file's header may ask for. Each limit is checked before anything of that size is made."""
+
+import contextlib
+import os
+from functools import cache
+from pathlib import Path
+
+MAX_STATE_SIZE = 2**31 - 1  # variables; identity observations number them in 32 bits
+MAX_TIMES = 10**8  # in one state file
+CONTROL_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def machine_memory() -> float:
+    """The bytes that this machine, or its container, has in all; infinite if it does not say."""
+    limits = [float("inf")]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for file in CONTROL_GROUP_LIMITS:
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(int(Path(file).read_bytes()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def beyond_memory(needed: float) -> str | None:
+    """If so many bytes cannot fit, the words that say so."""
+    if needed <= machine_memory():
+        return None
+    return f"at least {needed / 1e9:,.1f} GB of memory, and this machine has {machine_memory() / 1e9:,.1f} GB"

@@ -1,0 +1,245 @@
+"""A filter between two cycles, on disk, in a form that does not depend on the number of ranks.
+
+    state.npz          the manifest, the ensemble and `Filter.memory()`; replaced whole, and last
+    observations.log   the observer's results, as .npy arrays one after another; only appended to
+    STAGE.records      the stage's file so far: a second name for it where the file system allows, else a copy
+
+The manifest says how much of the last two counts, so a kill at any moment leaves the checkpoint before.
+"""
+
+import contextlib
+import json
+import math
+import os
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from dart_py import __version__
+from dart_py.arrays import Matrix
+from dart_py.errors import DartError
+from dart_py.filter import Filter
+from dart_py.journal import partial_name, sync
+from dart_py.state_io.single_file import SingleFile
+from dart_py.work_directory.fingerprint import Fingerprint
+
+FOLDER, STATE, LOG, VERSION = "filter_checkpoint", "state.npz", "observations.log", 1
+BATCH_VALUES = 2**20  # held at a time, or one member
+EMPTY_LOG: dict[str, Any] = {"bytes": 0, "crc": 0, "observations": 0, "failures": [0, 0]}
+START_AGAIN = "run without --resume to start again."
+DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, NotImplementedError, zipfile.BadZipFile)
+
+Histories = Mapping[str, SingleFile]  # by stage; the first rank has them
+
+
+def has_checkpoint(work: Path) -> bool:
+    return (work / FOLDER / STATE).is_file()
+
+
+def remove_checkpoint(work: Path) -> None:
+    """Only our own files go, and the manifest first."""
+    folder = work / FOLDER
+    if folder.is_dir():
+        for file in [
+            folder / STATE,
+            folder / LOG,
+            *folder.glob("*.records"),
+            *folder.glob(partial_name(Path("*")).name),
+        ]:
+            file.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
+class Checkpoint:
+    """Make it before the first cycle. Every method is collective."""
+
+    def __init__(self, run: Filter) -> None:
+        self.run, self.ranks, self.fingerprint = run, run.layout.ranks, Fingerprint(run)
+        self.folder = run.model.namelist.folder / FOLDER
+        self._saved: dict[str, Any] | None = None  # the manifest on disk, if it is this run's
+
+    def save(self, histories: Histories) -> str | None:
+        """Returns the cause if it fails. The checkpoint before is then still good."""
+        shares = {"ensemble": self.run.ensemble, **_prefixed("by_variable", self.run.memory().by_variable)}
+        batches = self._whole_rows(shares)
+        failure = None
+        if self.ranks.is_first:
+            try:
+                self._write(shares, batches, histories)
+            except OSError as error:
+                failure = error.strerror or str(error)
+                with contextlib.suppress(OSError):
+                    partial_name(self.folder / STATE).unlink(missing_ok=True)
+                    if self._saved is None:
+                        remove_checkpoint(self.folder.parent)
+        for _ in batches:  # the other ranks take part in each gather
+            pass
+        return self.ranks.from_first(lambda: failure)
+
+    def _batches(self, share: Matrix) -> list[slice]:
+        rows, step = math.prod(share.shape[:-1]), max(1, BATCH_VALUES // self.run.layout.size)
+        return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
+
+    def _whole_rows(self, shares: dict[str, Matrix]) -> Iterator[Matrix]:
+        for share in shares.values():
+            for rows in self._batches(share):
+                yield self.run.layout.on_first(np.ascontiguousarray(_as_rows(share)[rows], dtype=np.float64))
+
+    def _write(self, shares: dict[str, Matrix], batches: Iterator[Matrix], histories: Histories) -> None:
+        run = self.run
+        if self._saved is None:
+            remove_checkpoint(self.folder.parent)
+        self.folder.mkdir(exist_ok=True)
+        manifest = {
+            "version": VERSION,
+            "written_by": __version__,
+            "cycles_done": run.cycles_done,
+            "time": run.time,
+            "fingerprint": self.fingerprint.parts,
+            "log": self._append_observations(),
+            "histories": {stage: self._keep(stage, file) for stage, file in histories.items()},
+        }
+        partial = partial_name(self.folder / STATE)
+        with zipfile.ZipFile(partial, "w") as archive:
+            archive.writestr("manifest.json", json.dumps(manifest, indent=1))
+            for name, values in _prefixed("common", run.memory().common).items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    npy.write_array(member, values, allow_pickle=False)
+            for name, share in shares.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    shape = (*share.shape[:-1], run.layout.size)
+                    npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
+                    for _ in self._batches(share):
+                        member.write(next(batches).astype("<f8", copy=False).tobytes())
+        sync(partial)
+        partial.replace(self.folder / STATE)
+        self._saved = manifest
+        sync(self.folder)
+
+    def _append_observations(self) -> dict[str, Any]:
+        observer = self.run.observer
+        before = self._saved["log"] if self._saved else EMPTY_LOG
+        done, step = int(self.run.windows.edges[self.run.cycles_done]), max(1, BATCH_VALUES // len(observer.copy_names))
+        failures, known, crc = [observer.failures[True], observer.failures[False]], before["failures"], before["crc"]
+        with (self.folder / LOG).open("ab") as file:
+            file.truncate(before["bytes"])
+            for start in range(before["observations"], done, step):
+                observed = observer.observed[start : min(start + step, done)]
+                new_failures = (np.array(side[n:], "<i8") for side, n in zip(failures, known, strict=True))
+                for values in (observed["qc"].astype("<i4"), observer.copies[observed["row"]], *new_failures):
+                    npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(values))
+                    file.write(values.tobytes())
+                    crc = zlib.crc32(values.tobytes(), crc)
+                known = list(map(len, failures))
+        sync(self.folder / LOG)
+        return {"bytes": (self.folder / LOG).stat().st_size, "crc": crc, "observations": done, "failures": known}
+
+    def _keep(self, stage: str, history: SingleFile) -> dict[str, int]:
+        """Make STAGE.records hold the records so far, and say where they lie in it."""
+        kept, extent = self.folder / f"{stage}.records", history.extent
+        before = self._saved["histories"][stage] if self._saved else {**extent, "records": 0}
+        if not (kept.exists() and kept.samefile(history.path)):
+            if not self._saved or before["start"] == extent["start"]:  # the manifest on disk holds for it too
+                with contextlib.suppress(OSError):
+                    sync(history.path)
+                    partial_name(kept).unlink(missing_ok=True)
+                    os.link(history.path, partial_name(kept))
+                    partial_name(kept).replace(kept)
+                    return extent
+            length = before["records"] * extent["record_bytes"]
+            with history.path.open("rb") as source, kept.open("r+b" if kept.exists() else "wb") as target:
+                source.seek(extent["start"] + length)
+                target.seek(before["start"] + length)
+                shutil.copyfileobj(source, target)
+        sync(kept)
+        return {**extent, "start": before["start"]}
+
+    def load(self) -> None:
+        """Raise unless the checkpoint is one of this very run. Nothing changes until `restore`."""
+        self._saved = self.ranks.from_first(self._checked_manifest)
+
+    def _checked_manifest(self) -> dict[str, Any]:
+        with self._reading() as archive:
+            manifest: dict[str, Any] = json.loads(archive.read("manifest.json"))
+            if manifest["version"] > VERSION:
+                cause = f"dart-py {manifest['written_by']} wrote it, in a newer format. Use that release"
+                raise DartError(f"{cause}, or {START_AGAIN}", self.folder)
+            if changes := self.fingerprint.changes_since(manifest["fingerprint"]):
+                cause = f"the run is not the one that was saved: {'; '.join(changes)}. Undo that"
+                raise DartError(f"{cause}, or {START_AGAIN}", self.folder)
+            for stage, extent in manifest["histories"].items():
+                end = extent["start"] + extent["records"] * extent["record_bytes"]
+                if (self.folder / f"{stage}.records").stat().st_size < end:
+                    raise EOFError(f"{stage}.records is cut short")
+            return manifest
+
+    def restore(self, histories: Histories) -> None:
+        """Put the filter and its stages' files where the checkpoint has them."""
+        run, manifest = self.run, self._saved
+        assert manifest is not None
+        with self._reading() as archive:
+            memory = run.memory()
+            for name, values in _prefixed("common", memory.common).items():
+                if values.size:
+                    with archive.open(f"{name}.npy") as member:
+                        values[...] = npy.read_array(member, allow_pickle=False).reshape(values.shape)
+            for name, share in {"ensemble": run.ensemble, **_prefixed("by_variable", memory.by_variable)}.items():
+                if self._batches(share):
+                    with archive.open(f"{name}.npy") as member:
+                        self._read_share(member, share)
+            if self.ranks.is_first:  # it alone writes the observations
+                self._read_observations(manifest["log"])
+            extents = {stage: manifest["histories"][stage] for stage in histories}
+        for stage, history in histories.items():
+            history.continue_from(self.folder / f"{stage}.records", extents[stage])
+        run.time, run.cycles_done = manifest["time"], manifest["cycles_done"]
+
+    def _read_share(self, member: IO[bytes], share: Matrix) -> None:
+        layout = self.run.layout
+        npy.read_magic(member)
+        if npy.read_array_header_1_0(member)[0] != (*share.shape[:-1], layout.size):
+            raise ValueError("an array has the wrong shape")
+        values = _as_rows(share)
+        for rows in self._batches(share):
+            whole = np.frombuffer(member.read(8 * layout.size * (rows.stop - rows.start)), "<f8")
+            values[rows] = whole.reshape(rows.stop - rows.start, layout.size)[:, layout.variables]
+        if not np.may_share_memory(values, share):
+            share[...] = values.reshape(share.shape)
+
+    def _read_observations(self, log: dict[str, Any]) -> None:
+        observer, start, crc = self.run.observer, 0, 0
+        with (self.folder / LOG).open("rb") as file:
+            while file.tell() < log["bytes"]:
+                qc, copies, *failures = arrays = [npy.read_array(file, allow_pickle=False) for _ in range(4)]
+                for values in arrays:
+                    crc = zlib.crc32(values.tobytes(), crc)
+                observed = observer.observed[start : start + len(qc)]
+                observed["qc"], observer.copies[observed["row"]] = qc, copies
+                for is_prior, rows in zip((True, False), failures, strict=True):
+                    observer.failures[is_prior] += map(tuple, rows.tolist())
+                start += len(qc)
+        if (start, crc) != (log["observations"], log["crc"]):
+            raise ValueError(f"{LOG} fails its checksum")
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[zipfile.ZipFile]:
+        try:
+            with zipfile.ZipFile(self.folder / STATE) as archive:
+                yield archive
+        except DAMAGE as error:
+            raise DartError(f"it is damaged ({error}). Restore it, or {START_AGAIN}", self.folder) from error
+
+
+def _prefixed(kind: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{kind}/{name}": values for name, values in arrays.items()}
+
+
+def _as_rows(share: Matrix) -> Matrix:
+    return share.reshape(math.prod(share.shape[:-1]), share.shape[-1])

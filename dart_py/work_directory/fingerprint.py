@@ -1,0 +1,102 @@
+"""What a filter's results depend on, part by part, so that a checkpoint can say which part has changed."""
+
+import hashlib
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dart_py.arrays import Matrix
+from dart_py.filter import Filter
+from dart_py.model_registry import built_in_models, model_folder
+from dart_py.namelist import Group
+from dart_py.namelist.entries import entries_of
+
+FREE_GROUPS = ("checkpoint_nml", "dart_py_nml", "perfect_model_obs_nml", "utilities_nml", "obs_sequence_nml")
+FREE_ENTRIES = ("silence", "trace_execution", "output_timestamps")
+ODD = np.uint64(0x9E3779B97F4A7C15)
+DEFAULT = "the default"
+
+
+class Fingerprint:
+    """Make it, on every rank, before the first cycle. What takes time is left until it is needed."""
+
+    def __init__(self, run: Filter) -> None:
+        self.run, self._start_time = run, run.time
+        asked = run.model.namelist._asked.values()
+        self._groups: list[Group] = [group for group in asked if group.group_name not in FREE_GROUPS]
+        self._ensemble, self._inflation = self._checksum(run.ensemble), self._checksum(run.inflation.table)
+
+    def _checksum(self, share: Matrix) -> str:
+        """Sums modulo 2**64 do not depend on how the variables are divided among ranks."""
+        layout = self.run.layout
+        weights = (2 * layout.variables.astype(np.uint64) + np.uint64(1)) * ODD
+        sums = np.array([(bits ^ (bits >> np.uint64(32))) @ weights for bits in share.view(np.uint64)], np.uint64)
+        return _digest(np.sum(layout.ranks.collect(sums), axis=0, dtype=np.uint64))
+
+    @cached_property
+    def parts(self) -> dict[str, dict[str, Any]]:
+        """As JSON would give them back. Defaults are left out, so that a release may add entries."""
+        model, sequence = self.run.model, self.run.observer.schedule.sequence
+        settings, files = {}, []
+        for group in self._groups:
+            for name, entry in entries_of(type(group)).items():
+                value = getattr(group, entry.attribute)
+                if value != entry.default and not entry.rules.no_effect and name not in FREE_ENTRIES:
+                    settings[f"&{group.group_name} {name}"] = value
+                if isinstance(value, str) and value and group is not self.run.entries:
+                    files.append(model.namelist.folder / value)  # templates and tables
+        home = model_folder(type(model))
+        if not (is_built_in := home in built_in_models().values()):  # its name is its folder's, which may be renamed
+            files.append(home / "model_mod.py")
+        columns = [sequence.times, sequence.types, sequence.locations.coordinates, sequence.error_variances]
+        inputs = {
+            "the model": home.name if is_built_in else "model_mod.py",
+            "the starting time": self._start_time,
+            "the first ensemble": self._ensemble,
+            "the first inflation": self._inflation,
+            "the observation sequence": _digest(
+                *columns, sequence.copies, sequence.qc, self.run.observer.schedule.rows
+            ),
+        }
+        if sequence.extras is not None:  # metadata and precomputed priors
+            files.append(model.namelist.folder / self.run.entries.obs_sequence_in_name)
+        digests = {file.name: digest for file in files if (digest := _file_digest(file))}
+        return dict(json.loads(json.dumps({"settings": settings, "inputs": inputs, "files": digests})))
+
+    def changes_since(self, then: dict[str, dict[str, Any]]) -> list[str]:
+        now = self.parts
+        settings = [
+            f"{name} was {_spelled(old)} and is {_spelled(new)}"
+            for name in sorted({*then["settings"], *now["settings"]})
+            if (old := then["settings"].get(name, DEFAULT)) != (new := now["settings"].get(name, DEFAULT))
+        ]
+        return settings or [
+            f"{name} has changed"
+            for kind in ("inputs", "files")
+            for name, old in then[kind].items()
+            if now[kind].get(name) != old
+        ]
+
+
+def _spelled(value: Any) -> str:
+    return f"({', '.join(map(str, value))})" if isinstance(value, list) else str(value)
+
+
+def _digest(*arrays: Any) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, dtype="<f8" if array.dtype.kind == "f" else "<i8").data)
+    return digest.hexdigest()
+
+
+def _file_digest(path: Path) -> str | None:
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:  # not every text in a namelist is a file's name
+        return None
