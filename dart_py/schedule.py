@@ -16,6 +16,7 @@ from dart_py.model import Model
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.obs_sequence import ObsSequence, forward_operators
+from dart_py.obs_sequence.keys import with_running_keys
 from dart_py.obs_sequence.quality_control import ASSIMILATED, EVALUATED, NOT_IN_NAMELIST
 from dart_py.obs_sequence.windows import Window, Windows, is_too_early
 
@@ -37,7 +38,7 @@ class Schedule:
 
     def __init__(self, sequence: ObsSequence, model: Model, entries: CyclingEntries, start_time: int) -> None:
         self.model = model
-        self.sequence = sequence = sequence.between(*entries.obs_time_range)
+        self.sequence = sequence = with_running_keys(sequence).between(*entries.obs_time_range)
         self.order = sequence.time_order()
         self.rows = np.arange(len(sequence), dtype=np.int32)[self.order]
         self.types, self.locations = sequence.types[self.order], sequence.locations[self.order]

@@ -186,7 +186,8 @@ class _Part:
         )
         arrays: list[np.ndarray] = [columns.copies, columns.qc, columns.link_changes, columns.coordinates]
         arrays += [columns.types, columns.times, columns.variances, columns.spans]
-        powers = powers_of_five().ctypes.data
+        table = powers_of_five()  # held here: if two threads both make it, the cache keeps only one's
+        powers = table.ctypes.data
         self.row = self.first_row
         with path.open("rb", buffering=0) as file:
             for offset, text, length in _chunks(file, self.start, self.stop):

@@ -27,7 +27,7 @@ def write_text(file: BinaryIO, sequence: ObsSequence) -> None:
     extras = np.frombuffer((sequence.extras.data if sequence.extras else b"") + bytes(SLACK), np.uint8)
     record_bytes = BYTES_PER_STEP * len(steps) + int((spans[:, 2] - spans[:, 0]).max(initial=0))
     chunk_rows = max(1, min(count, CHUNK_BYTES // record_bytes))
-    powers = powers_of_five().ctypes.data
+    powers = powers_of_five()
     starts = iter(range(0, count, chunk_rows))
     turn = threading.Condition()
     written, failed = 0, False
@@ -39,7 +39,7 @@ def write_text(file: BinaryIO, sequence: ObsSequence) -> None:
         columns += [sequence.times[rows], sequence.error_variances[rows], spans[rows]]
         # One layout for each argument, so that the kernel is compiled once.
         arrays = [np.require(column, kind, ["C", "W"]) for column, kind in zip(columns, "didiqdq", strict=True)]
-        return format_records(address, start, count, steps, powers, extras.ctypes.data, *arrays) - address
+        return format_records(address, start, count, steps, powers.ctypes.data, extras.ctypes.data, *arrays) - address
 
     def work(*_: int) -> None:
         nonlocal written, failed

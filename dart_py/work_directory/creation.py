@@ -32,7 +32,9 @@ def example_namelist(model: type[Model]) -> Namelist:
         return Namelist.read(own)
     general = Namelist.read(built_in_models()["lorenz_96"] / "input.nml")
     start, end = next(group.span for group in general.raw_groups if group.name == "model_nml")
-    return Namelist.parse(f"{general.text[:start]}&model_nml\n   /{general.text[end:]}")
+    namelist = Namelist.parse(f"{general.text[:start]}&model_nml\n   /{general.text[end:]}")
+    types = list(model(namelist).example_network().type_names.values()) or [*model.observation_types][:1]
+    return namelist.with_values({"obs_kind_nml.assimilate_these_obs_types": types or "null"})
 
 
 def create_work_directory(

@@ -2,6 +2,7 @@
 
 import re
 import struct
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -272,6 +273,21 @@ def test_chunks_and_threads_change_nothing(read, written, request, is_binary):
     whole = written(long_sequence(read), is_binary)
     request.getfixturevalue("small_chunks")
     assert written(read(whole), is_binary) == whole
+
+
+def test_kernels_never_use_a_table_that_was_freed(read, written, monkeypatch):
+    """Two threads may each make the table of powers, and the cache then drops one."""
+    whole, powers, freed = written(long_sequence(read)), text_reader.powers_of_five(), []
+
+    def spoiled_when_dropped():
+        freed.append(powers.copy())
+        table = freed[-1][:]
+        weakref.finalize(table, freed[-1].fill, 0)
+        return table
+
+    for module in (text_reader, text_writer):
+        monkeypatch.setattr(module, "powers_of_five", spoiled_when_dropped)
+    assert written(read(whole)) == whole
 
 
 def test_threads_do_not_rely_on_the_numbers_after_obs(read, written, small_chunks):
