@@ -1,5 +1,7 @@
 """Experiments in memory: the same truth and filter as in a work directory, with no files."""
 
+import copy
+import dataclasses
 import tempfile
 from collections.abc import Mapping
 from functools import cached_property
@@ -7,24 +9,21 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
 from dart_py.filter import Filter
-from dart_py.location import Locations
 from dart_py.model import Model
 from dart_py.model_registry import load_model, model_folder
 from dart_py.namelist import Namelist, all_groups
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
-from dart_py.obs_sequence import ObsSequence, networks
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.perfect_model_obs import Truth, TruthRun, truth_namelist
 from dart_py.recorders import BatchRecorder
-from dart_py.twin import Climate, example_sequence
+from dart_py.twin import Climate, Observing, example_sequence
 from dart_py.work_directory.creation import create_work_directory, example_namelist
 from dart_py.work_directory.inputs import input_files, read_ensemble, start_time
 from dart_py.work_directory.model_choice import choose_model
@@ -46,6 +45,7 @@ class Experiment:
     """
 
     _climate: Climate | None = None  # where the states come from, if not from files
+    _example: tuple[Namelist, Observing] | None = None  # how it was made, if not from a work directory
 
     def __init__(
         self,
@@ -67,22 +67,22 @@ class Experiment:
         seed: another truth, first ensemble and set of observation errors.
         """
         model_class = model if isinstance(model, type) else load_model(str(model))
-        for name, value in (("cycles", cycles), ("period_steps", period_steps)):
-            if value is not None and not (isinstance(value, int | np.integer) and value > 0):
-                raise DartError(f"{name} is {value!r}. Give a whole number, 1 or more.")
+        observing = Observing(cycles, variables, sites, error_variance, period_steps)
+        self._from_example(model_class, example_namelist(model_class).with_values(settings or {}), observing, seed)
+
+    def _from_example(self, model_class: type[Model], namelist: Namelist, observing: Observing, seed: int) -> Self:
+        self._example = namelist, observing
         if hasattr(model_class, "write_example"):  # its example is made of files
-            if any(value is not None for value in (variables, sites, error_variance, period_steps)):
+            if observing.changes_network:
                 raise DartError(f"{model_class.name} brings its own network. To change it, use Experiment.from_folder.")
             self._scratch = tempfile.TemporaryDirectory(prefix="dart-py-")
             folder, home = Path(self._scratch.name), str(model_folder(model_class))
-            create_work_directory(home, folder, lambda namelist: namelist.with_values(settings or {}), cycles)
-            self._begin(model_class, Namelist.read(folder / "input.nml"), seed)
-            return
-        self._begin(model_class, example_namelist(model_class).with_values(settings or {}), seed)
+            create_work_directory(home, folder, lambda _: namelist, observing.cycles)
+            return self._begin(model_class, Namelist.read(folder / "input.nml"), seed)
+        self._begin(model_class, namelist, seed)
         self._namelist.folder = Path()
-        self._climate = Climate(self._truth_model, seed)
-        network = _network(self._truth_model, variables, sites, error_variance)
-        self._definitions = example_sequence(self._truth_model, cycles, network, period_steps)
+        self._climate, self._network = Climate(self._truth_model, seed), observing.network(self._truth_model)
+        return self
 
     @classmethod
     def from_folder(
@@ -93,31 +93,55 @@ class Experiment:
         Without an obs_seq.in there is no truth, and the filter's own observations are used.
         """
         namelist = Namelist.read(Path(folder) / "input.nml").with_values(settings or {})
-        experiment = cls.__new__(cls)
-        experiment._begin(choose_model(namelist, model), namelist, seed)
-        return experiment
+        return cls.__new__(cls)._begin(choose_model(namelist, model), namelist, seed)
 
-    def _begin(self, model_class: type[Model], namelist: Namelist, seed: int) -> None:
+    # What follows, up to `run`, also serves dart_py.sweeps.
+
+    def _begin(self, model_class: type[Model], namelist: Namelist, seed: int) -> Self:
         self._model_class, self._namelist, self._seed = model_class, namelist, seed
         self._groups = [*all_groups(), model_class.Settings, *model_class.groups]
         namelist.check_overrides(self._groups)
         self._truth_model = model_class(truth_namelist(namelist))
+        return self
+
+    def _variant(self, settings: Settings, observing: Mapping[str, Any], seed: int) -> Self:
+        """Another truth: with more settings, changes to `Observing`, and this seed."""
+        if self._example is not None and (self._climate is not None or settings or observing):
+            namelist, own = self._example
+            changed = dataclasses.replace(own, **observing)
+            return self.__new__(type(self))._from_example(
+                self._model_class, namelist.with_values(settings), changed, seed
+            )
+        if observing:
+            raise DartError(f"a work directory's obs_seq.in settles its {', '.join(observing)}. Use a model's example.")
+        other = copy.copy(self)  # which keeps an example's files alive
+        vars(other).pop("_truth", None)
+        return other._begin(self._model_class, self._namelist.with_values(settings), seed)
 
     @cached_property
     def _truth(self) -> Truth | None:
-        model = self._truth_model
-        if self._climate is not None:
-            return TruthRun(model, self._definitions, self._climate.truth, 0, self._seed).run_in_memory()
-        if (model.namelist.folder / model.namelist[PerfectModelObsNml].obs_seq_in_file_name).is_file():
-            return prepare_truth(model, self._seed).run_in_memory()
-        return None
+        return self._make_truth(self._truth_model)
 
-    def _prepare(self, settings: Settings | None) -> Filter:
-        """A filter that is ready to run, and has no recorders."""
+    def _make_truth(self, model: Model) -> Truth | None:
+        if self._climate is not None and self._example is not None:
+            observing = self._example[1]
+            definitions = example_sequence(model, observing.cycles, self._network, observing.period_steps)
+            return TruthRun(model, definitions, self._climate.truth, 0, self._seed).run_in_memory()
+        return prepare_truth(model, self._seed).run_in_memory() if self._has_truth else None
+
+    @property
+    def _has_truth(self) -> bool:
+        definitions = self._namelist.folder / self._namelist[PerfectModelObsNml].obs_seq_in_file_name
+        return self._climate is not None or definitions.is_file()
+
+    def _prepare(self, settings: Settings | None, variance_factor: float = 1.0) -> Filter:
+        """A filter that is ready to run, and has no recorders. The factor misstates the observations' errors to it."""
         namelist = self._namelist.with_values(settings or {})
         namelist.check_overrides(self._groups)
         model, entries = self._model_class(namelist), namelist[FilterNml]
         sequence = self._truth.sequence if self._truth else read_obs_seq(namelist.folder / entries.obs_sequence_in_name)
+        if variance_factor != 1.0:
+            sequence = dataclasses.replace(sequence, error_variances=variance_factor * sequence.error_variances)
         time = start_time(entries, model, input_files(model)[0]) if self._climate is None else entries.init_time or 0
         run = Filter(model, sequence, Layout(Ranks(), model.locations), time)
         if self._climate is None:
@@ -157,19 +181,3 @@ class Experiment:
             truth = state_dataset(run.model, self._truth.times, {"": states[:, None]})
         stages = {stage: collector.dataset() for stage, collector in collectors.items()}
         return Result(stages, truth, run.observer.final_sequence, run.model.namelist)
-
-
-def _network(
-    model: Model, variables: ArrayLike | None, sites: ArrayLike | None, error_variance: float | None
-) -> ObsSequence:
-    if variables is not None and sites is not None:
-        raise DartError("both variables and sites are given. Choose one.")
-    variance = 1.0 if error_variance is None else error_variance
-    if variables is not None:
-        return networks.identity_network(model.locations, variables, variance)
-    if sites is not None:
-        return networks.network(Locations.on_circle(sites), error_variance=variance)
-    network = model.example_network()
-    if error_variance is not None:
-        network.error_variances = np.full(len(network), float(error_variance))
-    return network

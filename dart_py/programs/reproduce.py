@@ -1,0 +1,35 @@
+"""Repeat a published experiment, and set its results beside the paper's.
+
+It writes scores.csv, summary.txt and figures. The same command resumes after an interruption. Under mpiexec the ranks
+after the first are the workers.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dart_py.ensemble_manager.task_farm import is_leader
+from dart_py.programs.sweep import add_running_arguments
+from dart_py.sweeps.reproduction import published_experiments, reproduce
+from dart_py.sweeps.results import aligned
+
+USES_MPI = True
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("name", metavar="NAME", nargs="?", help="the experiment")
+    which.add_argument("--list", action="store_true", help="list the experiments")
+    parser.add_argument("--quick", action="store_true", help="a short run, to see that it works")
+    parser.add_argument("--out", metavar="DIR", type=Path, help="for the results (default: NAME, or NAME_quick)")
+    add_running_arguments(parser)
+
+
+def main(options: Namespace) -> None:
+    if options.list:
+        text = aligned(list(published_experiments().items()))
+    else:
+        folder = options.out or Path(options.name + "_quick" * options.quick)
+        summary = reproduce(options.name, folder, options.quick, options.restart, options.workers)
+        text = f"\n{summary}\nThey are in {folder}."
+    if is_leader():
+        print(text)

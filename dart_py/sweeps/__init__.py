@@ -1,0 +1,1 @@
+"""Many runs of one experiment, and the published experiments that are built from them."""

@@ -1,0 +1,130 @@
+"""All that a sweep's results depend on, in a form that can be compared with what an earlier sweep stored."""
+
+import contextlib
+import dataclasses
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dart_py import __version__
+from dart_py.errors import DartError
+from dart_py.experiment import Experiment
+from dart_py.model_registry import PACKAGE_PREFIX, model_folder
+from dart_py.namelist import Namelist
+from dart_py.namelist.entries import entries_of
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
+from dart_py.state_io.datasets import existing_file
+from dart_py.sweeps.plan import Run
+from dart_py.sweeps.trial import Measure
+from dart_py.work_directory.file_names import state_files
+
+OUTPUT_MARKS = ("out", "logfilename", "nmlfilename")  # words in the names of entries that name a file to write
+
+
+def set_up_of(experiment: Experiment, spin_up: float, measures: Iterable[Measure]) -> dict[str, str]:
+    """What all runs share, by the names under which a change is reported."""
+    parts = {"dart-py's version": __version__, "the spin-up": repr(float(spin_up))}
+    parts |= {"the model's code": digest(_model_code(experiment)), "the measures": digest([*map(_code, measures)])}
+    namelist = experiment._namelist
+    for group in experiment._groups:
+        if namelist.has(group.group_name) and not namelist.problems(group):
+            for name, entry in entries_of(group).items():
+                if (value := getattr(namelist[group], entry.attribute)) != entry.default:
+                    parts[f"{group.group_name}.{name}"] = repr(value)
+    if experiment._example is not None:
+        observing = dataclasses.asdict(experiment._example[1])
+        parts |= {f"truth.{name}": digest(value) for name, value in observing.items() if value is not None}
+    return parts | {name: _file_digest(path) for name, path in _input_files(experiment, namelist)}
+
+
+def keys_of(runs: Iterable[Run], experiment: Experiment) -> list[str]:
+    """A name for each run. It takes in the contents of the files that the run's own settings name."""
+    shared, keys = dict(_input_files(experiment, experiment._namelist)), []
+    files: dict[str, str] = {}
+    for run in runs:
+        own = dict(_input_files(experiment, experiment._namelist.with_values(run.truth_settings | run.settings)))
+        files |= {name: _file_digest(own[name]) for name in own.keys() - shared.keys() - files.keys()}
+        contents = {name: files[name] for name in own.keys() - shared.keys()}
+        keys.append(digest([truth_key(run), run.settings, run.variance_factor, contents]))
+    return keys
+
+
+def truth_key(run: Run) -> str:
+    return digest([run.seed, run.truth_settings, run.observing])
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(repr(_plain(value)).encode()).hexdigest()[:16]
+
+
+def _plain(value: Any) -> Any:
+    """The same for 1 and 1.0, and for a list and an array."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return sorted((str(key), _plain(inner)) for key, inner in value.items())
+    if isinstance(value, list | tuple | range):
+        return [*map(_plain, value)]
+    if callable(value):
+        return _code(value)
+    return f"{value:.15g}" if isinstance(value, Real) else str(value)
+
+
+def _code(thing: Any) -> Any:
+    """The source of a user's function or class, with the values that it was given. The version stands for our own."""
+    if isinstance(thing, partial):
+        return _plain([thing.func, thing.args, thing.keywords])
+    if not hasattr(thing, "__qualname__"):
+        return _plain([type(thing), getattr(thing, "__dict__", {})])
+    if not str(thing.__module__).startswith("dart_py.") or thing.__module__.startswith("dart_py.namelists"):
+        with contextlib.suppress(OSError, TypeError):
+            captured = [cell.cell_contents for cell in getattr(thing, "__closure__", None) or ()]
+            return [inspect.getsource(thing), _plain([v for v in captured if isinstance(v, Real | str | np.ndarray)])]
+    return thing.__qualname__
+
+
+def _model_code(experiment: Experiment) -> Any:
+    model = experiment._model_class
+    if not model.__module__.startswith(PACKAGE_PREFIX):
+        return _code(model)
+    folder = model_folder(model)
+    if folder.resolve() != experiment._namelist.folder.resolve():
+        return [_file_digest(path) for path in sorted(folder.glob("*.py"))]
+    package = model.__module__.partition(".")[0] + "."  # in a work directory, other scripts lie beside the model's
+    files = [module.__file__ for name, module in sorted(sys.modules.items()) if name.startswith(package)]
+    return [_file_digest(Path(file)) for file in files if file]
+
+
+def _input_files(experiment: Experiment, namelist: Namelist) -> Iterator[tuple[str, Path]]:
+    """Each file that the namelist has a run read. An example's own files follow from its settings."""
+    folder, paths = namelist.folder, []
+    for group in experiment._groups:
+        if group not in (FilterNml, PerfectModelObsNml) and namelist.has(group.group_name):
+            with contextlib.suppress(DartError):
+                for name, entry in entries_of(group).items():
+                    if entry.kind is str and not any(word.startswith(OUTPUT_MARKS) for word in name.split("_")):
+                        paths += [folder / text for text in np.ravel(getattr(namelist[group], entry.attribute)) if text]
+    if experiment._example is None:
+        entries, truth = namelist[FilterNml], namelist[PerfectModelObsNml]
+        paths.append(folder / (truth.obs_seq_in_file_name if experiment._has_truth else entries.obs_sequence_in_name))
+        members = 1 if entries.single_file_in or entries.perturb_from_single_instance else entries.ens_size
+        paths += [*state_files(namelist, FilterNml, "input", members), *sorted(folder.glob("input_*inf_*.nc"))]
+        if experiment._has_truth and truth.read_input_state_from_file:
+            paths += state_files(namelist, PerfectModelObsNml, "input", 1)
+    for path in paths:
+        is_scratch = hasattr(experiment, "_scratch") and path.is_relative_to(folder)
+        if not is_scratch and (found := existing_file(path)) and found.is_file():
+            yield str(found.relative_to(folder) if found.is_relative_to(folder) else found), found
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as contents:
+        return hashlib.file_digest(contents, "sha256").hexdigest()[:16]

@@ -1,0 +1,93 @@
+"""A sweep's finished runs on disk, so that it can go on after an interruption, or with more values and seeds.
+
+sweep.json has the format's version and a digest of each part of the set-up. runs/ has a .npz for each run, named by a
+digest of its own settings.
+"""
+
+import json
+import logging
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.errors import DartError
+from dart_py.outputs import Outputs
+from dart_py.sweeps.trial import Outcome
+
+FORMAT = 1
+INDEX, RUNS = "sweep.json", "runs"
+START_OVER = "Name another folder, or discard its runs with --restart."
+
+log = logging.getLogger("dart_py")
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def _path(self, key: str) -> Path:
+        return self.folder / RUNS / f"{key}.npz"
+
+    def save(self, key: str, outcome: Outcome) -> None:
+        facts = {name: getattr(outcome, name) for name in ("status", "reason", "cpu_seconds", "scores")}
+        arrays = {f"{kind}.{name}": v for kind in ("history", "arrays") for name, v in getattr(outcome, kind).items()}
+        with Outputs() as outputs, outputs.stage(self._path(key)).open("wb") as file:
+            np.savez(file, facts=json.dumps(facts), **arrays)
+
+    def load(self, key: str) -> Outcome | None:
+        try:
+            with self._path(key).open("rb") as file, np.load(file) as stored:
+                outcome = Outcome(**json.loads(str(stored["facts"])))
+                outcome.scores = {name: (mean, half) for name, (mean, half) in outcome.scores.items()}
+                for kind, _, name in (entry.partition(".") for entry in stored.files if entry != "facts"):
+                    getattr(outcome, kind)[name] = stored[f"{kind}.{name}"]
+            return outcome
+        except FileNotFoundError:
+            return None
+        except (zipfile.BadZipFile, ValueError, KeyError, TypeError, EOFError):
+            log.warning("%s is damaged, so that run is made again.", self._path(key))
+            return None
+
+
+@contextmanager
+def open_store(folder: Path, set_up: dict[str, str], restart: bool) -> Iterator[Store]:
+    """The folder, for this sweep alone, once it is certain that any runs in it come from the same set-up."""
+    from filelock import FileLock, Timeout
+
+    if folder.exists() and not folder.is_dir():
+        raise DartError("this is a file. Name a folder.", folder)
+    (folder / RUNS).mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / RUNS / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise DartError("another sweep is running in this folder. Wait for it, or name another.", folder) from None
+    with lock:
+        stored = list((folder / RUNS).glob("[0-9a-f]" * 16 + ".npz"))
+        if restart:
+            for path in stored:
+                path.unlink()
+        elif stored:
+            _check(folder / INDEX, set_up)
+        with Outputs() as outputs:
+            outputs.stage(folder / INDEX).write_text(json.dumps({"format": FORMAT, "set_up": set_up}, indent=1) + "\n")
+        yield Store(folder)
+
+
+def _check(path: Path, set_up: dict[str, str]) -> None:
+    try:
+        index = json.loads(path.read_bytes())
+        version = index["format"]
+        before = dict(index["set_up"]) if version == FORMAT else {}
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        raise DartError(
+            f"it is missing or damaged, so the runs here are of unknown origin. {START_OVER}", path
+        ) from None
+    if version != FORMAT:
+        raise DartError(f"it has format {version}, and this dart-py reads format {FORMAT}. {START_OVER}", path)
+    if changed := [part for part in {**set_up, **before} if set_up.get(part) != before.get(part)]:
+        raise DartError(
+            f"the runs here had another set-up: {', '.join(changed[:5])} changed. {START_OVER}", path.parent
+        )
