@@ -1,5 +1,8 @@
 """The Lorenz-96 set-up of El Gharamti (2018), section 4b, which his Tables 1 and 2 share."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from dart_py import Experiment
 from dart_py.sweeps.reproduction import Report
 
@@ -29,6 +32,6 @@ def lorenz_96(report: Report) -> Experiment:
     return Experiment("lorenz_96", settings, cycles=cycles, variables=range(0, 40, 2), error_variance=1.0)
 
 
-def by_cell(table: dict[float, tuple[float, ...]]) -> dict[tuple[float, str], float]:
+def by_cell(table: Mapping[Any, tuple[float, ...]]) -> dict[tuple[float, str], float]:
     """A table that is laid out as the paper's, by (row, method)."""
     return {(row, method): value for row in table for method, value in zip(METHODS, table[row], strict=True)}
