@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix, Table
+from dart_py.arrays import Indices, Matrix, Table, Vector
 from dart_py.compiled import kernel
 
 FACTOR, USUAL_COUNT = range(2)  # the columns of `beliefs`
@@ -28,18 +28,35 @@ def update_by_likelihood(beliefs: Matrix, kinds: Indices, prior: Table, sd: floa
                 beliefs[kind, FACTOR] = min(max(factor + w * sigma / (1.0 + math.hypot(1.0, w)), low), high)
 
 
+def departures(innovations: Table) -> Vector:
+    """y − x̄ for each observation, from the whole ensemble's mean."""
+    return np.asarray(innovations["value"][:, 0] - innovations["mean"].sum(axis=1) / innovations.shape[1])
+
+
+def desroziers_samples(prior: Vector, posterior: Vector) -> Vector:
+    """(y − x̄_b)(y − x̄_a), which averages to r if the gain is right (Desroziers's statistic; Li et al. 2009)."""
+    return prior * posterior
+
+
+def persistence_samples(prior: Vector, previous_posterior: Vector) -> Vector:
+    """Half the square of the change from the last residual at a site to its next innovation.
+
+    That change is the difference of two independent observation errors, plus the growth of the state's error over one
+    interval. The error itself cancels, however wrong the gain or the model, so with frequent observations this is r.
+    """
+    return 0.5 * (prior - previous_posterior) ** 2
+
+
 @kernel
-def update_by_residuals(
-    beliefs: Matrix, kinds: Indices, prior: Table, posterior: Table, memory: float, low: float, high: float
+def update_running_mean(
+    beliefs: Matrix, kinds: Indices, samples: Vector, prior: Table, memory: float, low: float, high: float
 ) -> None:
-    """Desroziers's statistic r ≈ ⟨(y − x̄_a)(y − x̄_b)⟩, as a running mean in which each observation counts alike."""
+    """Move the factors towards these samples of the error variance. Each counts alike, in a full window or a sparse."""
     excess, counts = np.zeros(len(beliefs)), np.zeros(len(beliefs))
     for i in range(len(kinds)):
-        for group in range(prior.shape[1]):
-            b, a, kind = prior[i, group], posterior[i, group], kinds[i]
-            if kind >= 0 and b.error_variance > 0.0:
-                excess[kind] += (a.value - a.mean) * (b.value - b.mean) / b.error_variance - 1.0
-                counts[kind] += 1.0
+        if kinds[i] >= 0 and prior[i, 0].error_variance > 0.0:
+            excess[kinds[i]] += samples[i] / prior[i, 0].error_variance - 1.0
+            counts[kinds[i]] += 1.0
     for kind in range(len(beliefs)):
         if counts[kind]:
             usual = beliefs[kind, USUAL_COUNT]

@@ -15,6 +15,7 @@ from dart_py.state_io.datasets import open_dataset, write_dataset
 
 VERSION_ATTRIBUTE, FORMAT_VERSION = "dart_py_inflation_series_version", 1
 LAST = "last_"  # starts the names of the variables that a later run reads
+RESIDUALS = "site_residuals"  # as long as the fullest window, which may differ in the next run
 
 
 class History:
@@ -72,14 +73,15 @@ def read_last_state(path: Path, state: dict[str, Vector]) -> None:
             if variable is None:
                 cure = "Use the methods of the run that wrote it, or leave series_in_name blank to start afresh."
                 raise DartError(f"there is no '{LAST}{name}' to go on from. {cure}")
-            if variable.shape != live.shape or variable.dtype != live.dtype or not _is_sound(name, variable[:]):
+            values, fits = variable[...], variable.shape == live.shape or (name == RESIDUALS and variable.ndim == 1)
+            if not (fits and variable.dtype == live.dtype and np.isfinite(values).all() and _is_sound(name, values)):
                 raise DartError(f"'{LAST}{name}' is damaged. Replace the file, or leave series_in_name blank.")
-            live[:] = variable[:]
+            live[: len(values)] = values[: len(live)]
 
 
 def _is_sound(name: str, values: Vector) -> bool:
-    """Kernels index a stream by the position that it holds, and every other number here is a size."""
-    if name.endswith("_noise"):
-        words, position = values[:WORDS], values[POSITION]
-        return bool(np.isfinite(values).all() and 0 <= position < WORDS and words.min() >= 0 and words.max() > 0)
-    return bool(np.isfinite(values).all() and values.min() >= 0)
+    if name.endswith("_noise"):  # kernels index a stream by the position that it holds, and all zeros would never end
+        return bool(0 <= values[POSITION] < WORDS and values[:WORDS].min() >= 0 and values[:WORDS].max() >= 2**16)
+    if name.startswith("error_variance_factor"):
+        return bool(values[0] > 0 and values.min() >= 0)
+    return name == RESIDUALS or bool(values.min() >= 0)

@@ -44,14 +44,14 @@ class AdditiveInflationNml(Group, name="additive_inflation_nml"):
 class ObsErrorEstimationNml(Group, name="obs_error_estimation_nml"):
     method: str = entry(
         "none",
-        "How a factor on each type's error variance is estimated: from the prior innovations' likelihood, "
-        "or from their product with the posterior's.",
-        choices=("none", "likelihood", "desroziers"),
+        "How a factor on each type's error variance is estimated: from the innovations' likelihood, "
+        "their product with the residuals, or their change since a site's last residual.",
+        choices=("none", "likelihood", "desroziers", "persistence"),
     )
     obs_types: tuple[str, ...] = entry((), "The types to estimate, IDENTITY among them; blank for all.")
     factor_initial: float = entry(1.0, "First factor on the stated error variances.", above=0)
     factor_sd: float = entry(0.02, "likelihood: the factor's standard deviation, as a share of the factor.", above=0)
-    memory: float = entry(200.0, "desroziers: cycles over which the estimate averages.", minimum=1)
+    memory: float = entry(200.0, "desroziers and persistence: cycles over which the estimate averages.", minimum=1)
     lower_bound: float = entry(0.01, "Least factor.", above=0)
     upper_bound: float = entry(100.0, "Greatest factor.", above=0)
 
