@@ -77,7 +77,7 @@ class Fingerprint:
             f"{name} has changed"
             for kind in ("inputs", "files")
             for name, old in then[kind].items()
-            if now[kind].get(name) != old
+            if now[kind].get(name, old) != old  # a file that can be missed was an earlier output
         ]
 
 

@@ -17,6 +17,7 @@ from dart_py.namelist import Namelist
 from dart_py.namelist.groups.assim_tools import AssimToolsNml, CovCutoffNml
 from dart_py.namelist.groups.checkpoint import CheckpointNml
 from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.groups.inflation import InflationNml
 from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml, QualityControlNml
 from dart_py.namelist.groups.system import EnsembleManagerNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
@@ -85,7 +86,7 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
         check_writable(final_path := folder / entries.obs_sequence_out_name)
         run = prepare_filter(open_model(namelist, model_name), ranks)
         stage_files = StageFiles(run)
-        check_distinct(paths := [final_path, *stage_files.paths()])
+        check_distinct(paths := [final_path, *stage_files.paths(), *run.inflation.paths()])
         resume = ranks.from_first(lambda: _can_resume(namelist, resume))
         saves = namelist[CheckpointNml].write_checkpoints and len(run.windows) > 1
         checkpoint = Checkpoint(run) if saves or resume else None
@@ -97,6 +98,7 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
         _log_plan(run)
 
         inputs = [folder / entries.obs_sequence_in_name, *input_files(run.model)]
+        inputs.append(folder / namelist[InflationNml].series_in_name)
         with Outputs(folder, "filter", ranks, inputs) as outputs:
             stage_files.attach(outputs)
             if checkpoint and resume:

@@ -1,5 +1,6 @@
 """dart_log.out and dart_log.nml. Neither is touched until the run's input has been found good."""
 
+import contextlib
 import logging
 import time
 from types import TracebackType
@@ -41,13 +42,18 @@ class RunLog(logging.Handler):
                         f"! The settings of {self._early[0]}\n\n{settings}", encoding="utf-8"
                     )
         self._file = path.open("a", encoding="utf-8", errors="backslashreplace", buffering=1)
-        print(*self._early, sep="\n", file=self._file)
+        self._write("\n".join(self._early))
 
     def emit(self, record: logging.LogRecord) -> None:
         text = ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
         if self._file is None:
             self._early.append(text)
         else:
+            self._write(text)
+
+    def _write(self, text: str) -> None:
+        """A log that finds no room must neither fail a run whose outputs are whole nor hide the real error."""
+        with contextlib.suppress(OSError):
             print(text, file=self._file)
 
     def _mark(self, record: logging.LogRecord) -> bool:
@@ -66,10 +72,11 @@ class RunLog(logging.Handler):
             if error is None:
                 log.info("Finished %s in %.1f s.", self.program, time.perf_counter() - self._started)
             elif self._file is not None:
-                print(f"error: {error if isinstance(error, DartError) else repr(error)}", file=self._file)
+                self._write(f"error: {error if isinstance(error, DartError) else repr(error)}")
         finally:
             log.removeFilter(self._mark)
             log.removeHandler(self)
             log.setLevel(self._level)
             if self._file is not None:
-                self._file.close()
+                with contextlib.suppress(OSError):
+                    self._file.close()

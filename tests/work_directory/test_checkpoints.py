@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from netCDF4 import Dataset
 from work_directory.folders import (
     CYCLES,
     MODEL,
@@ -121,6 +122,27 @@ def test_a_kill_at_any_moment_leaves_nothing_half_written(tmp_path, dart_py):
 def test_every_file_is_as_after_an_unbroken_run(tmp_path, dart_py, interrupted, entries):
     whole, broken = make_work(tmp_path / "whole" / "work"), make_work(tmp_path / "broken" / "work")
     arguments, _ = (setting(**entries) if entries else in_place(folder) for folder in (whole, broken))
+    assert dart_py(whole, "filter", *arguments)[0] == 0
+    assert interrupted(broken, "5 SIGTERM", *arguments)[0] == 143
+    assert dart_py(broken, "filter", "--resume", *arguments)[0] == 0
+    assert snapshot(broken) == snapshot(whole)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["filter_nml.inf_flavor=1,0", "relaxation_nml.rtpp_weight=0.3"],
+        ["relaxation_nml.adaptive_rtps=T", "obs_error_estimation_nml.method=desroziers"],
+        ["additive_inflation_nml.library_file=library.nc", "additive_inflation_nml.evolved=T"],
+    ],
+)
+def test_methods_with_a_memory_go_on_where_they_were(tmp_path, dart_py, interrupted, overrides):
+    whole, broken = make_work(tmp_path / "whole" / "work"), make_work(tmp_path / "broken" / "work")
+    for folder in (whole, broken):
+        write_state(folder / "library.nc", np.sin(np.arange(160.0)).reshape(20, 8) / 10)
+        with Dataset(folder / "library.nc", "r+") as library:
+            library.dart_py_library_version = 1
+    arguments = [word for override in overrides for word in ("--set", override)]
     assert dart_py(whole, "filter", *arguments)[0] == 0
     assert interrupted(broken, "5 SIGTERM", *arguments)[0] == 143
     assert dart_py(broken, "filter", "--resume", *arguments)[0] == 0
