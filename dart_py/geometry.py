@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Mask, Matrix
+from dart_py.arrays import Ensemble, Indices, Mask, Matrix, Vector
+from dart_py.assim_tools.adaptive_localization import count_neighbours, shrunk_cutoffs
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.errors import did_you_mean
 from dart_py.location import Locations, distance
@@ -12,6 +13,8 @@ from dart_py.moments import mean_and_sd
 from dart_py.namelist import Group
 from dart_py.namelist.groups.assim_tools import AssimToolsNml
 from dart_py.namelist.groups.location import LocationNml
+from dart_py.namelist.groups.observations import ObsKindNml
+from dart_py.obs_impact import Impacts
 from dart_py.schedule import Network
 
 
@@ -24,6 +27,10 @@ class Geometry:
     places: Matrix
     tiles: Tiles
     sources: Matrix
+    # Where neighbours are counted: each observation's cutoff before it adapted, and its neighbours then and now.
+    full_cutoffs: Vector
+    full_counts: Indices
+    counts: Indices
 
     def __init__(self, model: Model, layout: Layout, type_names: dict[int, str]) -> None:
         self.model, self.layout, self.type_names = model, layout, type_names
@@ -41,6 +48,7 @@ class Geometry:
             getattr(type(model), hook) is not getattr(Model, hook)
             for hook in ("localize_state", "localize_observations")
         )
+        self.impacts = Impacts(model, type_names) if self.entries.adjust_obs_impact else None
         self._damped_vertical = 0  # the coordinate in which the model has a damping layer, if it has one
         self._network: Network | None = None
         self.unplaced: Mask | None = None  # the observations whose vertical could not be converted, if any
@@ -68,6 +76,8 @@ class Geometry:
                 raise ValueError(
                     f"{self.model.name} gives {len(self.places)} places for {len(self.layout.variables)} variables"
                 )
+            if self.impacts is not None:
+                self.impacts.label_places(self.places, self.layout.variables)
             if self._sphere is not None:
                 damped = self.places[np.isfinite(self.places[:, distance.DEPTH]), distance.WHICH_VERTICAL]
                 self._damped_vertical = int(max(self.layout.ranks.collect(damped.max(initial=0))))
@@ -93,7 +103,26 @@ class Geometry:
             sources[self._of_type(types, name), distance.CUTOFF] = cutoff
         if self._sphere is not None:
             self._add_vertical_reach(sources, types, self._sphere)
+        if self.impacts is not None:
+            self.impacts.label_sources(sources, types)
+        if self.entries.adaptive_localization_threshold > 0 or self.entries.output_localization_diagnostics:
+            self._adapt_cutoffs(sources, types)
         return sources
+
+    def _adapt_cutoffs(self, sources: Matrix, types: Indices) -> None:
+        """As in DART, every observation of an assimilated type counts as a neighbour, whatever its QC."""
+        counted, threshold = types < 0, self.entries.adaptive_localization_threshold
+        for name in self.model.namelist[ObsKindNml].assimilate_these_obs_types:
+            counted |= self._of_type(types, name)
+        counted &= np.isfinite(sources[:, : distance.DEPTH]).all(axis=1)
+        tiles = tile_places(sources, np.flatnonzero(counted), self.vertical_scales)
+        self.full_cutoffs = sources[:, distance.CUTOFF].copy()
+        self.full_counts = self.counts = count_neighbours(sources, tiles, self.metric)
+        if threshold > 0:
+            floor = self.entries.adaptive_cutoff_floor
+            sources[:, distance.CUTOFF] = shrunk_cutoffs(self.full_cutoffs, self.full_counts, threshold, floor)
+            if self.entries.output_localization_diagnostics:
+                self.counts = np.minimum(count_neighbours(sources, tiles, self.metric), self.full_counts)
 
     def _add_vertical_reach(self, sources: Matrix, types: Indices, sphere: LocationNml) -> None:
         which = np.nan_to_num(sources[:, distance.WHICH_VERTICAL]).clip(0, 4).astype(int)

@@ -21,10 +21,12 @@ from dart_py.namelist.groups.system import DartPyNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.quality_control import EVALUATED
 from dart_py.progress import cycles
+from dart_py.qceff import error_bounds
 from dart_py.random_seq import Stream, new_stream, normal, reseed
 from dart_py.schedule import Schedule
 
 NOT_USED, OPERATOR_FAILED = 1000.0, 1001.0  # the QC of an observation that gets no value
+MAX_DRAWS = 10_000_000  # for one bounded error; about 5 standard deviations
 SEED_STRIDE = 2654435761  # moves another seed's streams far from the times that DART seeds with
 
 
@@ -72,6 +74,7 @@ class TruthRun:
         copies = np.full((len(sequence), max(2, len(sequence.copy_names))), MISSING)
         copies[:, : len(sequence.copy_names)] = sequence.copies
         qc = np.array(sequence.qc, order="C") if sequence.qc_names else np.zeros((len(sequence), 1))
+        bounds = error_bounds(self.model, sequence)
         variances = np.ascontiguousarray(sequence.error_variances)
         for window in cycles(schedule.windows, self.entries, self.model.calendar, "truth" if progress else None):
             self.forecaster.advance(self.state, self.time, window.time)
@@ -84,7 +87,10 @@ class TruthRun:
             if len(network.precomputed):
                 truth[:, network.precomputed] = schedule.precomputed_priors(window, network.precomputed, 1)
             seed = (self.time + self.seed * SEED_STRIDE) % 2**32
-            _observe(truth, schedule.rows[span], schedule.qc[span], variances, stream, seed, copies, qc)
+            stuck = _observe(truth, schedule.rows[span], schedule.qc[span], variances, bounds, stream, seed, copies, qc)
+            if stuck >= 0:
+                cause = f"its true value, {truth[0, stuck]:g}, is too far outside the bounds of its error"
+                raise schedule.error(window.start + stuck, f"{cause}. Widen obs_error_info in the QCEFF table.")
         failed = np.flatnonzero(qc[:, 0] == OPERATOR_FAILED)
         for number, name in sequence.type_names.items():
             if name.upper() in self.model.observation_types and len(rows := failed[sequence.types[failed] == number]):
@@ -112,16 +118,26 @@ def _observe(
     rows: Indices,
     use: Indices,
     variances: Vector,
+    bounds: Matrix | None,
     stream: Stream,
     seed: int,
     copies: Matrix,
     qc: Matrix,
-) -> None:
+) -> int:
+    """Errors are drawn until the value lies within its bounds. Returns where that never happened, or -1."""
     reseed(stream, seed)
     for i in range(len(rows)):
         row = rows[i]
         if use[i] <= EVALUATED and math.isfinite(truth[0, i]):
             copies[row, 0], copies[row, 1] = normal(stream) * math.sqrt(variances[row]) + truth[0, i], truth[0, i]
+            if bounds is not None:
+                draws = 1
+                while not bounds[row, 0] <= copies[row, 0] <= bounds[row, 1]:
+                    draws += 1
+                    if draws > MAX_DRAWS:
+                        return i
+                    copies[row, 0] = normal(stream) * math.sqrt(variances[row]) + truth[0, i]
         else:
             copies[row, 0] = copies[row, 1] = MISSING
             qc[row, 0] = OPERATOR_FAILED if use[i] <= EVALUATED else NOT_USED
+    return -1

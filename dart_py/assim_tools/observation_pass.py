@@ -9,8 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import NO_INFLATION, NO_RULE
+from dart_py.adaptive_inflate.observation_space import Arrays
 from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.assim_tools.adjustments import Adjustments
+from dart_py.assim_tools.filters import Filters, record_observation
 from dart_py.assim_tools.increments import eakf
+from dart_py.assim_tools.laws import CONTRADICTION, DONE, Failure
 from dart_py.assim_tools.records import MEAN_INCREMENT, SCALE, record_prior
 from dart_py.assim_tools.state_pass import Observations, state_pass
 from dart_py.assim_tools.tile import load_tile, new_tile, replay, unload_lanes
@@ -21,10 +25,6 @@ from dart_py.location.neighbours import tile_places
 BLOCK = 256  # fixed, because it decides where rounding falls
 
 
-class Contradiction(Exception):
-    """An observation without error met a prior without spread. The argument is its row."""
-
-
 def observation_pass(
     priors: Ensemble,
     observations: Observations,
@@ -33,10 +33,13 @@ def observation_pass(
     vertical_scales: Vector,
     own: Callable[[Indices], Indices],
     synchronize: Callable[[Ensemble, Indices], None],
+    filters: Filters | None = None,
+    inflation: Arrays | None = None,
 ) -> None:
     """Fill the records of these rows. `priors` is used up. Without options["update"] they do not feel each other.
 
     This process keeps up only the priors own(rows); synchronize(priors, rows) fetches the others' for one block.
+    Without `filters` all are the EAKF. With them the records must be general, and `inflation` may be flavor 1's.
     """
     for start in range(0, len(rows), BLOCK):
         if start and options[0]["update"]:
@@ -47,16 +50,26 @@ def observation_pass(
             earlier = rows[start - span : start]
             state_pass(priors, observations.sources, tiles, observations, earlier, options, NO_INFLATION, NO_RULE)
             synchronize(priors, rows[start : start + BLOCK])
-        failed = _assimilate_block(priors, *observations, rows[start : start + BLOCK], options, NO_RULE)
-        if failed >= 0:
-            raise Contradiction(failed)
+        block = rows[start : start + BLOCK]
+        row, ending = _assimilate_block(priors, *observations, block, options, NO_RULE, filters, inflation)
+        if ending != DONE:
+            raise Failure(row, ending)
 
 
 @kernel
 def _assimilate_block(
-    priors: Ensemble, sources: Matrix, records: Matrix, innovations: Table, rows: Indices, options: Table, rule: Table
-) -> int:
-    """Return the row that could not be assimilated, or -1."""
+    priors: Ensemble,
+    sources: Matrix,
+    records: Matrix,
+    innovations: Table,
+    adjustments: Adjustments | None,
+    rows: Indices,
+    options: Table,
+    rule: Table,
+    filters: Filters | None,
+    inflation: Arrays | None,
+) -> tuple[int, int]:
+    """Return the row at which it ended, and how. numba leaves out the branches for arguments that are None."""
     groups = records.shape[1]
     size = len(priors) // groups
     tile, prior = new_tile(len(priors), groups), np.empty(size)
@@ -66,14 +79,19 @@ def _assimilate_block(
         for lane in range(len(lanes)):
             row, unseen = lanes[lane], rows[start + lane - 1 if lane else 0 : start + lane]
             if options[0].update:
-                replay(tile, unseen, sources, records, innovations, options, rule)
+                replay(tile, unseen, sources, records, innovations, options, rule, adjustments)
                 unload_lanes(tile, lane, lane + 1, priors, lanes)
+            if filters is not None:
+                ending = record_observation(priors, row, innovations[row], records[row], filters, inflation)
+                if ending != DONE:
+                    return row, ending
+                continue
             for group in range(groups):
                 for m in range(size):
                     prior[m] = priors[group * size + m, row]
                 observed, record = innovations[row, group], records[row, group]
                 mean, variance = record_prior(prior, record)
                 if variance + observed.error_variance == 0.0:
-                    return row
+                    return row, CONTRADICTION
                 record[MEAN_INCREMENT], record[SCALE] = eakf(mean, variance, observed.value, observed.error_variance)
-    return -1
+    return -1, DONE

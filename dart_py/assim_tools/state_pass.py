@@ -6,6 +6,7 @@ import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import MEAN, SD, begin_tile
 from dart_py.arrays import Ensemble, Indices, Matrix, Table
+from dart_py.assim_tools.adjustments import Adjustments
 from dart_py.assim_tools.tile import gather, load_tile, new_tile, replay, unload_lanes
 from dart_py.compiled import in_parallel, kernel
 from dart_py.compiled.lanes import WIDTH
@@ -18,6 +19,7 @@ class Observations(NamedTuple):
     sources: Matrix  # where they are and how far they reach (location.distance)
     records: Matrix  # assim_tools.records
     innovations: Table  # their values, and their priors before any was assimilated; a column for each group
+    adjustments: Adjustments | None = None  # None compiles kernels without them
 
 
 def state_pass(
@@ -51,6 +53,7 @@ def _replay_tiles(
     sources: Matrix,
     records: Matrix,
     innovations: Table,
+    adjustments: Adjustments | None,
     rows: Indices,
     options: Table,
     inflation: Matrix,
@@ -67,7 +70,7 @@ def _replay_tiles(
         if option.adapt:
             gather(inflation, variables, tile.belief)
             begin_tile(tile.belief)
-        replay(tile, near, sources, records, innovations, options, rule)
+        replay(tile, near, sources, records, innovations, options, rule, adjustments)
         if option.update:
             unload_lanes(tile, 0, len(variables), ensemble, variables)
         if option.adapt:

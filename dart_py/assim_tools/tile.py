@@ -6,6 +6,7 @@ import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import BELIEF_ROWS, update_tile
 from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.assim_tools.adjustments import Adjustments, correction, impact
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT, SCALE
 from dart_py.compiled import inner, kernel
 from dart_py.compiled.lanes import (
@@ -98,7 +99,14 @@ def unload_lanes(tile: Tile, start: int, stop: int, ensemble: Ensemble, variable
 
 @inner
 def replay(
-    tile: Tile, rows: Indices, sources: Matrix, records: Matrix, innovations: Table, options: Table, rule: Table
+    tile: Tile,
+    rows: Indices,
+    sources: Matrix,
+    records: Matrix,
+    innovations: Table,
+    options: Table,
+    rule: Table,
+    adjustments: Adjustments | None,
 ) -> None:
     """Regress the increments of these observations, in order, onto the tile: x ← x + ρ·cov(x, h)/var(h)·δ.
 
@@ -106,9 +114,12 @@ def replay(
     """
     option, groups = options[0], len(tile.means)
     size = len(tile.anomalies) // groups
+    correlate = option.adapt
+    if adjustments is not None:
+        correlate |= len(adjustments.corrections) > 0
     pending = -1  # the row whose increments the anomalies have yet to take
     for start in range(0, len(rows), BATCH):
-        count = _weigh(tile, rows[start : start + BATCH], sources, option)
+        count = _weigh(tile, rows[start : start + BATCH], sources, option, adjustments)
         for k in range(count):
             row, weight = tile.reaching[k], load(tile.weights, k)
             reached = weight > 0.0
@@ -119,11 +130,14 @@ def replay(
                 record = records[row, group]
                 slope = load(tile.slopes, group) if pending >= 0 else spread(0.0)
                 shape = records[pending if pending >= 0 else row, group, -size:]
-                product, squares = _sweep(tile.anomalies, group * size, slope, shape, record[ANOMALIES:], option.adapt)
+                product, squares = _sweep(tile.anomalies, group * size, slope, shape, record[ANOMALIES:], correlate)
                 product *= record[INVERSE_NORM]
                 store(tile.slopes, group, product * record[INVERSE_NORM])
-                if option.adapt:
+                if correlate:
                     store(tile.correlations, group, where(squares > 0.0, product / sqrt(squares), 0.0))
+                if adjustments is not None and len(adjustments.corrections):
+                    shrinkage = correction(adjustments.corrections, load(tile.correlations, group))
+                    store(tile.slopes, group, load(tile.slopes, group) * shrinkage)
             if groups > 1:
                 weight = minimum(weight, _agreement(tile.slopes))
             for group in range(groups):
@@ -144,11 +158,14 @@ def replay(
 
 
 @inner
-def _weigh(tile: Tile, rows: Indices, sources: Matrix, option: Any) -> int:
+def _weigh(tile: Tile, rows: Indices, sources: Matrix, option: Any, adjustments: Adjustments | None) -> int:
     """List the rows that reach any lane, with their localization. Done ahead, their long latencies overlap."""
     count = 0
     for row in rows:
-        weight = taper(distances(tile.places, sources[row], option.metric), sources[row, CUTOFF], option.taper)
+        distance = distances(tile.places, sources[row], option.metric)
+        weight = taper(distance, sources[row, CUTOFF], option.taper)
+        if adjustments is not None:
+            weight *= impact(adjustments, tile.places, sources, row, distance)
         store(tile.weights, count, weight)
         tile.reaching[count] = row
         count += any_lane(weight > 0.0)
