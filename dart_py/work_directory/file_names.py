@@ -3,14 +3,24 @@
 from pathlib import Path
 
 from dart_py.errors import DartError
-from dart_py.namelist import Namelist
+from dart_py.namelist import Group, Namelist
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.text_files import decode_text
 
 
 def state_files(namelist: Namelist, group: type[CyclingEntries], side: str, count: int) -> list[Path]:
     """The first `count` of the "input" or "output" state files, named in the namelist or in a list."""
-    entries, direct, listed = namelist[group], f"{side}_state_files", f"{side}_state_file_list"
+    single = "single_file_in" if side == "input" else "single_file_out"
+    return named_files(
+        namelist, group, f"{side}_state_files", f"{side}_state_file_list", count, f", or set {single} = .true"
+    )
+
+
+def named_files(
+    namelist: Namelist, group: type[Group], direct: str, listed: str, count: int, other_cure: str = ""
+) -> list[Path]:
+    """The first `count` files of the entry `direct`, or of the text file that the entry `listed` names."""
+    entries = namelist[group]
     names, lists = list(getattr(entries, direct)), getattr(entries, listed, ())
     if names and lists:
         raise namelist.error(group, listed, f"{direct} is set too. Keep one, and make the other ''.")
@@ -19,8 +29,7 @@ def state_files(namelist: Namelist, group: type[CyclingEntries], side: str, coun
     if lists:
         names = [line.strip() for line in decode_text(namelist.folder / lists[0]).splitlines() if line.strip()]
     if len(names) < count or not all(names[:count]):
-        single = "single_file_in" if side == "input" else "single_file_out"
-        cure = f"Name one for each member, or set {single} = .true." if count > 1 else "Name it."
+        cure = f"Name one for each member{other_cure}." if count > 1 else "Name it."
         message = f"names {sum(map(bool, names))} of the {count} file{'s' * (count > 1)} needed. {cure}"
         raise DartError(message, namelist.folder / lists[0]) if lists else namelist.error(group, direct, message)
     return [namelist.folder / name for name in names[:count]]

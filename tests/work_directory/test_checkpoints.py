@@ -37,11 +37,6 @@ MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable)
 
 
 @pytest.fixture
-def work(tmp_path):
-    return make_work(tmp_path / "work")
-
-
-@pytest.fixture
 def unbroken(tmp_path, dart_py):
     folder = make_work(tmp_path / "unbroken")
     assert dart_py(folder, "filter")[0] == 0

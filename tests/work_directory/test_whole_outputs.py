@@ -30,11 +30,6 @@ JOURNAL = "dart_py_journal.json"
 
 
 @pytest.fixture
-def work(tmp_path):
-    return make_work(tmp_path / "work")
-
-
-@pytest.fixture
 def updated(tmp_path, dart_py):
     folder = make_work(tmp_path / "updated" / "work")
     assert dart_py(folder, "filter", *in_place(folder))[0] == 0

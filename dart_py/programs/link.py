@@ -1,0 +1,115 @@
+"""Put ./filter, ./perfect_model_obs and DART's other programs in a work directory.
+
+Each is a short script that starts this installation, so `mpirun ./filter` and existing scripts run without the Python
+environment being active. A program that is there already, a Fortran binary say, is left alone unless you --force.
+"""
+
+import logging
+import os
+import shlex
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dart_py.cli import commands
+from dart_py.errors import DartError
+from dart_py.model_registry import load_model
+from dart_py.outputs import Outputs
+
+# Those that are commands here get a script. For any other, a script that calls it should fail.
+DART_PROGRAMS = (
+    "advance_time",
+    "closest_member_tool",
+    "create_fixed_network_seq",
+    "create_obs_sequence",
+    "fill_inflation_restart",
+    "filter",
+    "gen_sampling_err_table",
+    "integrate_model",
+    "model_mod_check",
+    "obs_common_subset",
+    "obs_diag",
+    "obs_selection",
+    "obs_seq_to_netcdf",
+    "obs_sequence_tool",
+    "perfect_model_obs",
+    "perturb_single_instance",
+)
+STAND_INS = {"preprocess": "echo 'preprocess: dart-py compiles nothing, so there is nothing to generate.'"}
+HEAD = "#!/bin/sh\n# Written by `dart-py link`; `dart-py link --remove` takes it away.\n"
+SET_ASIDE = ".fortran"
+
+log = logging.getLogger("dart_py")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, nargs="?", default=Path(), help="default: the current one")
+    parser.add_argument("--model", metavar="NAME_OR_PATH", help="the scripts' model (default: as each run finds it)")
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--force", action="store_true", help=f"rename programs that are in the way to NAME{SET_ASIDE}")
+    choice.add_argument("--remove", action="store_true", help="remove the scripts, and put those programs back")
+
+
+def main(options: Namespace) -> None:
+    folder = options.folder
+    if not folder.is_dir():
+        raise DartError("there is no such folder. Name a work directory, or make one with `dart-py init`.", folder)
+    if options.remove:
+        _remove(folder)
+        return
+    scripts = _scripts(options.model)
+    foreign = [name for name in scripts if os.path.lexists(folder / name) and not _is_ours(folder / name)]
+    if options.force:
+        _set_aside(folder, foreign)
+    names = [name for name in scripts if options.force or name not in foreign]
+    for name in names:
+        if (folder / name).is_symlink():  # to one of ours in another folder, which must stay as it is
+            (folder / name).unlink()
+        with Outputs() as outputs:
+            staged = outputs.stage(folder / name)
+            staged.write_bytes(os.fsencode(f"{HEAD}{scripts[name]}\n"))
+            mode = staged.stat().st_mode
+            staged.chmod(mode | (mode & 0o444) >> 2)  # whoever may read it may run it
+    log.info("Linked %s.", ", ".join(names) or "nothing")
+    if foreign and not options.force:
+        raise DartError(
+            f"left alone, since dart-py did not write them: {', '.join(foreign)}. "
+            f"`dart-py link --force` renames each to NAME{SET_ASIDE} and takes its place."
+        )
+
+
+def _scripts(model: str | None) -> dict[str, str]:
+    choice = []
+    if model:
+        load_model(model)
+        is_path = Path(model).exists() and (Path(model).is_file() or (Path(model) / "model_mod.py").is_file())
+        choice = ["--model", str(Path(model).resolve()) if is_path else model]
+    start = [sys.executable, "-P", "-m", "dart_py"]  # -P: no file in the work directory can pass for a module
+    available = sorted({*DART_PROGRAMS} & {*commands()})
+    return {name: f'exec {shlex.join([*start, name, *choice])} "$@"' for name in available} | STAND_INS
+
+
+def _is_ours(path: Path) -> bool:
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return file.read(len(HEAD)) == HEAD.encode()
+
+
+def _set_aside(folder: Path, names: list[str]) -> None:
+    for name in names:
+        if os.path.lexists(folder / f"{name}{SET_ASIDE}"):
+            raise DartError(f"{name} would take this name. Move it away; nothing was changed.", f"{name}{SET_ASIDE}")
+    for name in names:
+        (folder / name).rename(folder / f"{name}{SET_ASIDE}")
+        log.info("Renamed %s to %s%s.", name, name, SET_ASIDE)
+
+
+def _remove(folder: Path) -> None:
+    names = [name for name in (*DART_PROGRAMS, *STAND_INS) if _is_ours(folder / name)]
+    for name in names:
+        (folder / name).unlink()
+        if os.path.lexists(former := folder / f"{name}{SET_ASIDE}"):
+            former.rename(folder / name)
+            log.info("Put %s back.", name)
+    log.info("Removed %d scripts.", len(names))

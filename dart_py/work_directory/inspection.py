@@ -1,0 +1,161 @@
+"""Everything that is wrong in a work directory. A run stops at its first problem; this goes on wherever it can."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dart_py.ensemble_manager.layout import Layout
+from dart_py.ensemble_manager.ranks import Ranks
+from dart_py.errors import DartError
+from dart_py.journal import read_journal
+from dart_py.model import Model
+from dart_py.namelist import Group, Namelist, all_groups
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
+from dart_py.namelist.groups.system import UtilitiesNml
+from dart_py.obs_sequence.files import read_obs_seq
+from dart_py.observer import Observer
+from dart_py.outputs import check_writable
+from dart_py.perfect_model_obs import truth_namelist
+from dart_py.schedule import Schedule
+from dart_py.state_io.member_files import check_member_file
+from dart_py.state_io.reading import check_members, read_members, read_state
+from dart_py.work_directory.checkpoint import has_checkpoint
+from dart_py.work_directory.file_names import check_distinct, state_files
+from dart_py.work_directory.inputs import input_files
+from dart_py.work_directory.model_choice import choose_model, open_model
+from dart_py.work_directory.run_filter import prepare_filter
+from dart_py.work_directory.run_truth import prepare_truth
+from dart_py.work_directory.stage_files import StageFiles
+
+T = TypeVar("T")
+
+# Mistakes in these stop only a tool, and DART's own work directories hold them half filled in.
+TOOL_MODULES = ("obs_tools", "state_tools", "model_mod_check")
+BATCH_VALUES = 2**20
+
+
+class Inspection:
+    def __init__(self, namelist: Namelist, model_name: str | None = None) -> None:
+        self.namelist, self.folder = namelist, namelist.folder
+        self.problems: list[DartError] = []
+        self.notes: list[str] = []
+        self._check_leftovers()
+        model_class = self._try(choose_model, namelist, model_name)
+        self._check_groups([model_class.Settings, *model_class.groups] if model_class else [])
+        has_sound_settings = not self.problems
+        model = self._try(open_model, namelist, model_name, True) if model_class else None
+        if utilities := self._try(namelist.__getitem__, UtilitiesNml):
+            self._try(check_writable, self.folder / utilities.logfilename)
+        made = self._check_truth(model_name, model is not None)
+        self._check_filter(model, made)
+        if not has_sound_settings:
+            self.notes.append("What depends on a faulty setting was not checked.")
+
+    def _try(self, action: Callable[..., T], *arguments: Any) -> T | None:
+        try:
+            return action(*arguments)
+        except DartError as error:
+            self._add(error)
+        except OSError as error:
+            self._add(DartError(f"{error.strerror}.", error.filename))
+        return None
+
+    def _add(self, problem: DartError) -> None:
+        if str(problem) not in map(str, self.problems):
+            self.problems.append(problem)
+
+    def _check_leftovers(self) -> None:
+        if journal := self._try(read_journal, self.folder):
+            cause = f"{journal.program} was killed while its outputs took their names. Run it again to finish that."
+            self._add(DartError(cause, self.folder))
+        if has_checkpoint(self.folder):
+            self.notes.append("A run is saved here: `dart-py filter --resume` goes on with it.")
+
+    def _check_groups(self, of_model: list[type[Group]]) -> None:
+        """Some names have a group for the circle and another for the sphere; it is enough that one of them fits."""
+        by_name: dict[str, list[type[Group]]] = {}
+        for group in [*all_groups(), *of_model]:
+            if self.namelist.has(group.group_name) or group in of_model or group is FilterNml:
+                by_name.setdefault(group.group_name, []).append(group)
+        found = []
+        for groups in by_name.values():
+            problems = min(map(self.namelist.problems, groups), key=len)
+            if groups[0].__module__.rpartition(".")[2] in TOOL_MODULES:
+                self.notes += [f"for that tool only: {problem}" for problem in problems]
+            else:
+                found += problems
+        for problem in sorted(found, key=lambda problem: problem.line or sys.maxsize):
+            self._add(problem)
+
+    def _check_truth(self, model_name: str | None, has_model: bool) -> Path | None:
+        """If the folder has a twin experiment, check its truth, and return the observations that this would write."""
+        entries = self._try(self.namelist.__getitem__, PerfectModelObsNml)
+        if entries is None or not (self.folder / entries.obs_seq_in_file_name).exists():
+            self.notes.append("perfect_model_obs was not checked: it has no observations to make.")
+            return None
+        self._try(read_obs_seq, self.folder / entries.obs_seq_in_file_name)
+        paths = [self.folder / entries.obs_seq_out_file_name]
+        if entries.write_output_state_to_file:
+            paths += self._try(state_files, self.namelist, PerfectModelObsNml, "output", 1) or []
+        self._check_outputs(paths)
+        namelist = self._try(truth_namelist, self.namelist) if has_model else None
+        if namelist and (model := self._try(open_model, namelist, model_name, True)):
+            if entries.read_input_state_from_file:
+                for file in self._try(state_files, namelist, PerfectModelObsNml, "input", 1) or []:
+                    self._try(read_state, file, model)
+            if run := self._try(prepare_truth, model):
+                self._try(_build_operators, run.schedule)
+        return paths[0]
+
+    def _check_filter(self, model: Model | None, made: Path | None) -> None:
+        if (entries := self._try(self.namelist.__getitem__, FilterNml)) is None:
+            return
+        observations = self.folder / entries.obs_sequence_in_name
+        is_to_come = observations == made and not observations.exists()
+        if is_to_come:
+            self.notes.append(f"{observations.name} is not there yet: perfect_model_obs makes it.")
+        sequence = None if is_to_come else self._try(read_obs_seq, observations)
+        members = []
+        if "output" in entries.stages_to_write and (entries.single_file_out or entries.output_members):
+            count = 1 if entries.single_file_out else entries.ens_size
+            members = self._try(state_files, self.namelist, FilterNml, "output", count) or []
+        self._check_outputs([self.folder / entries.obs_sequence_out_name, *members])
+        if model is None:
+            return
+        for path in [] if entries.single_file_out else members:
+            self._try(check_member_file, path, [field for field in model.fields if field.update])
+        known = len(self.problems)
+        in_one_file = entries.single_file_in and not entries.perturb_from_single_instance
+        for file in self._try(input_files, model) or []:
+            self._try(_read_through, file, model, entries.ens_size if in_one_file else 1)
+        if sequence is None:
+            return
+        if len(self.problems) > known:  # the states give no time, so the run is taken to start at its observations
+            start = entries.init_time if entries.init_time is not None else int(sequence.times.min(initial=2**62))
+            self._try(lambda: Observer(sequence, model, Layout(Ranks(), model.locations), start))
+        elif run := self._try(prepare_filter, model, Ranks()):
+            self._try(_build_operators, run.observer.schedule)
+            if stage_files := self._try(StageFiles, run):
+                paths = [self.folder / entries.obs_sequence_out_name, *stage_files.paths(), *run.inflation.paths()]
+                self._check_outputs(paths)
+
+    def _check_outputs(self, paths: list[Path]) -> None:
+        self._try(check_distinct, paths)
+        for path in paths:
+            self._try(check_writable, path)
+
+
+def _read_through(file: Path, model: Model, count: int) -> None:
+    check_members(file, model, count)
+    for members in np.array_split(np.arange(count), min(count, 1 + count * model.size // BATCH_VALUES)):
+        read_members(file, model, members, np.empty((len(members), model.size)), count)
+
+
+def _build_operators(schedule: Schedule) -> None:
+    """An observation that the model cannot compute would otherwise show only in its own cycle."""
+    for window in schedule.windows:
+        schedule.network(window)
