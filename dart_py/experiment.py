@@ -156,7 +156,8 @@ class Experiment:
     def run(self, settings: Settings | None = None, *, progress: bool = False) -> "Result":
         """Run the filter. These settings are its own, so a change of &model_nml here is a model error.
 
-        The result has the stages of stages_to_write, with num_output_state_members members.
+        The result has the stages of stages_to_write, with num_output_state_members members. What the inflation
+        methods estimated, if anything, is in stages["inflation"].
         """
         from dart_py.diagnostics.labelled import Collector, state_dataset
         from dart_py.diagnostics.result import Result
@@ -180,4 +181,7 @@ class Experiment:
             states = run.model.from_truth(self._truth.states, self._truth_model)
             truth = state_dataset(run.model, self._truth.times, {"": states[:, None]})
         stages = {stage: collector.dataset() for stage, collector in collectors.items()}
+        if series := run.inflation.series():
+            times = state_dataset(run.model, series.pop("time"), {})[["time"]]
+            stages["inflation"] = times.assign({name: ("time", values) for name, values in series.items()})
         return Result(stages, truth, run.observer.final_sequence, run.model.namelist)

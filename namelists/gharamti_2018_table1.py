@@ -1,8 +1,14 @@
 """El Gharamti 2018, Table 1 and Figs. 3 and 4: two adaptive inflations in Lorenz-96, against the localization."""
 
-from dart_py.sweeps.reproduction import Report
+import numpy as np
 
-from ._gharamti_2018 import METHODS, PAIRS, SPIN_UP, by_cell, lorenz_96
+from dart_py.sweeps.measures import Finish, inflation_scores, time_mean_maps
+from dart_py.sweeps.plots import panels
+from dart_py.sweeps.reproduction import Report
+from dart_py.sweeps.results import SweepResult
+from dart_py.sweeps.trial import Trial
+
+from ._gharamti_2018 import A09_0, A09_1, ENHANCED_0, ENHANCED_1, METHODS, PAIRS, compare, gains, lorenz_96
 
 PUBLISHED = {  # prior RMSE by cutoff, in the order of METHODS
     0.1: (0.4283, 0.4032, 0.4164, 0.4015),
@@ -14,20 +20,72 @@ PUBLISHED = {  # prior RMSE by cutoff, in the order of METHODS
     0.7: (0.3887, 0.3336, 0.3750, 0.3315),
     0.8: (0.3951, 0.3411, 0.3687, 0.3361),
 }
+CONSISTENCY = {A09_1: 1.10, ENHANCED_1: 0.99}  # prior RMSE over spread, at cutoff 0.2
 
 
 def reproduce(report: Report) -> None:
-    cutoffs = report.choose(list(PUBLISHED), quick=[0.1, 0.2, 0.5])
-    table = report.sweep("table", lorenz_96(report), {"cutoff": cutoffs, "method": METHODS}, spin_up=SPIN_UP)
-    report.scores(table, "prior_rmse", "prior_spread", "prior_inflation", published=by_cell(PUBLISHED))
-    report.figure("table1", table.plot("prior_rmse"))
-
-    gains = [
-        1 - table.value("prior_rmse", cutoff=cutoff, method=new) / table.value("prior_rmse", cutoff=cutoff, method=old)
+    experiment, cutoffs = lorenz_96(report), report.choose(list(PUBLISHED), quick=[0.2, 0.5])
+    table = report.sweep("table", experiment, {"cutoff": cutoffs, "method": METHODS})
+    compare(report, table, PUBLISHED, "table1")
+    bounded = [
+        table.value("prior_rmse", cutoff=cutoff, method=one) < table.value("prior_rmse", cutoff=cutoff, method=zero)
         for cutoff in cutoffs
-        for old, new in PAIRS
+        for zero, one in ((A09_0, A09_1), (ENHANCED_0, ENHANCED_1))
     ]
-    wins = sum(gain > 0 for gain in gains)
+    report.claim("forbidding deflation is better", all(bounded), f"in {sum(bounded)} of {len(bounded)} pairs")
+    gain = gains(table, "prior_rmse", {"cutoff": 0.2})[0]
+    report.claim("at cutoff 0.2 and LB 0, enhanced is about 8% better", 0.05 < gain < 0.11, f"by {gain:.1%}")
+
+    measures = [inflation_scores, time_mean_maps, last_inflation]
+    detail = report.sweep("figures", experiment, {"method": METHODS}, measures=measures)
+    report.scores(detail, "prior_eccentricity", "prior_deflation_share", part="At cutoff 0.2")
+    ratios = {m: detail.value("prior_rmse", method=m) / detail.value("prior_spread", method=m) for m in METHODS}
+    for method, ratio in ratios.items():
+        report.value(f"consistency of {method}", ratio, published=CONSISTENCY.get(method, np.nan))
     report.claim(
-        "the enhanced scheme is better at every cutoff", wins == len(gains), f"in {wins} of {len(gains)} pairs"
+        "the enhanced scheme's spread is nearer its error",
+        all(abs(ratios[new] - 1) < abs(ratios[old] - 1) for old, new in PAIRS),
+        "RMSE over spread: " + "; ".join(f"{ratios[new]:.2f} against {ratios[old]:.2f}" for old, new in PAIRS),
     )
+    less = gains(detail, "prior_eccentricity")
+    report.claim(
+        "its eccentricity is about 32% smaller",
+        0.22 < np.mean(less) < 0.42,
+        f"by {less[0]:.0%} with LB 0 and {less[1]:.0%} with LB 1",
+    )
+    old, new = (detail.value("prior_deflation_share", method=method) for method in PAIRS[0])
+    report.claim("it deflates less often", new < old, f"{new:.1%} of the time against {old:.1%}")
+    draw_figures(report, detail)
+
+
+def last_inflation(trial: Trial) -> Finish:
+    kept, inflation = np.empty((min(1000, trial.cycles), trial.model.size)), trial.inflation("prior")
+    trial.watch(
+        "prior", lambda _, cycle: np.copyto(kept[(cycle - trial.cycles) % len(kept)], inflation), scored_only=False
+    )
+    return lambda: {"last_inflation": kept}
+
+
+def draw_figures(report: Report, detail: SweepResult) -> None:
+    by_variable = panels(2, 2, size=(4.2, 2.6), sharex=True, sharey=True)
+    for axes, method in zip(by_variable.axes, (A09_0, ENHANCED_0, A09_1, ENHANCED_1), strict=True):
+        for side, colour in (("prior", "#0072B2"), ("posterior", "#D55E00")):
+            for name, style in (("RMSE", "-"), ("spread", "--")):
+                values = detail.array(f"{side}_{name.lower()}_map", method=method)
+                axes.plot(np.arange(1, 41), values, style, color=colour, lw=1, label=f"{side} {name}")
+        axes.set(title=method, xlabel="variable", ylabel="root of time-mean square")
+        axes.label_outer()
+    by_variable.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    report.figure("figure3", by_variable)
+
+    in_time = panels(2, 1, size=(8.4, 2.5), sharex=True)
+    for axes, pair in zip(in_time.axes, PAIRS, strict=True):
+        for method in pair:
+            factors = detail.array("last_inflation", method=method)
+            cycles = np.arange(-len(factors), 0)
+            label = f"{method}: {factors.min():.2f} to {factors.max():.2f}, mean {factors.mean():.3f}"
+            axes.fill_between(cycles, factors.min(axis=1), factors.max(axis=1), alpha=0.7, lw=0, label=label)
+        axes.set(xlabel="cycles before the end", ylabel="range of the 40 factors")
+        axes.legend(loc="upper left", ncols=2, fontsize="small")
+        axes.label_outer()
+    report.figure("figure4", in_time)

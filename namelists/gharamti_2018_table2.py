@@ -1,9 +1,15 @@
-"""El Gharamti 2018, Table 2: two adaptive inflations in Lorenz-96, against the error in the model's forcing."""
+"""El Gharamti 2018, Table 2: two adaptive inflations in Lorenz-96, against the error in the model's forcing.
+
+The paper gives no cutoff for this table; 0.2 is that of its other figures.
+"""
+
+import numpy as np
 
 from dart_py.sweeps.measures import rank_histograms
+from dart_py.sweeps.plots import panels
 from dart_py.sweeps.reproduction import Report
 
-from ._gharamti_2018 import METHODS, SPIN_UP, by_cell, lorenz_96
+from ._gharamti_2018 import A09_1, ENHANCED_1, METHODS, compare, lorenz_96
 
 PUBLISHED = {  # prior RMSE by the filter's forcing, in the order of METHODS
     1: (2.2170, 2.2080, 2.1522, 2.1318),
@@ -21,10 +27,40 @@ PUBLISHED = {  # prior RMSE by the filter's forcing, in the order of METHODS
     14: (2.5317, 2.4765, 2.3138, 2.2953),
     15: (2.8118, 2.7636, 2.6068, 2.5739),
 }
+FLAT = 1.5  # a histogram counts as flat if its two end bins hold less than this many times their share
 
 
 def reproduce(report: Report) -> None:
-    vary = {"forcing": report.choose(list(PUBLISHED), quick=[2, 6, 12]), "method": METHODS}
-    table = report.sweep("table", lorenz_96(report), vary, spin_up=SPIN_UP, measures=[rank_histograms])
-    report.scores(table, "prior_rmse", "prior_spread", "prior_inflation", published=by_cell(PUBLISHED))
-    report.figure("table2", table.plot("prior_rmse"))
+    forcings = report.choose(list(PUBLISHED), quick=[2, 6, 12])
+    vary = {"forcing": forcings, "method": METHODS}
+    table = report.sweep("table", lorenz_96(report), vary, measures=[rank_histograms])
+    compare(report, table, PUBLISHED, "table2")
+
+    exchanged = [
+        table.value("prior_rmse", forcing=forcing, method=method) / paper - 1
+        for forcing in forcings
+        for method, paper in zip(METHODS, np.roll(PUBLISHED[forcing], 2), strict=True)
+    ]
+    report.value("largest difference in %, with the paper's two methods exchanged", 100 * np.abs(exchanged).max())
+
+    def histogram(forcing: int, method: str) -> np.ndarray:
+        counts = table.array("rank_histogram", forcing=forcing, method=method).sum(axis=0)
+        return counts / counts.mean()
+
+    ends = {f: [histogram(f, method)[[0, -1]].mean() for method in METHODS] for f in forcings}
+    mild = [share for forcing in forcings if 3 < forcing < 13 for share in ends[forcing]]
+    strong = [share for forcing in forcings if not 3 < forcing < 13 for share in ends[forcing]]
+    for statement, held, shares in (
+        ("rank histograms are fairly flat for 3 < F < 13", max(mild) < FLAT, mild),
+        ("they are U-shaped beyond that", min(strong) > FLAT, strong),
+    ):
+        report.claim(statement, held, f"the end bins hold {min(shares):.1f} to {max(shares):.1f} times their share")
+
+    figure = panels(1, 3, size=(2.9, 2.7), sharey=True)
+    for axes, forcing in zip(figure.axes, (2, 6, 12), strict=True):
+        for method in (A09_1, ENHANCED_1):
+            axes.stairs(histogram(forcing, method), np.arange(22) - 0.5, lw=1.5, label=method)
+        axes.set(title=f"F = {forcing}", xlabel="rank of the truth", ylabel="frequency over that if flat")
+        axes.label_outer()
+    axes.legend(fontsize="small")
+    report.figure("rank_histograms", figure)

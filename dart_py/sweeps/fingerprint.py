@@ -1,32 +1,34 @@
 """All that a sweep's results depend on, in a form that can be compared with what an earlier sweep stored."""
 
-import contextlib
 import dataclasses
 import hashlib
 import inspect
+import itertools
+import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from numbers import Real
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
 from dart_py import __version__
-from dart_py.errors import DartError
 from dart_py.experiment import Experiment
 from dart_py.model_registry import PACKAGE_PREFIX, model_folder
 from dart_py.namelist import Namelist
-from dart_py.namelist.entries import entries_of
+from dart_py.namelist.entries import Entry, entries_of
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.state_io.datasets import existing_file
 from dart_py.sweeps.plan import Run
 from dart_py.sweeps.trial import Measure
 from dart_py.work_directory.file_names import state_files
+from dart_py.work_directory.fingerprint import FREE_ENTRIES
 
-OUTPUT_MARKS = ("out", "logfilename", "nmlfilename")  # words in the names of entries that name a file to write
+FREE_GROUPS = ("checkpoint_nml", "utilities_nml")
 
 
 def set_up_of(experiment: Experiment, spin_up: float, measures: Iterable[Measure]) -> dict[str, str]:
@@ -34,11 +36,7 @@ def set_up_of(experiment: Experiment, spin_up: float, measures: Iterable[Measure
     parts = {"dart-py's version": __version__, "the spin-up": repr(float(spin_up))}
     parts |= {"the model's code": digest(_model_code(experiment)), "the measures": digest([*map(_code, measures)])}
     namelist = experiment._namelist
-    for group in experiment._groups:
-        if namelist.has(group.group_name) and not namelist.problems(group):
-            for name, entry in entries_of(group).items():
-                if (value := getattr(namelist[group], entry.attribute)) != entry.default:
-                    parts[f"{group.group_name}.{name}"] = repr(value)
+    parts |= {f"{entry.group_name}.{entry.name}": repr(value) for entry, value in _given(experiment, namelist)}
     if experiment._example is not None:
         observing = dataclasses.asdict(experiment._example[1])
         parts |= {f"truth.{name}": digest(value) for name, value in observing.items() if value is not None}
@@ -49,11 +47,13 @@ def keys_of(runs: Iterable[Run], experiment: Experiment) -> list[str]:
     """A name for each run. It takes in the contents of the files that the run's own settings name."""
     shared, keys = dict(_input_files(experiment, experiment._namelist)), []
     files: dict[str, str] = {}
-    for run in runs:
-        own = dict(_input_files(experiment, experiment._namelist.with_values(run.truth_settings | run.settings)))
-        files |= {name: _file_digest(own[name]) for name in own.keys() - shared.keys() - files.keys()}
-        contents = {name: files[name] for name in own.keys() - shared.keys()}
-        keys.append(digest([truth_key(run), run.settings, run.variance_factor, contents]))
+    for _, group in itertools.groupby(runs, lambda run: run.point):
+        seeds = list(group)
+        namelist = experiment._namelist.with_values(seeds[0].truth_settings).with_values(seeds[0].settings)
+        own = {name: path for name, path in _input_files(experiment, namelist) if name not in shared}
+        files |= {name: _file_digest(path) for name, path in own.items() if name not in files}
+        contents = {name: files[name] for name in own}
+        keys += [digest([truth_key(run), run.settings, run.variance_factor, contents]) for run in seeds]
     return keys
 
 
@@ -84,11 +84,21 @@ def _code(thing: Any) -> Any:
         return _plain([thing.func, thing.args, thing.keywords])
     if not hasattr(thing, "__qualname__"):
         return _plain([type(thing), getattr(thing, "__dict__", {})])
-    if not str(thing.__module__).startswith("dart_py.") or thing.__module__.startswith("dart_py.namelists"):
-        with contextlib.suppress(OSError, TypeError):
-            captured = [cell.cell_contents for cell in getattr(thing, "__closure__", None) or ()]
-            return [inspect.getsource(thing), _plain([v for v in captured if isinstance(v, Real | str | np.ndarray)])]
-    return thing.__qualname__
+    module = str(thing.__module__)
+    if module.startswith("dart_py.") and not module.startswith("dart_py.namelists"):
+        return thing.__qualname__
+    given = [cell.cell_contents for cell in getattr(thing, "__closure__", None) or ()]
+    given += getattr(thing, "__defaults__", None) or ()
+    try:
+        text = inspect.getsource(thing)
+    except (OSError, TypeError):  # it was typed at a prompt
+        text = _instructions(thing.__code__) if hasattr(thing, "__code__") else thing.__qualname__
+    return [text, _plain([value for value in given if isinstance(value, Real | str | np.ndarray)])]
+
+
+def _instructions(code: CodeType) -> str:
+    constants = [_instructions(value) if isinstance(value, CodeType) else value for value in code.co_consts]
+    return repr([code.co_code, code.co_names, constants])
 
 
 def _model_code(experiment: Experiment) -> Any:
@@ -103,15 +113,23 @@ def _model_code(experiment: Experiment) -> Any:
     return [_file_digest(Path(file)) for file in files if file]
 
 
+def _given(experiment: Experiment, namelist: Namelist) -> Iterator[tuple[Entry, Any]]:
+    """The entries that may bear on results. Defaults are left out, so that a release may add entries."""
+    for group in experiment._groups:
+        if group.group_name not in FREE_GROUPS and namelist.has(group.group_name) and not namelist.problems(group):
+            for name, entry in entries_of(group).items():
+                value = getattr(namelist[group], entry.attribute)
+                if value != entry.default and not entry.rules.no_effect and name not in FREE_ENTRIES:
+                    yield entry, value
+
+
 def _input_files(experiment: Experiment, namelist: Namelist) -> Iterator[tuple[str, Path]]:
     """Each file that the namelist has a run read. An example's own files follow from its settings."""
     folder, paths = namelist.folder, []
-    for group in experiment._groups:
-        if group not in (FilterNml, PerfectModelObsNml) and namelist.has(group.group_name):
-            with contextlib.suppress(DartError):
-                for name, entry in entries_of(group).items():
-                    if entry.kind is str and not any(word.startswith(OUTPUT_MARKS) for word in name.split("_")):
-                        paths += [folder / text for text in np.ravel(getattr(namelist[group], entry.attribute)) if text]
+    for entry, value in _given(experiment, namelist):
+        is_output = any(word.startswith("out") for word in entry.name.split("_"))
+        if entry.kind is str and not is_output and entry.group_name not in ("filter_nml", "perfect_model_obs_nml"):
+            paths += [folder / text for text in np.ravel(value) if os.path.isfile(folder / text)]  # noqa: PTH113
     if experiment._example is None:
         entries, truth = namelist[FilterNml], namelist[PerfectModelObsNml]
         paths.append(folder / (truth.obs_seq_in_file_name if experiment._has_truth else entries.obs_sequence_in_name))

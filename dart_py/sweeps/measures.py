@@ -8,6 +8,7 @@ import numpy as np
 
 from dart_py.arrays import Ensemble, Indices, Matrix, Vector
 from dart_py.compiled import kernel
+from dart_py.diagnostics.inflation_measures import deflation_share, eccentricity
 from dart_py.moments import fill_mean_and_sd, mean_and_sd
 from dart_py.obs_sequence.quality_control import EVALUATED_POSTERIOR_FAILED, OUTLIER
 from dart_py.sweeps.trial import STAGES, Measured, Series, Trial
@@ -30,7 +31,7 @@ def field_scores(trial: Trial) -> Finish:
         _score_fields(run.ensemble, truth, inflation, edges, work, table, run.cycles_done)
 
     for side, stage in STAGES.items():
-        run.recorders[stage].append(partial(record, _inflation(trial, side), tables[side]))
+        run.recorders[stage].append(partial(record, trial.inflation(side), tables[side]))
     if trial.has_truth:
         trial.verdicts.append(partial(_lost_the_truth, trial, tables["prior"]))
     return lambda: {
@@ -40,6 +41,26 @@ def field_scores(trial: Trial) -> Finish:
         for row, name in enumerate(slices)
         if not np.isnan(table[:, row, column]).all()
     }
+
+
+def method_estimates(trial: Trial) -> Finish:
+    """Whatever the inflation methods estimate as they go, such as rtps_weight or an error_variance_factor."""
+    return lambda: {name: Series(values) for name, values in trial.filter.inflation.series().items() if name != "time"}
+
+
+def inflation_scores(trial: Trial) -> Finish:
+    """prior_eccentricity, prior_deflation_share and prior_inflation_sd, and the posterior's: means over variables."""
+    scores: dict[str, Series] = {}
+
+    def add(side: str, mean: Vector, sd: Vector) -> None:
+        scores[f"{side}_eccentricity"] = trial.series(side, lambda *_: float(eccentricity(mean).mean()))
+        scores[f"{side}_deflation_share"] = trial.series(side, lambda *_: float(deflation_share(mean)))
+        scores[f"{side}_inflation_sd"] = trial.series(side, lambda *_: float(sd.mean()))
+
+    for side in STAGES:
+        if len(mean := trial.inflation(side)):
+            add(side, mean, trial.inflation(side, "sd"))
+    return lambda: scores
 
 
 def observation_scores(trial: Trial) -> Finish:
@@ -82,7 +103,7 @@ def observation_scores(trial: Trial) -> Finish:
 def time_mean_maps(trial: Trial) -> Finish:
     """For each variable: prior_bias_map, prior_rmse_map, prior_spread_map, prior_inflation_map; the posterior's."""
     sums = {side: np.zeros((4, trial.model.size)) for side in STAGES}
-    inflations, truth = {side: _inflation(trial, side) for side in STAGES}, trial.truth
+    inflations, truth = {side: trial.inflation(side) for side in STAGES}, trial.truth
 
     def add(side: str, ensemble: Ensemble, cycle: int) -> None:
         mean, sd = mean_and_sd(ensemble)
@@ -108,12 +129,6 @@ def rank_histograms(trial: Trial) -> Finish:
     counts = np.zeros((trial.model.size, len(run.ensemble) + 1))
     trial.watch("prior", lambda ensemble, cycle: _count_ranks(ensemble, truth, cycle, counts))
     return lambda: {"rank_histogram": counts}
-
-
-def _inflation(trial: Trial, side: str) -> Vector:
-    """The live inflation of each variable; empty if there is none."""
-    inflation, name = trial.filter.inflation, "priorinf_mean" if side == "prior" else "postinf_mean"
-    return inflation.table[inflation.names.index(name)] if name in inflation.names else np.empty(0)
 
 
 def _suffix(name: str, count: int) -> str:

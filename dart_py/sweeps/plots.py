@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -65,14 +66,15 @@ def draw_lines(
     lines: str | None = None,
     *,
     fixed: dict[str, Label] | None = None,
+    keep_diverged: bool = False,
 ) -> None:
-    """The score against `x`, with a line for each label of `lines`. Runs that failed are crosses along the top."""
+    """The score against `x`, with a line for each label of `lines`. Crosses along the top mark runs that failed."""
     along, across = _axis(result, x), _axis(result, lines)
     places = np.array(along.labels, float) if along.is_numeric else np.arange(len(along.labels), dtype=float)
     order, failed = np.argsort(places), False
     for number, label in enumerate(across.labels):
         points = result.where((fixed or {}) | ({lines: label} if lines else {}))
-        mean, half = np.array([_drawn(point, score) for point in points])[order].T
+        mean, half = np.array([_drawn(point, score, keep_diverged) for point in points])[order].T
         offset = 0.0 if along.is_numeric else 0.5 * ((number + 0.5) / len(across.labels) - 0.5)
         colour, style = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)] + "-" * along.is_numeric
         here = places[order] + offset
@@ -94,6 +96,15 @@ def draw_lines(
     axes.set(xlabel=x or "", ylabel=in_words(score))
     if lines or failed:
         axes.legend(title=lines, fontsize="small", title_fontsize="small")
+
+
+def draw_history(
+    axes: Axes, result: "SweepResult", score: str, labels: Mapping[str, Any], *, scale: float = 1.0, **style: Any
+) -> None:
+    """A score against the cycle, at one point. Nothing is drawn if that point lacks it."""
+    if score in result.at(labels).scores:
+        axes.plot(result.array("cycle", labels), scale * result.array(score, labels), linewidth=1, **style)
+    axes.set(xlabel="cycle", ylabel=in_words(score))
 
 
 def draw_contours(
@@ -122,10 +133,10 @@ def _axis(result: "SweepResult", name: str | None) -> Axis:
     return next((axis for axis in result.axes if axis.name == name), Axis("", [""], []))
 
 
-def _drawn(point: "Point", score: str) -> tuple[float, float]:
-    """A diverged run's error would flatten all the others."""
-    unknown = np.nan, np.nan
-    return point.scores.get(score, unknown) if point.status == OK else unknown
+def _drawn(point: "Point", score: str, keep_diverged: bool = False) -> tuple[float, float]:
+    """Where every seed diverged, the error would flatten all the others."""
+    unknown, is_shown = (np.nan, np.nan), keep_diverged or any(outcome.status == OK for outcome in point.outcomes)
+    return point.scores.get(score, unknown) if is_shown else unknown
 
 
 def _is_geometric(places: np.ndarray) -> bool:

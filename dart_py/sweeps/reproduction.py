@@ -13,7 +13,6 @@ from dart_py.errors import DartError, did_you_mean
 from dart_py.experiment import Experiment
 from dart_py.model_registry import shipped
 from dart_py.outputs import Outputs
-from dart_py.sweeps.plan import Values
 from dart_py.sweeps.results import SweepResult, aligned, with_interval, write_csv
 from dart_py.sweeps.running import sweep
 from dart_py.sweeps.trial import OK
@@ -58,7 +57,7 @@ class Report:
         """The paper's length, list of values or the like, or its stand-in for --quick."""
         return quick if self.quick else full
 
-    def sweep(self, name: str, experiment: Experiment, vary: Mapping[str, Values], **options: Any) -> SweepResult:
+    def sweep(self, name: str, experiment: Experiment, vary: Mapping[str, Any], **options: Any) -> SweepResult:
         """As dart_py.sweep. The runs are kept in a folder of this name, with all their scores."""
         folder = self.folder / name
         result = sweep(experiment, vary, folder=folder, restart=self._restart, workers=self._workers, **options)

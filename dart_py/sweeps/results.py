@@ -63,7 +63,7 @@ class SweepResult:
         labels = {axis.name: axis.labels for axis in self.axes}
         return xr.Dataset({name: (list(labels), np.reshape(v, self._shape)) for name, v in columns.items()}, labels)
 
-    def where(self, labels: Mapping[str, Label] | None = None, /, **more: Label) -> list[Point]:
+    def where(self, labels: Mapping[str, Any] | None = None, /, **more: Label) -> list[Point]:
         """The points that have these labels."""
         wanted, known = {**(labels or {}), **more}, {axis.name: axis.labels for axis in self.axes}
         for name, label in wanted.items():
@@ -72,16 +72,16 @@ class SweepResult:
                 raise DartError(f"the sweep has no {name} {label!r}. {choices}")
         return [point for point in self.points if wanted.items() <= point.labels.items()]
 
-    def at(self, labels: Mapping[str, Label] | None = None, /, **more: Label) -> Point:
+    def at(self, labels: Mapping[str, Any] | None = None, /, **more: Label) -> Point:
         if len(points := self.where(labels, **more)) > 1:
             raise DartError(f"{len(points)} points have these labels. Give each of {', '.join(points[0].labels)}.")
         return points[0]
 
-    def value(self, score: str, labels: Mapping[str, Label] | None = None, /, **more: Label) -> float:
+    def value(self, score: str, labels: Mapping[str, Any] | None = None, /, **more: Label) -> float:
         """A score at one point; NaN if it blew up."""
         return _score(self.at(labels, **more), self.checked(score))[0]
 
-    def best(self, score: str | None = None, labels: Mapping[str, Label] | None = None, /, **more: Label) -> Point:
+    def best(self, score: str | None = None, labels: Mapping[str, Any] | None = None, /, **more: Label) -> Point:
         """The point with the lowest score among those with these labels. One at which no run failed goes first."""
         name = self.checked(score)
         return min(
@@ -89,7 +89,7 @@ class SweepResult:
             key=lambda point: (point.status != OK, np.nan_to_num(_score(point, name)[0], nan=np.inf)),
         )
 
-    def array(self, name: str, labels: Mapping[str, Label] | None = None, /, **more: Label) -> np.ndarray:
+    def array(self, name: str, labels: Mapping[str, Any] | None = None, /, **more: Label) -> np.ndarray:
         """The mean over seeds of a measure's array, of a score's history, or of the "cycle" of those histories."""
         found = [(o.arrays | o.history).get(name) for o in self.at(labels, **more).outcomes if o.scores]
         if found and found[0] is None:

@@ -19,7 +19,7 @@ from dart_py.experiment import Experiment
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.progress import with_bar
 from dart_py.sweeps.fingerprint import keys_of, set_up_of, truth_key
-from dart_py.sweeps.measures import field_scores, observation_scores
+from dart_py.sweeps.measures import field_scores, method_estimates, observation_scores
 from dart_py.sweeps.plan import Run, Values, axes_of, runs_of
 from dart_py.sweeps.results import SweepResult, describe
 from dart_py.sweeps.store import open_store
@@ -65,7 +65,8 @@ def sweep(
     if workers is not None and workers < 1:
         raise DartError(f"workers is {workers}. Give 1 or more.")
     axes, seeds = axes_of(vary or {}, experiment._groups), _seeds(seeds, experiment)
-    measures = [*dict.fromkeys([*[observation_scores] * (not experiment._has_truth), field_scores, *measures])]
+    usual = [*([] if experiment._has_truth else [observation_scores]), field_scores, method_estimates]
+    measures = [*usual, *(measure for measure in measures if measure not in usual)]
     job = _Job(experiment, runs_of(axes, seeds), spin_up, measures)
     if job.shares_files and has_ranks():
         raise DartError("with async = 2 the runs would overwrite each other's files. Run the sweep without MPI.")

@@ -67,6 +67,11 @@ class Trial:
             raise DartError(f"{self.model.name}'s from_truth gave shape {truth.shape}. Return (states, model size).")
         return truth
 
+    def inflation(self, side: str, moment: str = "mean") -> Vector:
+        """The live "mean" or "sd" of each variable's "prior" or "posterior" inflation; empty if there is none."""
+        inflation, name = self.filter.inflation, f"{'priorinf' if side == 'prior' else 'postinf'}_{moment}"
+        return inflation.table[inflation.names.index(name)] if name in inflation.names else np.empty(0)
+
     def watch(self, stage: str, look: Callable[[Ensemble, int], object], *, scored_only: bool = True) -> None:
         """Have look(ensemble, cycle) called at "prior", "posterior" or one of the filter's own stages."""
         run, first = self.filter, self.first_scored * scored_only
