@@ -34,7 +34,8 @@ class Entry:
 
     def error(self, message: str, raw: RawEntry | None = None, line: int | None = None) -> DartError:
         place = (raw.file, line or raw.line) if raw else ()
-        return DartError(f"&{self.group_name} {self.name}: {message}", *place)
+        label = (raw and raw.written_as) or f"&{self.group_name} {self.name}"
+        return DartError(f"{label}: {message}", *place)
 
     @property
     def default_elements(self) -> list[Any]:

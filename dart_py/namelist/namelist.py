@@ -3,18 +3,23 @@
 import copy
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from dart_py.errors import DartError, did_you_mean
 from dart_py.namelist.doubts import doubts, line_without_ampersand
 from dart_py.namelist.entries import entries_of
 from dart_py.namelist.group import Group
+from dart_py.namelist.older_releases import OLD_ENTRIES, is_old, may_be_old
 from dart_py.namelist.overrides import Override, from_python, full_group_name, parse_override
 from dart_py.namelist.parser import RawEntry, RawGroup, parse_groups, shorten
 from dart_py.namelist.writer import format_group
 from dart_py.text_files import decode_text
+
+if TYPE_CHECKING:
+    from dart_py.namelist.older_releases_translation import Translation
 
 G = TypeVar("G", bound=Group)
 
@@ -26,7 +31,8 @@ log = logging.getLogger("dart_py")
 class Namelist:
     """Groups by type: `namelist[FilterNml].ens_size`. File names in it are relative to `folder`.
 
-    A group is checked when it is first asked for, so those of other programs may hold anything.
+    A group is checked when it is first asked for, so those of other programs may hold anything. The entries of
+    older releases are given under today's names.
     """
 
     def __init__(self, values: Mapping[str, Any] | None = None, folder: Path = Path()) -> None:
@@ -68,12 +74,29 @@ class Namelist:
                 raise problems[0]
             for line, doubt in doubts(group.group_name, self.raw_groups, self.text):
                 log.warning("%s:%d: %s", self.path, line, doubt)
+            for warning in self.translation.warnings[group.group_name] if self.translation else ():
+                log.warning("%s", warning)
             self._asked[group] = instance
         return cast(G, self._asked[group])
 
     def __getstate__(self) -> dict[str, Any]:
         # The classes of a model that was loaded by path cannot be pickled.
-        return self.__dict__ | {"_asked": {}}
+        return {name: value for name, value in self.__dict__.items() if name != "translation"} | {"_asked": {}}
+
+    @cached_property
+    def translation(self) -> "Translation | None":
+        """What the entries of older releases come to, if there are any."""
+        overrides = ((full_group_name(name), raw.name) for name, raw in self._overrides)
+        if not (may_be_old(self.raw_groups) or any(is_old(*override) for override in overrides)):
+            return None
+        from dart_py.namelist.older_releases_translation import Translation
+
+        return Translation(self.raw_groups, self._overrides, self.path)
+
+    def log_release(self) -> None:
+        """Say which older release the file is for, and how that is known."""
+        if self.translation and self.translation.reason:
+            log.info("%s", self.translation.description())
 
     def problems(self, group: type[Group]) -> list[DartError]:
         """Every mistake in the group. Entries are taken together only once each is right by itself."""
@@ -82,16 +105,16 @@ class Namelist:
     def error(self, group: type[Group], entry: str, message: str) -> DartError:
         """An error that points at the place where the entry was last set, or else at its group."""
         name = _name_in_a_file(group, entry.lower())
-        message = f"&{group.group_name} {name}: {message}"
+        label = f"&{group.group_name} {name}"
         for raw in reversed(self._assignments(group.group_name)):
             if _name_in_a_file(group, raw.name) == name:
-                return DartError(message, raw.file, raw.line)
+                return DartError(f"{raw.written_as or label}: {message}", raw.file, raw.line)
         written = self._written(group.group_name)
-        return DartError(message, self.path, written[0].line if written else None)
+        return DartError(f"{label}: {message}", self.path, written[0].line if written else None)
 
     def has(self, group_name: str) -> bool:
         """Whether the file or an override has this group."""
-        return bool(self._written(group_name) or self._overridden(group_name))
+        return bool(self._written(group_name) or self._assignments(group_name))
 
     def given(self, group_name: str) -> set[str]:
         """The names, in lower case, of the group's entries in the file and the overrides."""
@@ -99,12 +122,18 @@ class Namelist:
 
     def overridden(self, group_name: str) -> list[str]:
         """The names of the group's entries that overrides set."""
-        return list(dict.fromkeys(raw.name for raw in self._overridden(group_name)))
+        overridden = self._overridden(group_name)
+        if self.translation:
+            overridden = self.translation.overridden(group_name, overridden)
+        return list(dict.fromkeys(raw.name for raw in overridden))
 
     def check_overrides(self, known: Iterable[type[Group]]) -> None:
         """Refuse an override that is wrong, or that names a group which is not among those that the run reads."""
         groups = list(known)
         for name, raw in self._overrides:
+            if self.translation and self.translation.takes(full_group_name(name), raw):
+                self.translation.check_override(raw)
+                continue
             matches = [group for group in groups if full_group_name(group.group_name) == full_group_name(name)]
             if not matches:
                 names = sorted({group.group_name for group in groups})
@@ -132,8 +161,11 @@ class Namelist:
         return [raw for name, raw in self._overrides if full_group_name(name) == full_group_name(group_name)]
 
     def _assignments(self, group_name: str) -> list[RawEntry]:
-        written = self._written(group_name)
-        return (written[0].entries if written else []) + self._overridden(group_name)
+        written, overridden = self._written(group_name), self._overridden(group_name)
+        entries = written[0].entries if written else []
+        if self.translation:
+            return self.translation.assignments(group_name, entries, overridden)
+        return entries + overridden
 
     def _build(self, group: type[G]) -> tuple[G | None, list[DartError]]:
         written = self._written(group.group_name)
@@ -147,7 +179,7 @@ class Namelist:
         by_name: dict[str, list[RawEntry]] = {}
         for raw in self._assignments(group.group_name):
             by_name.setdefault(_name_in_a_file(group, raw.name), []).append(raw)
-        values, problems = {}, []
+        values, problems = {}, list(self.translation.problems[group.group_name] if self.translation else ())
         for name, assignments in by_name.items():
             if name in entries:
                 try:
@@ -155,7 +187,8 @@ class Namelist:
                 except DartError as problem:
                     problems.append(problem)
             else:
-                hint = did_you_mean(name[:80], entries) or f" `dart-py explain {group.group_name}` lists its entries."
+                known = [*entries, *(OLD_ENTRIES.get(group.group_name, ()) if self.translation else ())]
+                hint = did_you_mean(name[:80], known) or f" `dart-py explain {group.group_name}` lists its entries."
                 message = f"&{group.group_name} has no entry '{shorten(name)}'.{hint}"
                 problems.append(DartError(message, assignments[0].file, assignments[0].line))
         if problems:

@@ -62,6 +62,7 @@ class RawEntry:
     span: Span = (0, 0)  # from the name to the end of the last value
     replaces: bool = False  # a list starts again from nothing, where Fortran would keep the later elements
     unsplit: str | None = None  # an override's whole text, which is the value if the entry holds one string
+    written_as: str | None = None  # "&group entry" of an older release, if it was translated from that
 
 
 @dataclass

@@ -7,17 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from dart_py.arrays import Vector
 from dart_py.dart_time import describe
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
 from dart_py.filter import Filter
+from dart_py.inflation import COPY_NAMES
 from dart_py.limits import beyond_memory
 from dart_py.model import Model
 from dart_py.namelist.groups.cycling import CyclingEntries
-from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.groups.filter import PRIOR, FilterNml
+from dart_py.namelist.groups.old_files import old_files
 from dart_py.obs_sequence import ObsSequence
+from dart_py.state_io.any_format import check_members, read_members, read_state, read_time
 from dart_py.state_io.datasets import existing_file
-from dart_py.state_io.reading import check_members, read_members, read_state, read_time
+from dart_py.state_io.text_restarts import read_inflation_restart
 from dart_py.work_directory.file_names import state_files
 
 log = logging.getLogger("dart_py")
@@ -84,15 +88,25 @@ def read_ensemble(run: Filter) -> None:
     run.complete_ensemble()
 
     for name in run.inflation.from_restart():
-        file, suffix = (
-            (files[0], f"_{name}") if entries.single_file_in else (model.namelist.folder / f"input_{name}.nc", "")
-        )
-        try:
-            values = read_state(file, model, suffix)
-        except DartError as error:
-            flag = "inf_initial_from_restart" if name.endswith("mean") else "inf_sd_initial_from_restart"
-            cause = error.message.partition(". ")[0]
-            raise DartError(f"{cause}, but {flag} asks for it. Supply it, or set that to .false.", error.file) from None
-        if name.endswith("mean") and values.min() < 0:
-            raise DartError(f"an inflation of {values.min()} cannot scale a variance. Correct the file.", file)
-        run.inflation.restart(name, values)
+        run.inflation.restart(name, read_inflation(model, name))
+
+
+def read_inflation(model: Model, name: str) -> Vector:
+    """One of the COPY_NAMES, from the file that it restarts from."""
+    entries, folder, old = model.namelist[FilterNml], model.namelist.folder, old_files(model.namelist)
+    try:
+        if old.old_filter_files:
+            column = int(name not in COPY_NAMES[PRIOR])
+            file = folder / old.inf_in_file_name[column]
+            values = read_inflation_restart(file, model, entries.inf_flavor[column] == 1)[int(name.endswith("sd"))]
+        elif entries.single_file_in:
+            values = read_state(file := input_files(model)[0], model, f"_{name}")
+        else:
+            values = read_state(file := folder / f"input_{name}.nc", model)
+    except DartError as error:
+        flag = "inf_initial_from_restart" if name.endswith("mean") else "inf_sd_initial_from_restart"
+        cause = error.message.partition(". ")[0]
+        raise DartError(f"{cause}, but {flag} asks for it. Supply it, or set that to .false.", error.file) from None
+    if name.endswith("mean") and values.min() < 0:
+        raise DartError(f"an inflation of {values.min()} cannot scale a variance. Correct the file.", file)
+    return values

@@ -19,6 +19,7 @@ from dart_py.namelist.groups.checkpoint import CheckpointNml
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.inflation import InflationNml
 from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml, QualityControlNml
+from dart_py.namelist.groups.old_files import old_files
 from dart_py.namelist.groups.system import EnsembleManagerNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.obs_sequence.quality_control import MEANINGS
@@ -35,6 +36,7 @@ from dart_py.work_directory.inputs import (
     start_time,
 )
 from dart_py.work_directory.model_choice import open_model
+from dart_py.work_directory.old_files import OldStageFiles, give_old_title
 from dart_py.work_directory.recovery import blown_up_name, finish_interrupted, keep_blown_up, sole_run
 from dart_py.work_directory.run_log import RunLog
 from dart_py.work_directory.stage_files import StageFiles
@@ -74,6 +76,10 @@ def prepare_filter(model: Model, ranks: Ranks) -> Filter:
     return run
 
 
+def stage_files_of(run: Filter) -> StageFiles:
+    return OldStageFiles(run) if old_files(run.model.namelist).old_filter_files else StageFiles(run)
+
+
 def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume: bool = False) -> None:
     entries, folder = namelist[FilterNml], namelist.folder
     with (
@@ -83,9 +89,10 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
     ):
         if ranks.from_first(lambda: _has_ended(namelist, resume)):
             return
+        namelist.log_release()
         check_writable(final_path := folder / entries.obs_sequence_out_name)
         run = prepare_filter(open_model(namelist, model_name), ranks)
-        stage_files = StageFiles(run)
+        stage_files = stage_files_of(run)
         check_distinct(paths := [final_path, *stage_files.paths(), *run.inflation.paths()])
         resume = ranks.from_first(lambda: _can_resume(namelist, resume))
         saves = namelist[CheckpointNml].write_checkpoints and len(run.windows) > 1
@@ -171,6 +178,8 @@ def _write_results(run: Filter, outputs: Outputs) -> None:
     if run.layout.ranks.is_first:
         path = outputs.stage(namelist.folder / run.entries.obs_sequence_out_name)
         write_obs_seq(path, run.observer.final_sequence(), namelist[ObsSequenceNml].write_binary_obs_sequence)
+        if old_files(namelist).old_filter_files:
+            give_old_title(path)
         if run.entries.output_forward_op_errors:
             _write_failures(run, outputs)
 

@@ -14,19 +14,23 @@ from dart_py.model_registry import model_folder
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml
+from dart_py.namelist.groups.old_files import old_files
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.outputs import Outputs, check_writable, real_path, remove_stale_partials
 from dart_py.perfect_model_obs import NOT_USED, TruthRun, truth_namelist
 from dart_py.recorders import BatchRecorder
+from dart_py.state_io import old_diagnostics
+from dart_py.state_io.any_format import read_state
 from dart_py.state_io.datasets import existing_file, open_dataset
 from dart_py.state_io.member_files import check_member_file, write_member_file
-from dart_py.state_io.reading import read_state
 from dart_py.state_io.single_file import SingleFile
+from dart_py.state_io.text_restarts import vector_order, write_restart
 from dart_py.work_directory.file_names import check_distinct, state_files
 from dart_py.work_directory.inputs import start_time
 from dart_py.work_directory.model_choice import open_model
+from dart_py.work_directory.old_files import give_old_title, record_old_truth
 from dart_py.work_directory.recovery import finish_interrupted, keep_blown_up, sole_run
 from dart_py.work_directory.run_log import RunLog
 from dart_py.work_directory.stopping import Signals
@@ -36,6 +40,10 @@ STAMP = "dart_py_truth_inputs"  # an attribute of that file: a digest of all tha
 HEADER_BYTES = 2**16
 
 log = logging.getLogger("dart_py")
+
+
+def true_state_file(namelist: Namelist) -> Path:
+    return namelist.folder / (old_diagnostics.TRUE_STATE if old_files(namelist).old_truth_files else TRUE_STATE)
 
 
 def prepare_truth(model: Model, seed: int = 0) -> TruthRun:
@@ -55,7 +63,8 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
     entries, folder = namelist[PerfectModelObsNml], namelist.folder
     with Signals() as signals, sole_run(folder, PROGRAM), RunLog(namelist, PROGRAM, entries.silence) as run_log:
         finish_interrupted(folder)
-        model = open_model(namelist, model_name)
+        namelist.log_release()
+        model, old, true_state = open_model(namelist, model_name), old_files(namelist), true_state_file(namelist)
         binary, single_precision = (
             namelist[ObsSequenceNml].write_binary_obs_sequence,
             namelist[StateVectorIoNml].single_precision_output,
@@ -64,11 +73,13 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
         last_state = (
             state_files(namelist, PerfectModelObsNml, "output", 1) if entries.write_output_state_to_file else []
         )
-        paths = [obs_path, *last_state, *[folder / TRUE_STATE] * entries.single_file_out]
+        paths = [obs_path, *last_state, *[true_state] * entries.single_file_out]
         check_distinct(paths)
         for path in paths:
             check_writable(path)
-        if last_state and not entries.single_file_out:
+        if last_state and old.old_truth_files:
+            vector_order(model)
+        elif last_state and not entries.single_file_out:
             check_member_file(last_state[0], list(model.fields))
         remove_stale_partials([folder, *(real_path(path).parent for path in paths)])
         run_log.begin()
@@ -83,11 +94,10 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
         with Outputs(folder, PROGRAM, inputs=inputs) as outputs:
             first_time, history = run.time, None
             if entries.single_file_out:
-                file = SingleFile(
-                    outputs.stage(folder / TRUE_STATE), folder / TRUE_STATE, model, [0], {STAMP: _stamp(model)}
-                )
+                kind = old_diagnostics.OldDiagnostics if old.old_truth_files else SingleFile
+                file = kind(outputs.stage(true_state), true_state, model, [0], {STAMP: _stamp(model)})
                 history = BatchRecorder(run.state, np.empty((0, model.size)), [], [0], run.layout, file.append)
-                run.recorders.append(history)
+                run.recorders.append(record_old_truth(run, history) if old.old_truth_files else history)
             try:
                 observed = run.run(progress=True)
             except BlowUp as error:
@@ -98,9 +108,13 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
                 raise
             if history is not None:
                 history.flush()
-            write_obs_seq(outputs.stage(obs_path), observed, binary)
+            write_obs_seq(staged := outputs.stage(obs_path), observed, binary)
+            if old.old_truth_files:
+                give_old_title(staged)
             for path in last_state:
-                if entries.single_file_out:
+                if old.old_truth_files:
+                    write_restart(outputs.stage(path), model, run.time, run.state, old.write_binary_restart_files)
+                elif entries.single_file_out:
                     SingleFile(outputs.stage(path), path, model, [0]).append(np.array([run.time]), [run.state])
                 else:
                     moved = run.time != first_time
@@ -140,10 +154,10 @@ def why_truth_is_needed(namelist: Namelist, model_class: type[Model]) -> str | N
         return None
     if observations.is_file() and not _has_truth_copy(observations):
         return None
-    for path in [observations, *[folder / TRUE_STATE] * entries.single_file_out]:
+    for path in [observations, *[true_state_file(namelist)] * entries.single_file_out]:
         if not path.is_file():
             return f"{path.name} is missing"
-    if (stamp := _stored_stamp(folder / TRUE_STATE)) is not None:
+    if (stamp := _stored_stamp(true_state_file(namelist))) is not None:
         return None if stamp == _stamp(model_class(namelist)) else "its settings or inputs have changed"
     return (
         f"{definitions.name} is newer than {observations.name}"

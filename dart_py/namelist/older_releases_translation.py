@@ -1,0 +1,251 @@
+"""Turning the old entries of one namelist into today's, by the table of `older_releases`."""
+
+import contextlib
+import dataclasses
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dart_py.errors import DartError, did_you_mean
+from dart_py.namelist.entries import Entry, entries_of
+from dart_py.namelist.group import Rules
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.older_releases import (
+    FILES,
+    FILTER,
+    GONE_GROUPS,
+    KODIAK,
+    LANAI,
+    NETCDF_ENTRIES,
+    OLD_DEFAULTS,
+    OLD_ENTRIES,
+    RELEASES,
+    TELLING_GROUPS,
+    TRUTH,
+    V10,
+    Old,
+    is_old,
+)
+from dart_py.namelist.overrides import Override, from_python, full_group_name
+from dart_py.namelist.parser import RawEntry, RawGroup, shorten
+from dart_py.namelist.values import format_value
+
+TODAY = V10 + 1
+OBS_DIAG = "obs_diag_nml"
+# Today's group that shows the mistakes of one which no program, or not every filter, asks for.
+HOSTS = {"assim_model_nml": FILES} | dict.fromkeys(
+    ["adaptive_inflate_nml", "smoother_nml", "ensemble_manager_nml"], FILTER
+)
+
+
+class Derived(NamedTuple):
+    """One of today's entries, as an old one or an old default sets it."""
+
+    group_name: str
+    name: str
+    value: Any
+    source: RawEntry | None  # the old entry's last assignment
+    source_group: str = ""
+
+    @property
+    def is_override(self) -> bool:
+        return self.source is not None and self.source.line is None
+
+
+class Translation:
+    """The file alone tells the release: an override with an old name is translated, and changes no default."""
+
+    def __init__(self, groups: Sequence[RawGroup], overrides: Sequence[Override], path: Path | None) -> None:
+        self.path, self.groups = path, {group.name: group for group in reversed(groups)}
+        self.overrides = [(full_group_name(name), raw) for name, raw in overrides]
+        self.problems: dict[str, list[DartError]] = defaultdict(list)  # by today's group
+        self.warnings: dict[str, list[DartError]] = defaultdict(list)
+        self.derived: list[Derived] = []
+        self._replaced: list[RawEntry] = []  # assignments under today's names that meant something else
+        self.release, self.reason = self._recognize()
+        self.old_programs = {program for program in (FILTER, TRUTH) if self._has_old_files(program)}
+
+        for last, program, key, value in OLD_DEFAULTS:
+            if self.release <= last and (not program or program in self.old_programs):
+                self._derive(key, value)
+        for group_name, table in OLD_ENTRIES.items():
+            if self._counts(group_name):
+                for name, old in table.items():
+                    self._translate(group_name, name, old)
+        self._derive_changed_meanings()
+        self._check_gone_groups()
+
+    def takes(self, group_name: str, raw: RawEntry) -> bool:
+        """Whether this assignment is an old one, which today's group must not see."""
+        return (is_old(group_name, raw.name) and self._counts(group_name)) or raw in self._replaced
+
+    def assignments(self, group_name: str, written: list[RawEntry], overridden: list[RawEntry]) -> list[RawEntry]:
+        """All that is assigned to today's group, in the order of its force: defaults, the file, overrides."""
+        return self._merged(group_name, written, False) + self.overridden(group_name, overridden)
+
+    def overridden(self, group_name: str, overridden: list[RawEntry]) -> list[RawEntry]:
+        return self._merged(group_name, overridden, True)
+
+    def _merged(self, group_name: str, given: list[RawEntry], are_overrides: bool) -> list[RawEntry]:
+        derived = [new for new in self.derived if (new.group_name, new.is_override) == (group_name, are_overrides)]
+        return [*map(self._as_raw, derived), *(raw for raw in given if not self.takes(group_name, raw))]
+
+    def check_override(self, raw: RawEntry) -> None:
+        for problems in self.problems.values():
+            for problem in problems:
+                if (problem.file, problem.line) == (raw.file, None):
+                    raise problem
+
+    def description(self) -> str:
+        """For the log."""
+        return f"{self.path or 'The namelist'} is for {RELEASES[self.release]} or earlier, because {self.reason}."
+
+    # The release
+
+    def _written(self, group_name: str) -> list[RawEntry]:
+        return self.groups[group_name].entries if group_name in self.groups else []
+
+    def _netcdf_entry(self, program: str) -> RawEntry | None:
+        return next((raw for raw in self._written(program) if raw.name in NETCDF_ENTRIES), None)
+
+    def _recognize(self) -> tuple[int, str]:
+        """The latest release that has all the entries. A filter for v11 may stand beside a forgotten old truth."""
+        telling = [name for name in TELLING_GROUPS if name != TRUTH or not self._netcdf_entry(FILTER)]
+        signs = [
+            (OLD_ENTRIES[name][raw.name].last, f"&{name} has {raw.name} (line {raw.line})")
+            for name in telling
+            for raw in self._written(name)
+            if is_old(name, raw.name)
+        ]
+        release, reason = min(signs, key=lambda sign: sign[0], default=(TODAY, ""))
+        if release <= LANAI and "adaptive_inflate_nml" in self.groups and "inf_flavor" not in self._names(FILTER):
+            return GONE_GROUPS["adaptive_inflate_nml"], "it has &adaptive_inflate_nml"
+        return release, reason
+
+    def _has_old_truth_entries(self) -> bool:
+        return any(is_old(TRUTH, name) and OLD_ENTRIES[TRUTH][name].program for name in self._names(TRUTH))
+
+    def _names(self, group_name: str) -> set[str]:
+        return {raw.name for raw in self._written(group_name)}
+
+    def _has_old_files(self, program: str) -> bool:
+        is_dated = self.release <= LANAI or (program == TRUTH and self._has_old_truth_entries())
+        return is_dated and not self._netcdf_entry(program)
+
+    def _counts(self, group_name: str) -> bool:
+        if group_name == "assim_model_nml":
+            return bool(self.old_programs)
+        return self.release <= GONE_GROUPS.get(group_name, TODAY)
+
+    # The entries
+
+    def _given(self, group_name: str, name: str) -> list[RawEntry]:
+        overridden = [raw for group, raw in self.overrides if group == group_name]
+        return [raw for raw in self._written(group_name) + overridden if raw.name == name]
+
+    def _value_of(self, key: str) -> Any:
+        if key == "release":
+            return self.release
+        group_name, name = key.split(".")
+        if is_old(group_name, name):
+            old = OLD_ENTRIES[group_name][name]
+            entry = _entry_like(old.default, group_name, name, old.refused)
+        else:
+            entry = entries_of(FilterNml)[name]
+        return entry.evaluate(self._given(group_name, name))
+
+    def _translate(self, group_name: str, name: str, old: Old) -> None:
+        given, host = self._given(group_name, name), HOSTS.get(group_name, group_name)
+        source = given[-1] if given else None
+        if not (source or old.program in self.old_programs):
+            return
+        entry = _entry_like(old.default, group_name, name)
+        try:
+            if old.program and old.program not in self.old_programs:
+                raise entry.error(self._out_of_place(old.program), source)
+            value = self._value_of(f"{group_name}.{name}")
+        except DartError as problem:
+            self.problems[host].append(problem)
+            return
+        try:
+            new_value = old.by(value, self._value_of) if old.by else value
+        except ValueError as problem:
+            self.problems[host].append(entry.error(str(problem), source))
+            return
+        except DartError:  # another entry's mistake, which that entry reports
+            return
+        if old.warning and value != old.default:
+            self.warnings[host].append(entry.error(f"it is not applied: {old.warning}.", source))
+        for key in old.becomes.split() if new_value is not None else ():
+            self._derive(key, new_value, source, group_name)
+
+    def _out_of_place(self, program: str) -> str:
+        if modern := self._netcdf_entry(program):
+            cause = f"it is from before v9, but &{program} has {modern.name} (line {modern.line}), which came with v9."
+            return f"{cause} Keep the entries of one release; `dart-py upgrade` rewrites an old file as a whole."
+        return "it is from before v9, and this namelist is not. `dart-py explain` lists today's entries."
+
+    def _derive(self, key: str, value: Any, source: RawEntry | None = None, source_group: str = "") -> None:
+        group_name, name = key.split(".")
+        derived = Derived(group_name, name, value, source, source_group)
+        if source and not derived.is_override and not is_old(group_name, name):
+            self._check_agreement(derived)
+        self.derived.append(derived)
+
+    def _check_agreement(self, derived: Derived) -> None:
+        """The old Fortran would take one value and v11 the other."""
+        rivals = [raw for raw in self._written(derived.group_name) if raw.name == derived.name]
+        with contextlib.suppress(DartError):  # today's group reports a bad value
+            theirs = _entry_like(derived.value, derived.group_name, derived.name).evaluate(rivals)
+            if format_value(theirs).lower() != format_value(derived.value).lower() and derived.source:
+                cause = (
+                    f"&{derived.source_group} {derived.source.name}: it is today's {derived.name} of "
+                    f"&{derived.group_name}, which has another value on line {rivals[-1].line}. Keep one of the two."
+                )
+                host = HOSTS.get(derived.source_group, derived.source_group)
+                self.problems[host].append(DartError(cause, derived.source.file, derived.source.line))
+
+    def _derive_changed_meanings(self) -> None:
+        """Entries that v11 still has, but that now mean something else when they are left out."""
+        names = self._names(OBS_DIAG)
+        if self.release <= LANAI and OBS_DIAG in self.groups and not names & {"obs_sequence_name", "obs_sequence_list"}:
+            self._derive(f"{OBS_DIAG}.obs_sequence_name", "obs_seq.final")
+        has_no_days = self.release <= KODIAK or names & {"iskip_days", "obs_select"}
+        if has_no_days and "bin_width_seconds" in names and "bin_width_days" not in names:
+            given = [raw for raw in self._written(OBS_DIAG) if raw.name == "bin_width_seconds"]
+            with contextlib.suppress(DartError):
+                seconds = _entry_like(0, OBS_DIAG, "bin_width_seconds").evaluate(given)
+                self._replaced += given
+                self.derived += [
+                    Derived(OBS_DIAG, name, value if seconds > 0 else -1, given[-1], OBS_DIAG)
+                    for name, value in (("bin_width_days", 0), ("bin_width_seconds", seconds))
+                ]
+        if self.old_programs:  # an old advance_model.csh is handed restart files
+            with contextlib.suppress(DartError):
+                is_binary = self._value_of("assim_model_nml.write_binary_restart_files")
+                self._derive("external_model_nml.state_format", "binary" if is_binary else "text")
+
+    def _check_gone_groups(self) -> None:
+        for name in ("assim_model_nml", "adaptive_inflate_nml"):
+            if name in self.groups and self._counts(name):
+                if damage := self.groups[name].damage:
+                    self.problems[HOSTS[name]].append(damage)
+                for raw in self._written(name) + [raw for group, raw in self.overrides if group == name]:
+                    if not is_old(name, raw.name):
+                        hint = did_you_mean(raw.name[:80], OLD_ENTRIES[name])
+                        message = f"&{name} has no entry '{shorten(raw.name)}'.{hint}"
+                        self.problems[HOSTS[name]].append(DartError(message, raw.file, raw.line))
+
+    def _as_raw(self, derived: Derived) -> RawEntry:
+        ((_, raw),) = from_python({f"{derived.group_name}.{derived.name}": derived.value})
+        if source := derived.source:
+            written_as = f"&{derived.source_group} {source.name}"
+            return dataclasses.replace(raw, file=source.file, line=source.line, written_as=written_as)
+        return dataclasses.replace(raw, file=self.path)
+
+
+def _entry_like(default: Any, group_name: str, name: str, refused: str = "") -> Entry:
+    is_array = isinstance(default, tuple)
+    kind, length = (type(default[0]), len(default)) if is_array else (type(default), 1)
+    return Entry(group_name, name, name, kind, is_array, length, default, Rules(refused=refused or None))

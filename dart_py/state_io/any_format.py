@@ -1,0 +1,33 @@
+"""The functions of `reading`, for a state file that may be a restart file from before v9 as well as netCDF."""
+
+from pathlib import Path
+
+from dart_py.arrays import Ensemble, Indices, Vector
+from dart_py.model import Model
+from dart_py.state_io import reading
+from dart_py.state_io.text_restarts import is_restart, read_restart
+
+
+def check_members(path: Path, model: Model, needed: int) -> None:
+    if is_restart(path):
+        read_restart(path, model, needed)
+    else:
+        reading.check_members(path, model, needed)
+
+
+def read_members(path: Path, model: Model, members: Indices, states: Ensemble, needed: int) -> None:
+    if is_restart(path):
+        states[:] = read_restart(path, model, needed).states[members]
+    else:
+        reading.read_members(path, model, members, states, needed)
+
+
+def read_state(path: Path, model: Model, suffix: str = "") -> Vector:
+    """A restart file has no variables with a suffix."""
+    if is_restart(path) and not suffix:
+        return read_restart(path, model).states[0]
+    return reading.read_state(path, model, suffix)
+
+
+def read_time(path: Path, model: Model) -> int:
+    return read_restart(path, model).times[0] if is_restart(path) else reading.read_time(path, model)
