@@ -30,6 +30,9 @@ class RunLog(logging.Handler):
             return
         path, nml_path = (self.namelist.folder / name for name in (self.entries.logfilename, self.entries.nmlfilename))
         check_writable(path)
+        for entry, file in (("logfilename", path), ("nmlfilename", nml_path)):
+            if self.namelist.path is not None and file.resolve() == self.namelist.path.resolve():
+                raise self.namelist.error(UtilitiesNml, entry, "the log would spoil this very file. Name another.")
         settings = self.namelist.log_text()
         if self.entries.write_nml in ("terminal", "both"):
             print(settings)

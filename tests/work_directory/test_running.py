@@ -67,6 +67,7 @@ def test_the_logs_record_each_run_and_the_settings_in_force(work, dart_py):
     ("arguments", "message"),
     [
         (["--set", "filtre_nml.ens_size=4"], "Did you mean 'filter_nml'"),
+        (["--set", "utilities_nml.nmlfilename=input.nml"], "would spoil this very file"),
         (setting(ens_sise=4), "Did you mean 'ens_size'"),
         (setting(obs_sequence_out_name="preassim.nc"), "two outputs would be written"),
         (setting(output_state_files="'missing/out.nc'"), "there is no folder 'missing'"),
