@@ -1,6 +1,6 @@
 """The figures of docs/inflation.md: EnKF-N beside DAPPER's scores, and the recovery of a misstated error variance.
 
-python benchmarks/inflation_scores.py [enkf_n] [obs_errors] [relaxation]
+python benchmarks/inflation_scores.py [enkf_n] [obs_errors] [posterior]
 """
 
 import sys
@@ -57,17 +57,21 @@ def obs_errors() -> None:
             print(f"F = {forcing:g}, sd {sd}, damping {damping}, {method:12}", *cells, sep="   ")
 
 
-def relaxation() -> None:
+def posterior() -> None:
     experiment = Experiment("lorenz_96", cycles=4000)
     for forcing in (8.0, 6.0):
-        for weight, adaptive in [*((weight, False) for weight in (0.1, 0.3, 0.5, 0.7, 0.9, 1.1)), (0.5, True)]:
-            settings = {"filter_nml.inf_flavor": (0, 4), "filter_nml.inf_initial": (1, weight)}
+        for weight, adaptive in [*((weight, False) for weight in (0.1, 0.3, 0.5, 0.7, 0.9)), (0.5, True)]:
+            settings: dict[str, Any] = {"filter_nml.inf_flavor": (0, 4), "filter_nml.inf_initial": (1, weight)}
             others = {"relaxation_nml.adaptive_rtps": adaptive, "model_nml.forcing": forcing}
             rmse, series = scores(experiment, settings | others, 1000)
             print(f"F = {forcing:g}, weight {f'{series[0]:.2f} (adaptive)' if adaptive else weight}: RMSE {rmse:.3f}")
+        for direct in (False, True):
+            settings = {"filter_nml.inf_flavor": (0, 2), "model_nml.forcing": forcing}
+            rmse, _ = scores(experiment, settings | {"inflation_nml.direct_posterior_likelihood": direct}, 1000)
+            print(f"F = {forcing:g}, flavor 2{' with the direct likelihood' * direct}: RMSE {rmse:.3f}")
 
 
 if __name__ == "__main__":
-    for part in (enkf_n, obs_errors, relaxation):
+    for part in (enkf_n, obs_errors, posterior):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
