@@ -7,7 +7,7 @@ from dart_py.assim_tools.enkf_n import finite_size_transform, transform_ensemble
 from dart_py.inflation import Inflation, StateInflation
 from dart_py.model import Model
 from dart_py.namelist import Namelist
-from dart_py.namelist.groups.assim_tools import AlgorithmInfoNml, AssimToolsNml
+from dart_py.namelist.groups.assim_tools import AlgorithmInfoNml, AssimToolsNml, FilterKindNml
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence.quality_control import ASSIMILATED
 from dart_py.observer import Estimates
@@ -67,6 +67,9 @@ def _refuse_serial_methods(namelist: Namelist, inflation: Inflation) -> None:
     if namelist[AlgorithmInfoNml].qceff_table_filename:
         cause = "EnKF-N is a Gaussian filter of its own. Make this blank, or set use_enkf_n = .false."
         raise namelist.error(AlgorithmInfoNml, "qceff_table_filename", cause)
+    if namelist[FilterKindNml].filter_kind != "EAKF":
+        cause = "EnKF-N takes the serial filter's place. Remove this entry, or set use_enkf_n = .false."
+        raise namelist.error(FilterKindNml, "filter_kind", cause)
     for column in (inflation.prior, inflation.posterior):
         if column.adapts_locally or column.observation_space is not None:
             cause = f"flavor {column.flavor} works inside the serial filter, and EnKF-N finds its own inflation."

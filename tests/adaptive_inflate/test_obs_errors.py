@@ -80,7 +80,7 @@ def test_each_type_has_its_own_factor(method, experiment):
     assert 0.5 * series[FACTOR][-200:].mean() == pytest.approx(1.0, rel=0.1)
 
 
-def test_types_that_are_not_chosen_keep_their_variance(rng):
+def test_types_that_are_not_chosen_keep_their_variance():
     model = Experiment("lorenz_96", cycles=3)
     run = model._prepare(estimating("likelihood", factor_initial=3.0, obs_types=("raw_state_variable",)))
     run.run()

@@ -122,6 +122,8 @@ def test_a_bad_file_of_series_is_refused(spoil, message, work, dart_py):
         ("enkf_n.use_enkf_n=T filter.inf_flavor=0", "cannot localize"),
         (ENKF_N, "flavor 5 works inside the serial filter"),
         (f"{ENKF_N} filter.inf_flavor=0 filter.num_groups=2", "no groups"),
+        (f"{ENKF_N} filter.inf_flavor=0 filter_kind.filter_kind=ENKF", "serial filter's place"),
+        (f"{ENKF_N} filter.inf_flavor=0 assim_tools.sampling_error_correction=T", "cannot localize"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused(settings, message, work, dart_py):
