@@ -70,11 +70,11 @@ def _explain(error: BaseException) -> tuple[str, int]:
     import traceback
 
     if isinstance(error, KeyboardInterrupt):
-        return "dart-py: interrupted.", INTERRUPTED
+        return "dart-py: interrupted.", getattr(error, "status", INTERRUPTED)
     if os.environ.get("DART_PY_TRACEBACK"):
         return "".join(traceback.format_exception(error)), 1
     if isinstance(error, DartError):
-        return f"error: {error}", 1
+        return f"error: {error}", error.status
     if isinstance(error, OSError) and error.strerror:
         return f"error: {DartError(f'{error.strerror}.', error.filename)}", 1
     if isinstance(error, MemoryError):

@@ -7,6 +7,8 @@ from os import PathLike
 class DartError(Exception):
     """A mistake in the input, or a run that cannot go on. The message gives the cause and then the cure."""
 
+    status = 1  # with which a command exits
+
     def __init__(self, message: str, file: str | PathLike[str] | None = None, line: int | None = None) -> None:
         super().__init__(message, file, line)
         self.message, self.file, self.line = message, file, line

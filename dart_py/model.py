@@ -75,6 +75,7 @@ class Model:
     # Noise comes from the driver, member after member from one stream, so that it is the same on any number of ranks.
     noise_per_step = 0
     noise_seed = 1
+    noise_per_perturbation = 0  # of that stream's deviates, those that `perturb` stands for in each member
 
     # A twin experiment from nothing (`dart-py init`) runs freely for spin_up_steps, then takes members this far apart
     # (or with 0 perturbs the truth), and observes example_network() every example_period_steps.

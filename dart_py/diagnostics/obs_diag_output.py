@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dart_py.arrays import MISSING
-from dart_py.dart_time import DAY, to_date
+from dart_py.dart_time import DAY, to_date, to_days
 from dart_py.diagnostics.obs_bins import Bins
 from dart_py.diagnostics.obs_departures import INPUT_QC_THRESHOLD, OUTLIER
 from dart_py.diagnostics.obs_diag import LARGE_Z_SCORE, WIND_NAMES, Diagnosis, Key
-from dart_py.diagnostics.obs_netcdf import Contents, as_days, new_dataset
+from dart_py.diagnostics.obs_netcdf import Contents, new_dataset
 from dart_py.diagnostics.obs_statistics import CIRCLE_COPIES, SPHERE_COPIES
 
 log = logging.getLogger("dart_py")
@@ -98,7 +98,7 @@ def _add_coordinates(contents: Contents, bins: Bins, copies: tuple[str, ...], ty
     contents.add_names("region_names", ["region", "stringlength"], region_names, long_name="region names")
     contents.add_counter("bounds", 2)
     dated = {"units": "days since 1601-1-1" if bins.layers else "days since 1601-01-01", "calendar": "Gregorian"}
-    centres, edges = as_days(bins.times.centres), as_days(np.stack([bins.times.starts, bins.times.ends], axis=1))
+    centres, edges = to_days(bins.times.centres), to_days(np.stack([bins.times.starts, bins.times.ends], axis=1))
     contents.add("time", ["time"], "f8", centres, standard_name="time", axis="T", bounds="time_bounds", **dated)
     contents.add("time_bounds", ["time", "bounds"], "f8", edges, long_name="first and last time of each bin", **dated)
     if not bins.layers:

@@ -7,11 +7,11 @@ from itertools import count, takewhile
 from pathlib import Path
 
 import numpy as np
-from netCDF4 import Dataset, chartostring, default_fillvals
+from netCDF4 import chartostring, default_fillvals
 
 from dart_py.arrays import MISSING, Indices, Mask
-from dart_py.dart_time import describe
-from dart_py.diagnostics.obs_netcdf import STRING_LENGTH, Contents, TypeTable, as_days, new_dataset
+from dart_py.dart_time import describe, to_days
+from dart_py.diagnostics.obs_netcdf import STRING_LENGTH, Contents, TypeTable, new_dataset
 from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.location.locations import Vertical
@@ -22,6 +22,7 @@ from dart_py.obs_sequence.regions import in_box
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.tool_files import input_paths
 from dart_py.outputs import Outputs
+from dart_py.state_io.datasets import open_dataset
 
 log = logging.getLogger("dart_py")
 
@@ -66,7 +67,7 @@ def write_epochs(namelist: Namelist) -> None:
         raise DartError(f"no observation is in the region from {start} to {end}. {cure}", namelist.path)
     with Outputs() as outputs:
         for epoch, parts in sorted(epochs.items()):
-            path, span = namelist.folder / f"obs_epoch_{epoch + 1:03}.nc", as_days(edges[epoch])
+            path, span = namelist.folder / f"obs_epoch_{epoch + 1:03}.nc", to_days(edges[epoch])
             if entries.append_to_netcdf and path.exists():
                 earlier, span = layout.read(path, span)
                 parts.insert(0, earlier)
@@ -116,7 +117,7 @@ def _columns(sequence: ObsSequence, types: Indices, rows: Indices) -> Columns:
     copies, locations = sequence.copies[rows], sequence.locations[rows]
     qc = np.nan_to_num(sequence.qc[rows], nan=MISSING).clip(-(2**31) + 2, 2**31 - 1)
     columns = {
-        "time": as_days(sequence.times[rows]),
+        "time": to_days(sequence.times[rows]),
         "obs_type": types[rows],
         "obs_keys": rows + 1,
         "observations": np.column_stack([np.where(copies == MISSING, FILL, copies), sequence.error_variances[rows]]),
@@ -152,8 +153,7 @@ class Layout:
     def read(self, path: Path, span: np.ndarray) -> tuple[Columns, np.ndarray]:
         """The columns of an existing file, with our type numbers, and its span of time."""
         try:
-            with Dataset(path) as dataset:
-                dataset.set_auto_maskandscale(False)
+            with open_dataset(path) as dataset:
                 copies, qc, types = (
                     [name.strip() for name in chartostring(dataset[variable][:]).tolist()]
                     for variable in ("CopyMetaData", "QCMetaData", "ObsTypesMetaData")

@@ -1,7 +1,8 @@
 """What the netCDF files of obs_diag and obs_seq_to_netcdf share."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,10 @@ from netCDF4 import Dataset
 from numpy.typing import ArrayLike
 
 from dart_py import __version__
-from dart_py.arrays import Indices, Vector
-from dart_py.dart_time import DAY
+from dart_py.arrays import Indices
 from dart_py.obs_sequence.obs_types import CIRCLE_TYPES
 from dart_py.obs_sequence.table import ObsSequence
+from dart_py.state_io.datasets import write_dataset
 
 STRING_LENGTH = 32
 HIGHEST_KEPT_NUMBER = 2000
@@ -44,17 +45,14 @@ class TypeTable:
         return types
 
 
-def as_days(times: Indices) -> Vector:
-    return times // DAY + times % DAY / DAY
-
-
-def new_dataset(path: Path, program: str) -> Dataset:
-    dataset = Dataset(path, "w", format="NETCDF3_64BIT_OFFSET")
-    dataset.set_fill_off()
-    dataset.createDimension("stringlength", STRING_LENGTH)
-    created = time.strftime("YYYY MM DD HH MM SS = %Y %m %d %H %M %S")
-    dataset.setncatts({"creation_date": created, f"{program}_source": f"dart-py {__version__}"})
-    return dataset
+@contextmanager
+def new_dataset(path: Path, program: str) -> Iterator[Dataset]:
+    with write_dataset(path, path) as dataset:
+        dataset.set_fill_off()
+        dataset.createDimension("stringlength", STRING_LENGTH)
+        created = time.strftime("YYYY MM DD HH MM SS = %Y %m %d %H %M %S")
+        dataset.setncatts({"creation_date": created, f"{program}_source": f"dart-py {__version__}"})
+        yield dataset
 
 
 class Contents:

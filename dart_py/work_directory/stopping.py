@@ -51,3 +51,5 @@ class Signals:
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, where there is nothing to save. As with Ctrl-C, no `except Exception` on the way may swallow it."""
+
+    status = 128 + signal.SIGTERM
