@@ -24,7 +24,7 @@ SCORES = "prior_rmse", "prior_spread", "prior_inflation"
 
 def reproduce(report: Report) -> None:
     forcings = report.choose([0, 3, 6, 8, 10, 13, 15], quick=[3, 8, 13])
-    experiment = Experiment("lorenz_96", SETTINGS, cycles=report.choose(50 * 24, quick=5))  # hourly
+    experiment = Experiment("lorenz_96", SETTINGS, cycles=report.choose(50 * 24, quick=10))  # hourly
     vary = {"sites": NETWORKS, "forcing": forcings, "flavor": FLAVORS}
     result = report.sweep("runs", experiment, vary, spin_up=0.8)  # 10 days after 40
     report.scores(result, *SCORES, "posterior_inflation")

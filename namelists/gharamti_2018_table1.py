@@ -20,7 +20,8 @@ PUBLISHED = {  # prior RMSE by cutoff, in the order of METHODS
     0.7: (0.3887, 0.3336, 0.3750, 0.3315),
     0.8: (0.3951, 0.3411, 0.3687, 0.3361),
 }
-CONSISTENCY = {A09_1: 1.10, ENHANCED_1: 0.99}  # prior RMSE over spread, at cutoff 0.2
+# At cutoff 0.2. The paper writes RMSE over spread, but calls 1.10 overdispersion: so it is the other way up.
+SPREAD_OVER_ERROR = {A09_1: 1.10, ENHANCED_1: 0.99}
 
 
 def reproduce(report: Report) -> None:
@@ -39,13 +40,13 @@ def reproduce(report: Report) -> None:
     measures = [inflation_scores, time_mean_maps, last_inflation]
     detail = report.sweep("figures", experiment, {"method": METHODS}, measures=measures)
     report.scores(detail, "prior_eccentricity", "prior_deflation_share", part="At cutoff 0.2")
-    ratios = {m: detail.value("prior_rmse", method=m) / detail.value("prior_spread", method=m) for m in METHODS}
+    ratios = {m: detail.value("prior_spread", method=m) / detail.value("prior_rmse", method=m) for m in METHODS}
     for method, ratio in ratios.items():
-        report.value(f"consistency of {method}", ratio, published=CONSISTENCY.get(method, np.nan))
+        report.value(f"spread over RMSE of {method}", ratio, published=SPREAD_OVER_ERROR.get(method, np.nan))
     report.claim(
         "the enhanced scheme's spread is nearer its error",
         all(abs(ratios[new] - 1) < abs(ratios[old] - 1) for old, new in PAIRS),
-        "RMSE over spread: " + "; ".join(f"{ratios[new]:.2f} against {ratios[old]:.2f}" for old, new in PAIRS),
+        "spread over RMSE: " + "; ".join(f"{ratios[new]:.2f} against {ratios[old]:.2f}" for old, new in PAIRS),
     )
     less = gains(detail, "prior_eccentricity")
     report.claim(

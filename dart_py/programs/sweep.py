@@ -7,6 +7,7 @@ What is varied is the filter's alone, so a change of &model_nml is a model error
 --set does. The same command resumes after an interruption. Under mpiexec the ranks after the first are the workers.
 """
 
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from dart_py.errors import DartError
 from dart_py.experiment import Experiment
 from dart_py.model_registry import load_model
 from dart_py.outputs import Outputs
+from dart_py.sweeps.plan import axes_of, check_contours
 from dart_py.sweeps.running import SPIN_UP, sweep
 from dart_py.sweeps.value_lists import parse_assignment
 from dart_py.twin import Observing
@@ -70,6 +72,8 @@ def main(options: Namespace) -> None:
     is_work_directory = (source / "input.nml").is_file() or options.source == "."
     experiment = _from_folder(options) if is_work_directory else _from_example(options)
     folder = options.out or (source if is_work_directory else Path()) / "sweep"
+    if options.plot == "contour":
+        check_contours(axes_of(vary, experiment._groups))
     result = sweep(
         experiment,
         vary,
@@ -95,7 +99,7 @@ def _varied(options: Namespace) -> dict[str, Any]:
             raise DartError(f"{key} is varied twice. Give all its values in one list.", "--vary")
         vary[key] = values
     for label, *assignments in options.case:
-        if "=" in label and not assignments:
+        if re.fullmatch(r"[a-z_][\w.()]*=\S+", label):
             raise DartError(f"The label comes first, as in --case mine {label}.", f"--case {label}")
         if label in vary.setdefault("case", {}):
             raise DartError("Two cases have this label. Rename one.", f"--case {label}")

@@ -22,6 +22,7 @@ TRUTH = "truth."  # before an entry: the truth changes with the filter. Before a
 OBSERVING = [field.name for field in dataclasses.fields(Observing)]
 VARIANCE_FACTOR = "stated_variance_factor"  # the filter is told error variances this many times the true ones
 MAX_RUNS = 100_000
+USUAL_GROUPS = ("filter_nml", "assim_tools_nml", "model_nml")  # meant first, if several groups have an entry
 
 _ENTRY = re.compile(r"&?(?:(?P<group>\w+)[.:])?(?P<name>\w+)\s*(?P<subscript>\(.*\))?")
 
@@ -54,7 +55,8 @@ def axes_of(vary: Mapping[str, Values], groups: Sequence[type[Group]]) -> list[A
     names = [axis.name for axis in axes]
     axes = [a._replace(name=key) if names.count(a.name) > 1 else a for key, a in zip(vary, axes, strict=True)]
     for first, second in itertools.combinations(axes, 2):
-        if shared := set().union(*first.settings) & set().union(*second.settings):
+        pairs = itertools.product(set().union(*first.settings), set().union(*second.settings))
+        if shared := [a for a, b in pairs if a == b or a.startswith(f"{b}(") or b.startswith(f"{a}(")]:
             raise DartError(f"both '{first.name}' and '{second.name}' set {min(shared)}. Leave it to one of them.")
     if taken := {"seed", "status", "seeds"} & set(names):
         raise DartError(f"'{min(taken)}' names a column of the results. Give what you vary another name.")
@@ -78,6 +80,11 @@ def runs_of(axes: Sequence[Axis], seeds: Sequence[int]) -> list[Run]:
         observing = {key: truth.pop(key) for key in OBSERVING if key in truth}
         runs += [Run(point, seed, settings, truth, observing, float(factor)) for seed in seeds]
     return runs
+
+
+def check_contours(axes: Sequence[Axis]) -> None:
+    if sum(axis.is_numeric and len(axis.labels) > 1 for axis in axes) < 2:
+        raise DartError("contours need two entries that take several numbers each. Plot lines instead.")
 
 
 def _axis(key: str, values: Values, groups: Sequence[type[Group]]) -> Axis:
@@ -140,6 +147,7 @@ def full_name(key: str, groups: Sequence[type[Group]]) -> str:
 
 def _group_with(name: str, groups: Sequence[type[Group]]) -> str:
     owners = sorted({group.group_name for group in groups if name in entries_of(group)})
+    owners = [owner for owner in USUAL_GROUPS if owner in owners][:1] or owners
     if len(owners) > 1:
         raise DartError(f"{name} is in &{' and &'.join(owners)}. Say which, as in {owners[0]}.{name}.")
     if not owners:

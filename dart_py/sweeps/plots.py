@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dart_py.errors import DartError
-from dart_py.sweeps.plan import Axis, Label
+from dart_py.sweeps.plan import Axis, Label, check_contours
 from dart_py.sweeps.trial import OK
 
 if TYPE_CHECKING:
@@ -36,12 +36,12 @@ def in_words(score: str) -> str:
 
 def plot_sweep(result: "SweepResult", score: str, kind: str | None, axes: Axes | None) -> Figure:
     varied = [axis for axis in result.axes if len(axis.labels) > 1]
-    varied.sort(key=lambda axis: not (axis.is_numeric and len(axis.labels) > 2))
+    varied.sort(key=lambda axis: not (axis.is_numeric and (len(axis.labels) > 2 or kind == "contour")))
     lengths = [len(axis.labels) * axis.is_numeric for axis in varied[:2]] + [0, 0]
     if kind not in (None, "line", "contour"):
         raise DartError(f"there is no kind of plot '{kind}'. Choose line or contour.")
-    if kind == "contour" and min(lengths[:2]) < 2:
-        raise DartError("contours need two entries that take several numbers each. Plot lines instead.")
+    if kind == "contour":
+        check_contours(result.axes)
     draw = draw_contours if kind == "contour" or (kind is None and min(lengths[:2]) > 3) else draw_lines
     rest = [*itertools.product(*([(axis.name, label) for label in axis.labels] for axis in varied[2:]))][:MOST_PANELS]
     if axes is None:
