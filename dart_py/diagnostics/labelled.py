@@ -1,15 +1,14 @@
 """States and observations as xarray datasets, under the names that DART's files use. Times are in days."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from netCDF4 import Dataset, default_fillvals
+from netCDF4 import Dataset
 
-from dart_py.arrays import MISSING, Indices, Matrix
+from dart_py.arrays import MISSING, Indices, Matrix, Vector
 from dart_py.dart_time import TIME_UNITS, to_days
-from dart_py.errors import DartError
+from dart_py.diagnostics.stored_states import read_grid
 from dart_py.model import Model
 from dart_py.obs_sequence import ObsSequence
 from dart_py.state_io.single_file import Copy
@@ -46,38 +45,31 @@ def state_dataset(model: Model, times: Indices, arrays: dict[str, Matrix]) -> xr
     """`arrays` are (time, variable) or (time, member, variable), by the suffix that they add to a field's name."""
     with Dataset("metadata", "w", diskless=True) as file:
         model.write_metadata(file)
-        coordinates = {
-            name: (name, np.array(v[:]), v.__dict__) for name, v in file.variables.items() if v.dimensions == (name,)
-        }
-        dataset = xr.Dataset(coords=coordinates, attrs=file.__dict__)
+        file.set_auto_maskandscale(False)
+        dataset = read_grid(file)
     dataset.coords["time"] = ("time", to_days(times), {"units": TIME_UNITS[model.calendar]})
     for suffix, values in arrays.items():
         for field in model.fields:
             shaped = values[..., model.slices[field.name]].reshape(*values.shape[:-1], *field.shape)
             dataset[field.name + suffix] = ((*("time", "member")[: values.ndim - 1], *field.dimensions), shaped)
+            if "inf_" not in suffix:
+                dataset[field.name + suffix].attrs = dict(field.attributes)
     return dataset
 
 
-def read_dataset(path: Path) -> xr.Dataset:
-    """A state file, without the member that DART leaves room for when it writes none."""
-    try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-    except (OSError, ValueError) as error:
-        raise DartError(f"cannot be read as netCDF ({error}). Run the experiment again.", path) from error
-    unwritten = [
-        name
-        for name, v in dataset.data_vars.items()
-        if v.size and v.dtype.kind == "f" and v.values.flat[0] == default_fillvals["f8"]
-    ]
-    return dataset.drop_vars([*unwritten, "MemberMetadata", "inputnml"], errors="ignore")
+def estimate_stages(series: dict[str, Vector]) -> dict[str, xr.Dataset]:
+    """The "inflation" stage of a result, from `Inflation.series()`; nothing if that is empty."""
+    if not series:
+        return {}
+    columns = series | {"time": to_days(series["time"])}
+    return {"inflation": xr.Dataset({name: ("time", values) for name, values in columns.items()})}
 
 
 def observation_dataset(sequence: ObsSequence) -> xr.Dataset:
     """The observations in time order. Missing values are NaN, and angles are degrees."""
     order = sequence.time_order()
-    copies = dict(
-        zip(sequence.copy_names, np.where(sequence.copies == MISSING, np.nan, sequence.copies)[order].T, strict=True)
-    )
+    table = np.where(sequence.copies == MISSING, np.nan, sequence.copies)[order]
+    copies = dict(zip(sequence.copy_names, table.T, strict=True))
     numbers, index = np.unique(sequence.types[order], return_inverse=True)
     names = np.array([sequence.type_names.get(number, "IDENTITY") for number in numbers.tolist()], dtype=object)
     columns = {

@@ -1,7 +1,8 @@
 """What a run produced, whether it ran in memory or in a work directory."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
+from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -9,25 +10,26 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import xarray as xr
 
-from dart_py.dart_time import DAY
-from dart_py.diagnostics.labelled import observation_dataset, read_dataset, state_dataset
-from dart_py.diagnostics.scores import field_names, observation_scores, state_scores
+from dart_py.diagnostics.labelled import observation_dataset
+from dart_py.diagnostics.run_folder import read_stages, read_truth, settings_of_run
+from dart_py.diagnostics.scores import SPIN_UP, field_names, observation_scores, observed_sides, state_scores
+from dart_py.diagnostics.tables import Table, observation_table, state_table
 from dart_py.errors import DartError
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.files import read_obs_seq
-from dart_py.perfect_model_obs import truth_namelist
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from dart_py.diagnostics.diagnosis import Finding
 
 SIDES = {
     "prior": ("preassim", "forecast"),
     "posterior": ("analysis", "postassim"),
 }  # the stages that can stand for each
-SPIN_UP = 0.1  # the share of the cycles that time means leave out
 
 
 class Result:
@@ -42,30 +44,49 @@ class Result:
     ) -> None:
         """Results come from `Experiment.run` and `Result.read`."""
         self.stages, self.truth, self._sequence, self._namelist = dict(stages), truth, sequence, namelist
+        self._final: Path | None = None  # where the observations are, unless in memory
 
     @classmethod
-    def read(cls, folder: str | PathLike[str] = ".") -> Self:
-        """The files that filter, ours or Fortran's, left in a work directory."""
-        return cls.from_files(Namelist.read(Path(folder) / "input.nml"))
+    def read(cls, folder: str | PathLike[str] = ".", *, truth: str | PathLike[str] | None = None) -> Self:
+        """The files that filter, ours or Fortran's, left in a work directory. `truth` stands in for true_state.nc."""
+        result = cls.from_files(settings_of_run(Path(folder)), truth=None if truth is None else Path(truth))
+        if not result.stages and not result._has_observations:
+            raise DartError("filter has left no results here. Run `dart-py run` or `dart-py filter` first.", folder)
+        return result
 
     @classmethod
-    def from_files(cls, namelist: Namelist, model: type[Model] | None = None) -> Self:
-        entries, folder = namelist[FilterNml], namelist.folder
-        written = [stage for side in SIDES.values() for stage in side if stage in entries.stages_to_write]
-        files = {stage: folder / f"{stage}.nc" for stage in written if entries.single_file_out}
-        stages = {stage: read_dataset(file) for stage, file in files.items() if file.is_file()}
-        stages = {
-            stage: dataset for stage, dataset in stages.items() if dataset.sizes.get("time") and field_names(dataset)
-        }
-        truth = read_dataset(folder / "true_state.nc") if (folder / "true_state.nc").is_file() else None
-        if truth is not None and any(_differs_in_shape(truth, stage) for stage in stages.values()):
-            from dart_py.work_directory.model_choice import choose_model
+    def from_files(cls, namelist: Namelist, model: type[Model] | None = None, truth: Path | None = None) -> Self:
+        stages, final = read_stages(namelist), namelist.folder / namelist[FilterNml].obs_sequence_out_name
+        result = cls(
+            stages, read_truth(namelist, stages, model, truth), partial(read_obs_seq, final.absolute()), namelist
+        )
+        result._final = final.absolute()
+        return result
 
-            truth = _as_the_ensemble_has_it(truth, model or choose_model(namelist, quietly=True), namelist)
-        return cls(stages, truth, lambda: read_obs_seq(folder / entries.obs_sequence_out_name), namelist)
+    @property
+    def _has_observations(self) -> bool:
+        return self._final is None or self._final.is_file()
+
+    @property
+    def _knows_settings(self) -> bool:
+        return self._final is None or self._namelist.path is not None
+
+    @property
+    def _has_history(self) -> bool:
+        """Whether there are states of more than the run's end, and something to be learned from them."""
+        stages = [self.stages[name] for names in SIDES.values() for name in names if name in self.stages]
+        return any(self.truth is not None or stage.sizes["time"] > 1 for stage in stages)
+
+    def _stage_name(self, side: str) -> str | None:
+        names = [name for name in SIDES[side] if name in self.stages]
+        if side == "posterior" and "output" in self.stages:  # CAM's runs of one cycle write no other posterior
+            prior = self._side("prior")
+            if prior is None or prior["time"].values.tolist() == self.stages["output"]["time"].values.tolist():
+                names.append("output")
+        return next(iter(names), None)
 
     def _side(self, side: str) -> xr.Dataset | None:
-        return next((self.stages[stage] for stage in SIDES[side] if stage in self.stages), None)
+        return self.stages.get(self._stage_name(side) or "")
 
     def _required(self, side: str) -> xr.Dataset:
         if (stage := self._side(side)) is None:
@@ -81,13 +102,16 @@ class Result:
 
     @property
     def posterior(self) -> xr.Dataset:
-        """The analysis stage, or else postassim."""
+        """The analysis stage, or else postassim; or else output, unless the prior has other times."""
         return self._required("posterior")
 
     @cached_property
     def observations(self) -> xr.Dataset:
         """obs_seq.final: value, truth, prior_mean, prior_spread, ..., qc along `observation`."""
-        return observation_dataset(self._sequence())
+        observations = observation_dataset(self._sequence())
+        if not {"value", "qc", "prior_mean", "prior_spread"} <= set(observations):
+            raise DartError("it lacks the copies that filter adds. Run filter again.", self._final)
+        return observations
 
     @cached_property
     def series(self) -> xr.Dataset:
@@ -102,7 +126,7 @@ class Result:
     @cached_property
     def observation_series(self) -> xr.Dataset:
         """bias, rmse, total_spread and count against stage, observation type and time."""
-        sides = [side for side in SIDES if f"{side}_mean" in self.observations]
+        sides = observed_sides(self.observations)
         scores = [observation_scores(self.observations, side) for side in sides]
         return xr.concat(scores, "stage", join="outer").assign_coords(stage=sides)
 
@@ -112,60 +136,64 @@ class Result:
             raise DartError(f"spin_up is {spin_up}. It is the share of the cycles to leave out, from 0 to below 1.")
         return self.series.isel(time=slice(int(spin_up * self.series.sizes["time"]), None)).mean("time")
 
+    @property
+    def _is_one_window(self) -> bool:
+        """Whether the run seems to be a single analysis: one state, and observations within a day."""
+        times = self.observations["time"].values
+        return all(stage.sizes["time"] == 1 for stage in self.stages.values()) and not (times > times[:1] + 1).any()
+
+    def _end_of_spin_up(self, spin_up: float = SPIN_UP) -> float:
+        """The day from which observations are scored. Those of a single window have times, but no spin-up."""
+        times = np.unique(self.observations["time"].values)
+        return float(times[0 if self._is_one_window else int(spin_up * len(times))])
+
+    def _input_namelist(self) -> Namelist:
+        """For the groups of other programs, which filter's record of its own settings lacks."""
+        path = self._namelist.folder / "input.nml"
+        return Namelist.read(path) if self._final and path.is_file() else self._namelist
+
+    def _tables(self, spin_up: float = SPIN_UP, every: bool = False) -> list[Table]:
+        tables = []
+        if self._has_history or ((every or not self._has_observations) and any(map(self._side, SIDES))):
+            scores, count = self.scores(spin_up), self.series.sizes["time"]
+            tables.append(state_table(scores, count - int(spin_up * count), count))
+        if self._has_observations and (every or not tables or self.truth is None):
+            tables.append(observation_table(self.observations))
+        return tables
+
     def summary(self, spin_up: float = SPIN_UP) -> str:
-        """The scores as a table: against the truth where there are states, else against the observations."""
-        if not self.stages:
-            return _observation_table(self.observation_series)
-        scores, count = self.scores(spin_up), self.series.sizes["time"]
-        rows = [f"Means over the last {count - int(spin_up * count)} of {count} recorded cycles:"]
-        rows.append(f"{'':24}{'RMSE':>11}{'spread':>11}{'inflation':>11}")
-        for field in scores["field"].values:
-            for side in scores["stage"].values:
-                cell = scores.sel(field=field, stage=side)
-                label = f"{side} {field}" if scores.sizes["field"] > 1 else side
-                rows.append(
-                    f"{label:24}" + "".join(_cell(float(cell[name])) for name in ("rmse", "spread", "inflation"))
-                )
-        return "\n".join(rows)
+        """The scores as a table: against the truth where there are states and a truth, else the observations."""
+        return "\n\n".join(table.text() for table in self._tables(spin_up))
+
+    def diagnose(self) -> "list[Finding]":
+        """What went wrong, each with the namelist entries to change. A healthy run has no findings."""
+        from dart_py.diagnostics.diagnosis import diagnose
+
+        return diagnose(self)
 
     def plot(self) -> "Figure":
-        """Error, spread and inflation against time."""
-        from dart_py.diagnostics.summary_plot import plot_observation_series, plot_series
+        """Error, spread and inflation against time. `dart_py.plots` has the other plots."""
+        from dart_py.diagnostics.plots.overview import summary
 
-        return plot_series(self.series) if self.stages else plot_observation_series(self.observation_series)
+        return summary(self)
 
-
-def _cell(value: float) -> str:
-    return f"{value:#11.4g}" if np.isfinite(value) else f"{'-':>11}"
-
-
-def _observation_table(series: xr.Dataset) -> str:
-    rows = [f"{'Against the observations:':46}{'count':>8}{'bias':>11}{'RMSE':>11}{'expected':>11}"]
-    for name in series["type"].values:
-        for side in series["stage"].values:
-            cell = series.sel(type=name, stage=side).fillna(0)
-            powers = {"bias": 1, "rmse": 2, "total_spread": 2}
-            means = [
-                (cell[key] ** power).weighted(cell["count"]).mean() ** (1 / power) for key, power in powers.items()
-            ]
-            rows.append(f"{f'{side} {name}':46}{int(cell['count'].sum()):8d}" + "".join(_cell(float(v)) for v in means))
-    return "\n".join(rows)
-
-
-def _differs_in_shape(truth: xr.Dataset, stage: xr.Dataset) -> bool:
-    return any(
-        size != stage.sizes.get(name, size) for name, size in truth.sizes.items() if name not in ("time", "member")
-    )
-
-
-def _as_the_ensemble_has_it(truth: xr.Dataset, model_class: type[Model], namelist: Namelist) -> xr.Dataset:
-    model, truth_model = model_class(namelist), model_class(truth_namelist(namelist))
-    states = np.concatenate(
-        [truth[field.name].values.reshape(truth.sizes["time"], -1) for field in truth_model.fields], axis=1
-    )
-    if states.shape[1] != truth_model.size:
-        raise DartError(
-            "it is the truth of another model. Run perfect_model_obs again.", namelist.folder / "true_state.nc"
+    def _description(self) -> str:
+        stages = {name: stage for name, stage in self.stages.items() if field_names(stage)}
+        if not stages:
+            return "Result with no states, only observations"
+        longest = max(stages.values(), key=lambda stage: stage.sizes["time"])
+        return (
+            f"Result of {longest.attrs.get('model', 'a run')}: {longest.sizes['time']} recorded "
+            f"cycle{'s' * (longest.sizes['time'] != 1)} of {', '.join(field_names(longest))}; "
+            f"stages {', '.join(self.stages)}; {'no' if self.truth is None else 'with a'} truth"
         )
-    times = np.round(truth["time"].values * DAY).astype(np.int64)
-    return state_dataset(model, times, {"": model.from_truth(states, truth_model)[:, None]})
+
+    def __repr__(self) -> str:
+        return f"<{self._description()}>"
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        names = ("prior", "posterior", "truth", "observations", "series", "scores()", "diagnose()", "plot()")
+        offers = ", ".join(f"<code>.{name}</code>" for name in names)
+        tables = "".join(table.html() for table in self._tables())
+        return f"<p><b>{escape(self._description())}</b></p>{tables}<p>{offers}; more in <code>dart_py.plots</code></p>"

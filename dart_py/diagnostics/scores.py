@@ -1,9 +1,15 @@
 """How close an ensemble stayed to the truth or the observations. Labelled arrays in, labelled arrays out."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
-from dart_py.obs_sequence.quality_control import EVALUATED, EVALUATED_POSTERIOR_FAILED
+from dart_py.arrays import Indices, Mask, Matrix
+from dart_py.namelist.groups.filter import STAGES
+from dart_py.obs_sequence.quality_control import EVALUATED, EVALUATED_POSTERIOR_FAILED, MEANINGS
+
+SPIN_UP = 0.1  # the share of the cycles that time means leave out
 
 
 def field_names(stage: xr.Dataset) -> list[str]:
@@ -11,6 +17,14 @@ def field_names(stage: xr.Dataset) -> list[str]:
     timed = [str(name) for name, values in stage.data_vars.items() if "time" in values.dims and values.ndim > 1]
     means = [name.removesuffix("_mean") for name in timed if name.endswith("_mean") and not name.endswith("inf_mean")]
     return means or [name for name in timed if "member" in stage[name].dims]
+
+
+def truth_at(truth: xr.Dataset | None, field: str, times: xr.DataArray) -> xr.DataArray | None:
+    """The true field at these times, with NaN where the truth was not recorded."""
+    if truth is None or field not in truth:
+        return None
+    true = truth[field].isel(member=0, missing_dims="ignore")
+    return true.reindex(time=times.values, method="nearest", tolerance=0.5 / 86400)
 
 
 def _over_space(values: xr.DataArray) -> xr.DataArray:
@@ -27,9 +41,7 @@ def state_scores(stage: xr.Dataset, truth: xr.Dataset | None, inflation: str) ->
     for name in names:
         mean, sd, factor = (stage.get(f"{name}_{suffix}") for suffix in ("mean", "sd", f"{inflation}_mean"))
         rmse = unknown
-        if mean is not None and truth is not None and name in truth:
-            true = truth[name].reindex(time=stage["time"], method="nearest", tolerance=0.5 / 86400)
-            true = true.isel(member=0, missing_dims="ignore")
+        if mean is not None and (true := truth_at(truth, name, stage["time"])) is not None:
             rmse = _over_space((mean - true.values) ** 2) ** 0.5
         spread = unknown if sd is None else _over_space(sd**2) ** 0.5
         scores.append(
@@ -40,25 +52,70 @@ def state_scores(stage: xr.Dataset, truth: xr.Dataset | None, inflation: str) ->
     return xr.concat(scores, "field").assign_coords(field=names)
 
 
-def observation_scores(observations: xr.Dataset, side: str) -> xr.Dataset:
-    """Against time and type: bias, RMSE and total spread of the "prior" (QC 0 to 3) or "posterior" (QC 0 and 1)."""
+def stages_with_inflation(stages: Mapping[str, xr.Dataset], column: str) -> list[str]:
+    """In the cycle's order, those that hold "priorinf" or "postinf"."""
+    ending = f"_{column}_mean"
+    return [name for name in STAGES if any(str(variable).endswith(ending) for variable in stages.get(name, ()))]
+
+
+def inflation_values(stage: xr.Dataset, suffix: str, fields: list[str] | None = None) -> Matrix:
+    """A row for each time of the fields' "priorinf_mean", "postinf_sd" or the like, end to end."""
+    arrays = [stage[f"{name}_{suffix}"].values for name in fields or field_names(stage)]
+    rows = [values.reshape(len(values), -1) for values in arrays]
+    return rows[0] if len(rows) == 1 else np.concatenate(rows, axis=1)
+
+
+def type_index(observations: xr.Dataset) -> tuple[list[str], Indices]:
+    """The sorted names of the types, and each observation's place among them. Sorting a million names is slow."""
+    names = observations["type"].values.tolist()
+    places = {name: place for place, name in enumerate(sorted(set(names)))}
+    return list(places), np.fromiter(map(places.__getitem__, names), np.int64, len(names))
+
+
+def is_scored(observations: xr.Dataset, side: str) -> Mask:
+    """The "prior" is scored on QC 0 to 3, and the "posterior" on QC 0 and 1."""
     used = observations["qc"].values <= (EVALUATED_POSTERIOR_FAILED if side == "prior" else EVALUATED)
-    used &= np.isfinite(observations[f"{side}_mean"].values)
-    times, time_index = np.unique(observations["time"].values[used], return_inverse=True)
-    types, type_index = np.unique(observations["type"].values[used], return_inverse=True)
-    cells, shape = type_index * len(times) + time_index, (len(types), len(times))
-    count = np.bincount(cells, minlength=shape[0] * shape[1])
+    return used & np.isfinite(observations[f"{side}_mean"].values)
 
-    def averaged(values: xr.DataArray) -> xr.DataArray:
-        sums = np.bincount(cells, values.values[used], len(count))
-        means = np.divide(sums, count, out=np.full(len(count), np.nan), where=count > 0)
-        return xr.DataArray(means.reshape(shape), {"type": types, "time": times})
 
-    error = observations[f"{side}_mean"] - observations["value"]
-    total_variance = observations[f"{side}_spread"] ** 2 + observations["error_variance"]
-    scores = {
-        "bias": averaged(error),
-        "rmse": averaged(error**2) ** 0.5,
-        "total_spread": averaged(total_variance) ** 0.5,
+def binned_scores(observations: xr.Dataset, side: str, bins: Indices, size: int) -> dict[str, np.ndarray]:
+    """The bias, RMSE, total spread and count of each of `size` bins, given each observation's bin."""
+    used = is_scored(observations, side)
+    value, variance, mean, spread = (
+        observations[name].values[used] for name in ("value", "error_variance", f"{side}_mean", f"{side}_spread")
+    )
+    bins = bins[used]
+    count = np.bincount(bins, minlength=size)
+
+    def averaged(values: np.ndarray) -> np.ndarray:
+        return np.divide(np.bincount(bins, values, size), count, out=np.full(size, np.nan), where=count > 0)
+
+    return {
+        "bias": averaged(mean - value),
+        "rmse": averaged((mean - value) ** 2) ** 0.5,
+        "total_spread": averaged(spread**2 + variance) ** 0.5,
+        "count": count,
     }
-    return xr.Dataset(scores | {"count": (("type", "time"), count.reshape(shape))})
+
+
+def observation_scores(observations: xr.Dataset, side: str) -> xr.Dataset:
+    """The scores of one side against type and time."""
+    observations = observations[["type", "time", "qc", "value", "error_variance", f"{side}_mean", f"{side}_spread"]]
+    observations = observations.isel(observation=is_scored(observations, side))
+    times, time_index = np.unique(observations["time"].values, return_inverse=True)
+    types, index = type_index(observations)
+    scores = binned_scores(observations, side, index * len(times) + time_index, len(types) * len(times))
+    arrays = {name: (("type", "time"), values.reshape(len(types), len(times))) for name, values in scores.items()}
+    return xr.Dataset(arrays, {"type": np.array(types, dtype=object), "time": times})
+
+
+def observed_sides(observations: xr.Dataset) -> list[str]:
+    return [side for side in ("prior", "posterior") if f"{side}_mean" in observations]
+
+
+def qc_counts(observations: xr.Dataset) -> dict[str, Indices]:
+    """For each type, how many observations have each DART QC from 0 to 8."""
+    (types, index), qc, width = type_index(observations), observations["qc"].values, len(MEANINGS)
+    known = (qc >= 0) & (qc < width)
+    counts = np.bincount((index * width + qc)[known], minlength=len(types) * width)
+    return dict(zip(types, counts.reshape(-1, width), strict=True))

@@ -1,0 +1,195 @@
+"""The states themselves: the paths of single variables, and how the members tie them together."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from dart_py.diagnostics.plots import canvas
+from dart_py.diagnostics.plots.canvas import COLOURS, FEW_POINTS, MEMBERS, TRUTH, plain
+from dart_py.diagnostics.plots.selection import (
+    Days,
+    Names,
+    Point,
+    Source,
+    Unavailable,
+    Variables,
+    along_circle,
+    as_result,
+    at_level,
+    choose_names,
+    choose_points,
+    choose_stage,
+    choose_times,
+    horizontal,
+    require_history,
+    side_of,
+    template,
+    with_units,
+)
+from dart_py.diagnostics.result import Result
+from dart_py.diagnostics.scores import field_names
+from dart_py.errors import DartError
+
+COPIES = ("", "_mean", "_sd")
+MOST_MEMBERS = 20
+# A whole long run would be a smear, so without `days` each plot shows its end.
+SERIES_CYCLES, SAWTOOTH_CYCLES, PHASE_CYCLES, CORRELATION_CYCLES = 200, 25, 1000, 41
+
+
+def ens_time_series(
+    source: Source = ".", *, variables: Variables = None, stage: str | None = None, days: Days = None
+) -> Figure:
+    """The members, their mean and the truth of single variables against time."""
+    result = as_result(source)
+    name, states = choose_stage(result, stage)
+    states = states.isel(time=choose_times(states["time"].values, days, last=SERIES_CYCLES))
+    points, times = choose_points(states, variables), states["time"].values
+    figure, panels = canvas.stacked(f"The ensemble, {name}", len(points), times)
+    for axes, point in zip(panels, points, strict=True):
+        _draw_ensemble(axes, times, [point.of(states, suffix) for suffix in COPIES], COLOURS[side_of(name)])
+        _draw_truth(axes, result, states, point)
+    return figure
+
+
+def sawtooth(source: Source = ".", *, variables: Variables = None, days: Days = None) -> Figure:
+    """Prior and posterior as one path: each analysis is a vertical step, and each forecast the slope between."""
+    result = as_result(source)
+    (first, prior), (second, posterior) = (choose_stage(result, side) for side in ("prior", "posterior"))
+    times, *rows = np.intersect1d(prior["time"], posterior["time"], return_indices=True)
+    if not len(times):
+        raise Unavailable(f"the {first} and {second} stages have no time in common. Run filter again.")
+    shown = choose_times(times, days, last=SAWTOOTH_CYCLES)
+    prior, posterior = (part.isel(time=row[shown]) for part, row in zip((prior, posterior), rows, strict=True))
+    points, times = choose_points(prior, variables), times[shown]
+    figure, panels = canvas.stacked(f"Prior ({first}) and posterior ({second}) in turn", len(points), times)
+    for axes, point in zip(panels, points, strict=True):
+        paths = [_in_turn(point.of(prior, suffix), point.of(posterior, suffix)) for suffix in COPIES]
+        _draw_ensemble(axes, times.repeat(2), paths, "#555555")
+        for side, states, marker in (("prior", prior, "o"), ("posterior", posterior, "s")):
+            axes.plot(times, point.mean(states), marker, color=COLOURS[side], markersize=3.5, label=f"{side} mean")
+        _draw_truth(axes, result, prior, point)
+    return figure
+
+
+def _in_turn(prior: np.ndarray | None, posterior: np.ndarray | None) -> np.ndarray | None:
+    if prior is None or posterior is None or prior.shape != posterior.shape:
+        return None
+    return np.stack([prior, posterior], axis=1).reshape(-1, *prior.shape[1:])
+
+
+def _draw_ensemble(axes: Axes, times: np.ndarray, copies: list[np.ndarray | None], colour: str) -> None:
+    members, mean, sd = copies
+    marker = "." if times[0] == times[-1] else ""
+    if members is not None:
+        lines = axes.plot(times, members[:, :MOST_MEMBERS], color=MEMBERS, linewidth=0.5, marker=marker)
+        lines[0].set_label(f"{len(lines)} member{'s' * (len(lines) > 1)}")
+    elif mean is not None and sd is not None:
+        axes.fill_between(times, mean - 2 * sd, mean + 2 * sd, color=MEMBERS, alpha=0.6, label="mean ± 2 sd")
+    if mean is not None:
+        axes.plot(times, mean, color=colour, linewidth=1.3, marker=marker, label="ensemble mean")
+
+
+def _draw_truth(axes: Axes, result: Result, states: xr.Dataset, point: Point) -> None:
+    if (truth := point.truth(result, states)) is not None:
+        known = np.isfinite(truth)
+        marker = "x" if known.sum() < FEW_POINTS else ""
+        axes.plot(states["time"].values[known], truth[known], "--", marker=marker, color=TRUTH, lw=1, label="truth")
+    canvas.finish(axes, with_units(point.label, states, point.field), columns=5)
+
+
+def phase_space(
+    source: Source = ".", *, variables: Variables = None, stage: str | None = None, days: Days = None
+) -> Figure:
+    """The paths of the ensemble mean and the truth in the space of two or three variables, and the last members."""
+    result = as_result(source)
+    name, states = choose_stage(result, stage)
+    states = states.isel(time=choose_times(states["time"].values, days, last=PHASE_CYCLES))
+    require_history(states)
+    points = choose_points(states, variables)
+    if len(points) not in (2, 3):
+        raise DartError(f"phase_space has two or three axes. Give so many variables, not {len(points)}.")
+    figure = canvas.new_figure(f"Phase space, {name}, {canvas.when(states['time'].values)}", 7)
+    axes = figure.add_subplot(projection="3d" if len(points) == 3 else None)
+    # In a plane a map's iterates show its attractor, and lines between them would hide it.
+    means = np.array([point.mean(states) for point in points])
+    jumps = np.median(np.abs(np.diff(means))) > 0.5 * np.median(means.std(axis=1))
+    look: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3} if jumps else {"linewidth": 0.7}
+    truths = [truth for point in points if (truth := point.truth(result, states)) is not None]
+    if len(truths) == len(points):
+        axes.plot(*truths, color=TRUTH, label="truth", **look)
+    axes.plot(*means, color=COLOURS[side_of(name)], label="ensemble mean", **look)
+    members = [values for point in points if (values := point.of(states.isel(time=-1))) is not None]
+    if len(members) == len(points):
+        axes.plot(*members, "o", color=canvas.PALETTE[4], markersize=4, label="members at the end")
+    for axis, point in zip("xyz", points, strict=False):
+        axes.set(**{f"{axis}label": with_units(point.label, states, point.field)})
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def correl(
+    source: Source = ".",
+    *,
+    variables: Variables = None,
+    day: float | None = None,
+    fields: Names = None,
+    level: int | None = None,
+    stage: str | None = None,
+    days: Days = None,
+) -> Figure:
+    """The members' correlation between one variable on one day and all others: in place and time, or as maps."""
+    name, states = choose_stage(as_result(source), stage, with_members=True)
+    base, *others = choose_points(states, variables)
+    if others and variables is not None:
+        raise DartError("correl starts from one variable. Give only one.")
+    if variables is None and others and others[0].field == base.field:
+        base = others[0]
+    times = states["time"].values
+    shown = choose_times(times, days, last=CORRELATION_CYCLES)
+    now = (shown.start + shown.stop - 1) // 2
+    if day is not None:
+        if not times[0] - 1 < day < times[-1] + 1:
+            raise DartError(
+                f"day {day:.10g} is outside the run, which is from day {times[0]:.10g} to {times[-1]:.10g}."
+            )
+        now = int(np.abs(times - day).argmin())
+        if days is None:
+            shown = slice(max(now - CORRELATION_CYCLES // 2, 0), now + CORRELATION_CYCLES // 2 + 1)
+    reference = states[base.field].isel({"time": now, **base.place}).values
+    names = choose_names("field", fields, field_names(states))
+    title = f"Correlation with {base.label} at {canvas.when(times[[now]])} (+), {name}, {len(reference)} members"
+    on_sphere = horizontal(template(states, base.field))
+    figure, panels = canvas.tiled(title, len(names), 2 if on_sphere else 1, 4.2 if len(names) == 1 else 2.7)
+    for axes, field in zip(panels, names, strict=True):
+        colours = {"cmap": canvas.DIVERGING, "norm": Normalize(-1, 1)}
+        if on_sphere and (grid := horizontal(template(states, field))):
+            levels = [index for dimension, index in base.place.items() if dimension not in on_sphere]
+            own = next((n for d, n in template(states, field).sizes.items() if d not in grid), 1)
+            default = min(levels[0], own - 1) if levels else own - 1
+            members, words = at_level(states[field].isel(time=now), default if level is None else level)
+            values = _correlation(members.transpose("member", *grid[::-1]).values, reference)
+            canvas.draw_map(axes, members[grid[0]].values, members[grid[1]].values, values, "correlation", colours)
+            axes.plot(*(states[d].values[base.place[d]] for d in on_sphere), "+", color=TRUTH, markersize=10)
+        else:
+            (places, label), words = along_circle(template(states, field)), ""
+            ensemble = states[field].isel(time=shown).values
+            values = _correlation(ensemble.reshape(*ensemble.shape[:2], -1).swapaxes(0, 1), reference)
+            canvas.shade(axes, times[shown], places, values.T, "correlation", colours)
+            if field == base.field and len(base.place) == 1:
+                axes.plot(times[now], places[next(iter(base.place.values()))], "+", color="white", markersize=10)
+            canvas.label_time(axes, times[shown])
+            axes.set_ylabel(label)
+        axes.set_title(plain(field) + words, fontsize=10)
+    return figure
+
+
+def _correlation(members: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Along the first axis. It is NaN where either has no spread."""
+    anomalies, base = members - members.mean(axis=0), reference - reference.mean()
+    scale = np.sqrt((anomalies**2).sum(axis=0) * (base @ base))
+    varies = (np.ptp(members, axis=0) > 0) & (np.ptp(reference) > 0) & (scale > 0)
+    return np.divide(np.tensordot(base, anomalies, 1), scale, out=np.full(scale.shape, np.nan), where=varies)

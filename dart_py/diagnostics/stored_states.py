@@ -1,0 +1,154 @@
+"""State files as labelled datasets, from one file for a stage or one for each copy. Large ensembles stay on disk."""
+
+import contextlib
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from netCDF4 import Dataset, Variable, default_fillvals
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from dart_py import dart_time
+from dart_py.errors import DartError
+from dart_py.state_io.datasets import open_dataset
+
+STATISTICS = ("mean", "sd", "priorinf_mean", "priorinf_sd", "postinf_mean", "postinf_sd")
+BYTES_READ_AT_ONCE = 2**25  # smaller ensembles are simply read
+
+
+def read_dataset(path: Path) -> xr.Dataset:
+    """A file of all times and copies, without the member that DART leaves room for when it writes none."""
+    with open_dataset(path) as file:
+        if "time" not in file.variables or file["time"].dimensions != ("time",):
+            raise DartError("it has no 'time', so it is not a file that filter or perfect_model_obs wrote. Run again.")
+        dataset = read_grid(file).assign_coords(time=("time", file["time"][:], _attributes(file["time"])))
+        for name, variable in file.variables.items():
+            if variable.dimensions[:1] != ("time",) or variable.ndim < 2 or not _is_real(variable):
+                continue
+            if variable.size and variable[(0,) * variable.ndim] == default_fillvals["f8"]:
+                continue
+            if "member" in variable.dimensions and 8 * variable.size > BYTES_READ_AT_ONCE:
+                values: Any = indexing.LazilyIndexedArray(_Members([path], name, variable.shape, is_whole=True))
+            else:
+                values = _values(variable)
+            dataset[name] = xr.Variable(variable.dimensions, values, _attributes(variable))
+    return dataset
+
+
+def read_copies(statistics: dict[str, Path], members: Sequence[Path]) -> xr.Dataset:
+    """The same dataset, of one time, from a file for each statistic and member."""
+    first = next(iter(statistics.values())) if statistics else members[0]
+    with open_dataset(first) as file:
+        dataset = read_grid(file).assign_coords(time=[_days(file)])
+        fields = {name: _spatial(variable) for name, variable in _fields(file).items()}
+    for suffix, path in statistics.items():
+        with open_dataset(path) as file:
+            for name, sizes in fields.items():
+                values = _one_state(file, name, tuple(sizes.values()))
+                dataset[f"{name}_{suffix}"] = (("time", *sizes), values[None], _attributes(file[name]))
+    for name, sizes in fields.items() if members else ():
+        shape = (1, len(members), *sizes.values())
+        stored = indexing.LazilyIndexedArray(_Members(members, name, shape, is_whole=False))
+        variable = xr.Variable(("time", "member", *sizes), stored)
+        dataset[name] = variable if 8 * variable.size > BYTES_READ_AT_ONCE else variable.load()
+    return dataset
+
+
+class _Members(BackendArray):
+    """(time, member, ...) of one field, from one whole file or from a file for each member. No file stays open."""
+
+    def __init__(self, paths: Sequence[Path], name: str, shape: tuple[int, ...], is_whole: bool) -> None:
+        self.paths, self.name, self.is_whole = [path.absolute() for path in paths], name, is_whole
+        self.shape, self.dtype = shape, np.dtype(float)
+        self.stamps = [path.stat().st_mtime_ns for path in paths]
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        for path, stamp in zip(self.paths, self.stamps, strict=True):
+            if not path.is_file() or path.stat().st_mtime_ns != stamp:
+                raise DartError("it has changed since this result was read. Call Result.read again.", path)
+        shape = np.broadcast_to(0.0, self.shape)[key].shape
+        if 0 in shape:
+            return np.empty(shape)
+        if not self.is_whole:
+            members = np.atleast_1d(np.arange(self.shape[1])[key[1]])
+            return np.array([self._member(self.paths[member], key[2:]) for member in members]).reshape(shape)
+        # The library is far quicker with whole records than with a few numbers from each.
+        times, step = np.atleast_1d(np.arange(self.shape[0])[key[0]]), self._records_at_once()
+        with open_dataset(self.paths[0]) as file:
+            blocks = (times[start : start + step] for start in range(0, len(times), step))
+            parts = [_values(file[self.name], block)[(slice(None), *key[1:])].copy() for block in blocks]
+        return np.concatenate(parts).reshape(shape)
+
+    def _records_at_once(self) -> int:
+        return max(1, BYTES_READ_AT_ONCE // (8 * int(np.prod(self.shape[1:]))))
+
+    def _member(self, path: Path, key: tuple[Any, ...]) -> np.ndarray:
+        with open_dataset(path) as file:
+            return _one_state(file, self.name, self.shape[2:])[key].copy()
+
+
+def _is_real(variable: Variable) -> bool:
+    return np.dtype(variable.dtype).kind == "f"
+
+
+def _attributes(item: Dataset | Variable) -> dict[str, Any]:
+    return {name: value for name, value in item.__dict__.items() if name not in ("_FillValue", "missing_value")}
+
+
+def _values(variable: Variable, key: Any = ...) -> np.ndarray:
+    values = np.asarray(variable[key], float)
+    for name in {"_FillValue", "missing_value"} & set(variable.ncattrs()):
+        values[np.isin(values, variable.getncattr(name))] = np.nan
+    return values
+
+
+def _is_angle(variable: Variable) -> bool:
+    return str(getattr(variable, "units", "")).startswith("degrees_")
+
+
+def read_grid(file: Dataset) -> xr.Dataset:
+    """Each dimension's coordinate, be it the variable of its name or a longitude or latitude along it."""
+    axes = [v for v in file.variables.values() if v.ndim == 1 and _spatial(v) and np.dtype(v.dtype).kind in "fiu"]
+    chosen = [*filter(_is_angle, axes), *(v for v in axes if v.dimensions == (v.name,))]
+    coordinates = {v.dimensions[0]: (v.dimensions, v[:], _attributes(v)) for v in chosen}
+    return xr.Dataset(coords=coordinates, attrs=_attributes(file))
+
+
+def _spatial(variable: Variable) -> dict[str, int]:
+    dimensions = variable.get_dims()
+    return {d.name: len(d) for d in dimensions if not d.isunlimited() and d.name.lower() not in ("time", "member")}
+
+
+def _fields(file: Dataset) -> dict[str, Variable]:
+    """A field has a time, a member or several dimensions; what describes the grid has one dimension or none."""
+    candidates = {
+        name: variable
+        for name, variable in file.variables.items()
+        if _is_real(variable) and _spatial(variable) and not _is_angle(variable) and name not in file.dimensions
+    }
+    return {name: variable for name, variable in candidates.items() if variable.ndim > 1} or candidates
+
+
+def _one_state(file: Dataset, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    if name not in file.variables or tuple((spatial := _spatial(file[name])).values()) != shape:
+        raise DartError(f"it lacks the '{name}' of this stage's other files. Remove it, or run filter again.")
+    return _values(file[name], tuple(slice(None) if d in spatial else -1 for d in file[name].dimensions))
+
+
+def _days(file: Dataset) -> float:
+    """The time of a file that holds one state, or 0 if it has none. CAM's files give a date and its seconds."""
+    for calendar in ("none", "gregorian"):
+        with contextlib.suppress(DartError):
+            if "datesec" not in file.variables:
+                return dart_time.to_days(dart_time.read_time_variable(file, calendar))
+    with contextlib.suppress(IndexError, ValueError):
+        date, seconds = (int(file[name][...].flat[-1]) for name in ("date", "datesec"))
+        return dart_time.to_days(dart_time.from_date(datetime.strptime(f"{date:08d}", "%Y%m%d")) + seconds)
+    return 0.0
