@@ -82,7 +82,7 @@ def measure_balances(result: "Result") -> list[Balance]:
 
 
 def _blown_up(result: "Result", entries: FilterNml) -> Iterator[Finding]:
-    for name, stage in result.stages.items():
+    for name, stage in result._states.items():
         for variable in field_names(stage):
             if (mean := stage.get(f"{variable}_mean")) is None:
                 continue
@@ -196,7 +196,7 @@ def _inflation(result: "Result", entries: FilterNml, column: int, too_wide: bool
         mean, sd = (
             result.stages["inflation"][f"obs_space_inflation_{name}"].values[:, None] for name in ("mean", "sd")
         )
-    elif names := stages_with_inflation(result.stages, prefix):
+    elif names := stages_with_inflation(result._states, prefix):
         stage = max((result.stages[name] for name in reversed(names)), key=lambda stage: stage.sizes["time"])
         mean, sd = (inflation_values(stage, f"{prefix}_{name}") for name in ("mean", "sd"))
     else:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from netCDF4 import Dataset
 
-from dart_py.arrays import MISSING, Indices, Matrix, Vector
+from dart_py.arrays import MISSING, Indices, Matrix
 from dart_py.dart_time import TIME_UNITS, to_days
 from dart_py.diagnostics.stored_states import read_grid
 from dart_py.model import Model
@@ -55,14 +55,6 @@ def state_dataset(model: Model, times: Indices, arrays: dict[str, Matrix]) -> xr
             if "inf_" not in suffix:
                 dataset[field.name + suffix].attrs = dict(field.attributes)
     return dataset
-
-
-def estimate_stages(series: dict[str, Vector]) -> dict[str, xr.Dataset]:
-    """The "inflation" stage of a result, from `Inflation.series()`; nothing if that is empty."""
-    if not series:
-        return {}
-    columns = series | {"time": to_days(series["time"])}
-    return {"inflation": xr.Dataset({name: ("time", values) for name, values in columns.items()})}
 
 
 def observation_dataset(sequence: ObsSequence) -> xr.Dataset:

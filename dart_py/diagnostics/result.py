@@ -68,18 +68,23 @@ class Result:
         return self._final is None or self._final.is_file()
 
     @property
+    def _states(self) -> dict[str, xr.Dataset]:
+        """The stages that hold any."""
+        return {name: stage for name, stage in self.stages.items() if stage.sizes.get("time") and field_names(stage)}
+
+    @property
     def _knows_settings(self) -> bool:
         return self._final is None or self._namelist.path is not None
 
     @property
     def _has_history(self) -> bool:
         """Whether there are states of more than the run's end, and something to be learned from them."""
-        stages = [self.stages[name] for names in SIDES.values() for name in names if name in self.stages]
+        stages = [stage for name, stage in self._states.items() if any(name in names for names in SIDES.values())]
         return any(self.truth is not None or stage.sizes["time"] > 1 for stage in stages)
 
     def _stage_name(self, side: str) -> str | None:
-        names = [name for name in SIDES[side] if name in self.stages]
-        if side == "posterior" and "output" in self.stages:  # CAM's runs of one cycle write no other posterior
+        names = [name for name in SIDES[side] if name in self._states]
+        if side == "posterior" and "output" in self._states:  # CAM's runs of one cycle write no other posterior
             prior = self._side("prior")
             if prior is None or prior["time"].values.tolist() == self.stages["output"]["time"].values.tolist():
                 names.append("output")
@@ -178,8 +183,7 @@ class Result:
         return summary(self)
 
     def _description(self) -> str:
-        stages = {name: stage for name, stage in self.stages.items() if field_names(stage)}
-        if not stages:
+        if not (stages := self._states):
             return "Result with no states, only observations"
         longest = max(stages.values(), key=lambda stage: stage.sizes["time"])
         return (

@@ -89,7 +89,8 @@ def when(days: Vector) -> str:
 
 
 def block_length(count: int) -> int:
-    return max(1, math.ceil(count / MOST_POINTS))
+    """The blocks of a very long run are independent, and too many of them would be a smear."""
+    return max(1, math.ceil(count / (MOST_POINTS if count <= 10 * MOST_POINTS else MOST_POINTS // 4)))
 
 
 def block_means(values: np.ndarray) -> np.ndarray:

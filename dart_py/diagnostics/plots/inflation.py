@@ -153,7 +153,7 @@ def _kept(result: Result, days: Days, spin_up: bool = False, required: bool = Tr
     """Inflation as it was applied; but of a single cycle, as it was updated. A constant sd is left out."""
     kept = []
     for side, column, applied in (("prior", "priorinf", "preassim"), ("posterior", "postinf", "analysis")):
-        if not (names := stages_with_inflation(result.stages, column)):
+        if not (names := stages_with_inflation(result._states, column)):
             continue
         longest = max(reversed(names), key=lambda name: result.stages[name].sizes["time"])
         stage = applied if applied in names and result.stages[applied].sizes["time"] > 1 else longest

@@ -183,7 +183,7 @@ def _draw_scores(axes: Axes, part: xr.Dataset, bins: Indices, centres: Vector, u
         draw(counts, numbers, possible > 0, label=label, markeredgewidth=0.6, **look)
     axis = "x" if upright else "y"
     counts.set(**{f"{axis}label": "count", f"{axis}lim": (0, 1.05 * possible.max(initial=1))})
-    axes.margins(**{axis: 0.15})  # keeps the scores clear of the highest counts
+    (axes.set_xmargin if upright else axes.set_ymargin)(0.15)  # keeps the scores clear of the highest counts
     axes.set_zorder(counts.get_zorder() + 1)
     axes.patch.set_visible(False)
 

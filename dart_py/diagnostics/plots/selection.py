@@ -38,7 +38,7 @@ def choose_stage(result: Result, stage: str | None, with_members: bool = False) 
     if stage is not None and stage not in (known := [*SIDES, *STAGES]):
         raise DartError(f"there is no stage '{stage}'. Choose one of {', '.join(known)}.")
     names = [result._stage_name(name) if name in SIDES else name for name in ([stage] if stage else SIDES)]
-    found = [(name, result.stages[name]) for name in names if name and name in result.stages]
+    found = [(name, result.stages[name]) for name in names if name and name in result._states]
     if not found:
         missing = SIDES.get(stage or "prior", [stage])[0]
         raise Unavailable(f"the run kept no {missing} states. Add '{missing}' to stages_to_write and run it again.")
