@@ -1,5 +1,6 @@
 """The serial filter that a namelist asks for, on this rank's share of the ensemble."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -70,6 +71,10 @@ class SerialAnalysis:
         if self._diagnostics is not None:
             memory.common["localization_diagnostics"] = self._diagnostics.table
         return memory
+
+    def paths(self) -> list[Path]:
+        """Of the files that `write_files` writes."""
+        return [] if self._diagnostics is None else [self._diagnostics.path]
 
     def write_files(self, outputs: Outputs) -> None:
         """Any diagnostics of its own, after the run. Every rank calls this."""

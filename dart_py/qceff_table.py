@@ -83,7 +83,7 @@ def _check_headings(cells: list[str], path: Path, line: int) -> None:
 def _parts(cells: list[str]) -> list[tuple[int, float, float]]:
     if not cells[0].upper().startswith("QTY_"):
         raise ValueError(f"'{cells[0][:40]}' is not a quantity. Begin the row with one, such as QTY_STATE_VARIABLE.")
-    too_long = len(cells) > CELLS and not math.isnan(to_number(cells[CELLS]))  # a remark may follow
+    too_long = any(math.isfinite(to_number(cell)) for cell in cells[CELLS:])  # a remark may follow
     if len(cells) < CELLS - 2 or too_long:  # the last two bounds may be empty
         raise ValueError(f"the row has {len(cells)} cells. Give {CELLS}: the quantity, and then {', '.join(PARTS)}.")
     cells = ["", *cells[1:], "", ""]

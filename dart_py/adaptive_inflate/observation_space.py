@@ -34,8 +34,11 @@ class Innovation(NamedTuple):
 
 
 @inner
-def inflate_prior(prior: Vector, observed: Innovation, inflation: Arrays, noise: Vector) -> None:
-    """Update the belief with this observation, then inflate its prior in place by the new λ."""
+def inflate_prior(prior: Vector, observed: Innovation, inflation: Arrays, noise: Vector) -> float:
+    """Update the belief with this observation, then inflate its prior in place by the new λ.
+
+    Returns the variance that the filter is to use. DART takes the inflated one only where it has added noise.
+    """
     belief, rule, stream = inflation
     like = _likelihood(1.0, 1.0, observed, len(prior), rule[0])
     belief[MEAN], belief[SD], _ = updated(like, belief[MEAN], belief[SD], 0.0, belief[MEAN] > 0.0, rule[0])
@@ -50,3 +53,8 @@ def inflate_prior(prior: Vector, observed: Innovation, inflation: Arrays, noise:
             total += noise[m]
         for m in range(len(prior)):
             prior[m] += scale * (noise[m] - total / len(prior))
+        squares = 0.0
+        for m in range(len(prior)):
+            squares += (prior[m] - observed.mean) ** 2
+        return squares / (len(prior) - 1)
+    return observed.variance

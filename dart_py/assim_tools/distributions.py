@@ -5,7 +5,9 @@ import sys
 
 import numpy as np
 
+from dart_py.arrays import Matrix, Vector
 from dart_py.compiled import inner, kernel
+from dart_py.compiled.lanes import fma
 
 # DART takes any higher quantile as this one, which keeps every inverse finite.
 HIGHEST_QUANTILE = 0.999999999999999
@@ -30,16 +32,37 @@ _RATIONALS = np.array([
 ]).reshape(3, 2, 8)  # fmt: skip
 
 
-@inner
+def _taylor_series(z: Vector, terms: int) -> Matrix:
+    """Of Φ about each z. Its derivatives are the density times Hermite polynomials, and follow their recurrence."""
+    series = np.empty((len(z), terms))
+    series[:, 0] = [0.5 * math.erfc(-math.sqrt(0.5) * point) for point in z]
+    series[:, 1] = np.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi)
+    for k in range(2, terms):
+        series[:, k] = -(z * series[:, k - 1] + (k - 2) / (k - 1) * series[:, k - 2]) / k
+    return series
+
+
+# Every member passes through Φ several times in a cycle, and these series are as exact as erfc and much faster.
+SERIES_RANGE, SERIES_STEPS, SERIES_TERMS = 4, 16, 10
+_SERIES = _taylor_series(np.linspace(-SERIES_RANGE, SERIES_RANGE, 2 * SERIES_RANGE * SERIES_STEPS + 1), SERIES_TERMS)
+
+
+@kernel
 def normal_cdf(z: float) -> float:
-    return 0.5 * math.erfc(-math.sqrt(0.5) * z)
+    if not abs(z) < SERIES_RANGE:
+        return 0.5 * math.erfc(-math.sqrt(0.5) * z)
+    nearest = int((z + SERIES_RANGE) * SERIES_STEPS + 0.5)
+    row, step, total = np.uint64(nearest), z - (nearest / SERIES_STEPS - SERIES_RANGE), 0.0
+    for k in range(SERIES_TERMS):
+        total = fma(total, step, _SERIES[row, SERIES_TERMS - 1 - k])
+    return total
 
 
 @inner
 def _rational(part: int, x: float) -> float:
     above = below = 0.0
     for k in range(8):
-        above, below = above * x + _RATIONALS[part, 0, k], below * x + _RATIONALS[part, 1, k]
+        above, below = fma(above, x, _RATIONALS[part, 0, k]), fma(below, x, _RATIONALS[part, 1, k])
     return above / below
 
 

@@ -52,11 +52,13 @@ def record_observation(
     for group in range(len(records)):
         prior, observed, record = members[group * size : (group + 1) * size], innovations[group], records[group]
         copy(prior, posterior)
+        mean, variance = moments(prior)
         if inflation is not None:
-            mean, variance = moments(prior)
             seen = Innovation(observed.value, observed.error_variance, mean, variance)
-            inflate_prior(posterior, seen, inflation, scratch[3, :size])
-        ending = _update(posterior, observed.value, observed.error_variance, filters.kinds[row], filters)
+            variance = inflate_prior(posterior, seen, inflation, scratch[3, :size])
+        ending = _update(
+            posterior, mean, variance, observed.value, observed.error_variance, filters.kinds[row], filters
+        )
         if ending != DONE:
             return ending
         if filters.sort_increments and (filters.kinds[row].kind == laws.ENKF or inflation is not None):
@@ -83,17 +85,18 @@ def record_observation(
 
 
 @inner
-def _update(x: Vector, value: float, error_variance: float, law: Any, filters: Filters) -> int:
+def _update(
+    x: Vector, mean: float, variance: float, value: float, error_variance: float, law: Any, filters: Filters
+) -> int:
     """Turn a prior ensemble into the posterior."""
     size, scratch = len(x), filters.scratch
-    if not confine(x, law.lower, law.upper, law.slack) and moments(x)[1] > 0.0 and error_variance > 0.0:
-        return laws.OUTSIDE_FILTER
-    mean, variance = moments(x)
     if variance == 0.0:
         return laws.CONTRADICTION if error_variance == 0.0 else DONE
     if error_variance == 0.0:
         for m in range(size):
             x[m] = value
+    elif not confine(x, law.lower, law.upper, law.slack):
+        return laws.OUTSIDE_FILTER
     elif law.kind == laws.EAKF:
         shift, scale = eakf(mean, variance, value, error_variance)
         for m in range(size):

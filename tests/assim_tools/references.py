@@ -174,6 +174,8 @@ def write_case(folder, case):
             np.zeros(1, np.int64), members[:, None]
         )
     shutil.copyfile(folder / "perfect_input.nc", folder / "template.nc")
+    if case.model == "bgrid_solo":  # without a template, Fortran reads the first member every time
+        (folder / "input.nml").write_text(text.replace("&model_nml", "&model_nml\n   template_file = 'template.nc'"))
     write_obs_seq(folder / "obs_seq.in", _observations(case, stream))
     if case.settings.get("obs_kind.use_precomputed_FOs_these_obs_types"):
         _add_precomputed(folder / "obs_seq.in", stream)
