@@ -105,7 +105,7 @@ def test_flavor_1_is_an_inflated_analysis_of_the_observation_regressed_on_an_uni
     run = analysed(ensemble, [0], [y], belief((1, 0)) | {"assim_tools_nml.cutoff": 1e9}, R)
     h, v = ensemble[:, 0], ensemble[:, 0].var(ddof=1)
     inflation = linearized_mode(gaussian, lambda x: likelihood(y - h.mean(), x * v + R))
-    q = R / (inflation * v + R)
+    q = R / (v + R)  # as in Lanai, the gain is that of the variance before inflation
     posterior = q * h.mean() + (1 - q) * y + np.sqrt(q * inflation) * anomalies(h)
     np.testing.assert_allclose(run.ensemble, ensemble + np.outer(posterior - h, np.cov(ensemble.T)[0] / v), atol=1e-6)
     series = run.inflation.series()
