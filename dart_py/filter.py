@@ -19,6 +19,7 @@ from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.windows import Window
 from dart_py.observer import Observer
 from dart_py.progress import cycles
+from dart_py.random_seq import normals
 
 log = logging.getLogger("dart_py")
 
@@ -97,6 +98,8 @@ class Filter:
             self.ensemble[1:] = self.ensemble[0]
             for members, states in self.layout.whole_rows(self.ensemble, write=True):
                 self.model.perturb(states, members, entries.ens_size, entries.perturbation_amplitude)
+            if drawn := entries.ens_size * self.model.noise_per_perturbation:
+                normals(self.forecaster.stream, drawn)
         has_spread = any((member != self.ensemble[0]).any() for member in self.ensemble[1:])
         if any(self.layout.ranks.collect(has_spread)):
             return
