@@ -7,12 +7,16 @@ from dart_py.namelist import Namelist
 
 
 def add_namelist_arguments(parser: ArgumentParser) -> None:
+    add_model_argument(parser)
+    add_override_argument(parser)
+
+
+def add_model_argument(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--model",
         metavar="NAME_OR_PATH",
         help="a built-in model or a folder with a model_mod.py (default: &dart_py_nml's, else inferred)",
     )
-    add_override_argument(parser)
 
 
 def add_override_argument(parser: ArgumentParser) -> None:

@@ -91,6 +91,11 @@ class Translation:
         derived = [new for new in self.derived if (new.group_name, new.is_override) == (group_name, are_overrides)]
         return [*map(self._as_raw, derived), *(raw for raw in given if not self.takes(group_name, raw))]
 
+    def is_overruled(self, derived: Derived) -> bool:
+        """Whether the file sets the same entry under today's name."""
+        name = derived.group_name
+        return any(raw.name == derived.name and not self.takes(name, raw) for raw in self._written(name))
+
     def check_override(self, raw: RawEntry) -> None:
         for problems in self.problems.values():
             for problem in problems:

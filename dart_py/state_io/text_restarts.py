@@ -61,7 +61,7 @@ def vector_order(model: Model) -> Indices:
 
 
 def read_restart(path: Path, model: Model, needed: int = 1) -> Restart:
-    """The first `needed` members."""
+    """All the members, of which at least the first `needed` are sound."""
     try:
         order = vector_order(model)
         with path.open("rb") as file:
@@ -75,14 +75,14 @@ def read_restart(path: Path, model: Model, needed: int = 1) -> Restart:
     if len(times) < needed:
         cause = f"it holds {len(times)} state{'s' * (len(times) != 1)}, and {needed} are needed."
         raise DartError(f"{cause} Name another file, or lower ens_size.", path)
-    states = np.empty((needed, model.size))
-    states[:, order] = vectors[:needed]
-    if (wrong := ~np.isfinite(states) | (states == MISSING)).any():
-        member, position = np.argwhere(wrong[:, order])[0]
+    states = np.empty_like(vectors)
+    states[:, order] = vectors
+    if (wrong := ~np.isfinite(vectors[:needed]) | (vectors[:needed] == MISSING)).any():
+        member, position = np.argwhere(wrong)[0]
         what = "missing" if vectors[member, position] == MISSING else vectors[member, position]
         cause = f"value {position + 1} of member {member + 1} is {what}."
         raise DartError(f"{cause} Every value of a state must be a number.", path)
-    return Restart(times[:needed], states)
+    return Restart(times, states)
 
 
 def _wrong_size(found: int, size: int) -> DartError:
@@ -183,7 +183,7 @@ def write_restart(path: Path, model: Model, time: int, states: Iterable[Vector],
 def read_inflation_restart(path: Path, model: Model, is_one_number: bool) -> Matrix:
     """Rows for the mean and the sd. Flavor 1 has just those two numbers, as text; the others have two states."""
     if not is_one_number:
-        return read_restart(path, model, 2).states
+        return read_restart(path, model, 2).states[:2]
     numbers = _numbers(path)[1]
     if len(numbers) != 2 or not np.isfinite(numbers).all():
         raise DartError("flavor 1 starts from two numbers, the mean and the sd. Name the file of such a run.", path)

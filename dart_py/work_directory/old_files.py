@@ -10,7 +10,7 @@ from dart_py.arrays import Matrix, Vector
 from dart_py.dart_time import DAY
 from dart_py.ensemble_manager.layout import BATCH_VALUES
 from dart_py.filter import Filter, Recorder
-from dart_py.inflation import StateInflation
+from dart_py.inflation import COPY_NAMES, StateInflation
 from dart_py.moments import mean_and_sd
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.namelist.groups.old_files import OldFilesNml
@@ -20,7 +20,7 @@ from dart_py.perfect_model_obs import TruthRun
 from dart_py.recorders import BatchRecorder
 from dart_py.state_io.old_diagnostics import STAGE_FILES, OldDiagnostics
 from dart_py.state_io.single_file import Copy
-from dart_py.state_io.text_restarts import vector_order, write_restart
+from dart_py.state_io.text_restarts import read_restart, vector_order, write_restart
 from dart_py.work_directory.file_names import state_files
 from dart_py.work_directory.stage_files import StageFiles, stage_copies
 
@@ -47,6 +47,7 @@ class OldStageFiles(StageFiles):
             for column in (PRIOR, POSTERIOR)
             if self.old.inf_output_restart[column] and self._columns[column].has_belief
         }
+        self._inflation_times = {column: self._inflation_time(column) for column in self._inflation_files}
         is_flavor_1 = run.inflation.prior.observation_space is not None
         self._series_files = [namelist.folder / self.old.inf_diag_file_name[PRIOR]] * is_flavor_1
         for path in self.paths():
@@ -107,7 +108,7 @@ class OldStageFiles(StageFiles):
             self._write_gathered(outputs, path, time, mean_and_sd(run.ensemble)[0][None])
         for column, path in self._inflation_files.items():
             if (flavor_1 := self._columns[column].observation_space) is None:
-                self._write_gathered(outputs, path, 0, self._columns[column].field)  # DART never dates it
+                self._write_gathered(outputs, path, self._inflation_times[column], self._columns[column].field)
             elif run.layout.ranks.is_first:
                 outputs.stage(path).write_text("{!r} {!r}\n".format(*flavor_1.belief.tolist()))
         for path in self._series_files if run.layout.ranks.is_first else ():
@@ -115,6 +116,13 @@ class OldStageFiles(StageFiles):
             columns = (series[name].tolist() for name in ("time", "obs_space_inflation_mean", "obs_space_inflation_sd"))
             lines = (f"{t // DAY:12d}{t % DAY:12d} {mean!r} {sd!r}\n" for t, mean, sd in zip(*columns, strict=True))
             outputs.stage(path).write_text("".join(lines))
+
+    def _inflation_time(self, column: int) -> int:
+        """DART never dates the inflation: it keeps the time of the file that it came from."""
+        if set(COPY_NAMES[column]).isdisjoint(self.run.inflation.from_restart()):
+            return 0
+        model = self.run.model
+        return read_restart(model.namelist.folder / self.old.inf_in_file_name[column], model).times[0]
 
     def _write_gathered(self, outputs: Outputs, path: Path, time: int, share: Matrix) -> None:
         states = self._gathered(share)
