@@ -50,10 +50,6 @@ def _input_files(name: str, value_of: Lookup) -> tuple[str, ...]:
     return tuple(f"{name}.{member + 1:04d}" for member in range(value_of("filter_nml.ens_size")))
 
 
-def _stages(output_restart: bool, _: Lookup) -> tuple[str, ...]:
-    return ("preassim", "analysis", *["output"] * output_restart)
-
-
 def _qc_threshold(threshold: float, value_of: Lookup) -> float:
     """Until Kodiak, a QC equal to the threshold was rejected too."""
     return math.ceil(threshold) - 1.0 if value_of("release") <= JAMAICA else threshold
@@ -88,8 +84,8 @@ OLD_ENTRIES: dict[str, dict[str, Old]] = {
     FILTER: {
         "start_from_restart": Old(False, LANAI, f"{FILTER}.perturb_from_single_instance", lambda v, _: not v, FILTER),
         "restart_in_file_name": Old("filter_ics", LANAI, f"{FILTER}.input_state_files", _input_files, FILTER),
-        "output_restart": Old(False, LANAI, f"{FILTER}.stages_to_write", _stages, FILTER),
-        "restart_out_file_name": Old("filter_restart", LANAI, f"{FILTER}.output_state_files", program=FILTER),
+        "output_restart": Old(False, LANAI, f"{FILES}.output_restart", program=FILTER),
+        "restart_out_file_name": Old("filter_restart", LANAI, f"{FILES}.restart_out_file_name", program=FILTER),
         "output_restart_mean": Old(False, LANAI, f"{FILES}.output_restart_mean", program=FILTER),
         "output_inflation": Old(True, LANAI, f"{FILES}.output_inflation", program=FILTER),
         "inf_output_restart": Old((False, False), LANAI, f"{FILES}.inf_output_restart", program=FILTER),
@@ -192,6 +188,7 @@ OLD_ENTRIES: dict[str, dict[str, Old]] = {
 OLD_DEFAULTS: tuple[tuple[int, str, str, Any], ...] = (
     (V10, "", "assim_tools_nml.sort_obs_inc", False),
     (LANAI, FILTER, f"{FILES}.old_filter_files", True),
+    (LANAI, FILTER, f"{FILTER}.stages_to_write", ("preassim", "analysis")),
     (LANAI, FILTER, f"{FILTER}.single_file_out", True),
     (LANAI, TRUTH, f"{FILES}.old_truth_files", True),
     (LANAI, TRUTH, f"{TRUTH}.single_file_in", True),

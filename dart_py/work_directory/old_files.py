@@ -21,7 +21,6 @@ from dart_py.recorders import BatchRecorder
 from dart_py.state_io.old_diagnostics import STAGE_FILES, OldDiagnostics
 from dart_py.state_io.single_file import Copy
 from dart_py.state_io.text_restarts import read_restart, vector_order, write_restart
-from dart_py.work_directory.file_names import state_files
 from dart_py.work_directory.stage_files import StageFiles, stage_copies
 
 INFLATION_COPIES = ["inf_mean", "inf_sd"]
@@ -34,14 +33,20 @@ class OldStageFiles(StageFiles):
     def __init__(self, run: Filter) -> None:
         namelist = run.model.namelist
         self.old, self._columns = namelist[OldFilesNml], (run.inflation.prior, run.inflation.posterior)
+        self._restart = namelist.folder / self.old.restart_out_file_name
         cure = "`dart-py upgrade` gives this folder the files of v11."
+        for name in ("output_state_files", "output_state_file_list"):
+            if getattr(run.entries, name):
+                raise namelist.error(FilterNml, name, f"before v9 it was restart_out_file_name. {cure}")
         if others := [stage for stage in run.entries.stages_to_write if stage not in (*STAGE_FILES, "output")]:
             raise namelist.error(FilterNml, "stages_to_write", f"before v9 there was no '{others[0]}' file. {cure}")
         if not run.entries.single_file_out:
             raise namelist.error(FilterNml, "single_file_out", f"before v9 it was single_restart_file_out. {cure}")
         super().__init__(run)
         vector_order(run.model)
-        self._mean_files = [self._restart_name(".mean")] if self.old.output_restart_mean else []
+        if self.old.output_restart:
+            self.files["output"] = self._files("output")
+        self._mean_files = [Path(f"{self._restart}.mean")] * self.old.output_restart_mean
         self._inflation_files = {
             column: namelist.folder / self.old.inf_out_file_name[column]
             for column in (PRIOR, POSTERIOR)
@@ -56,15 +61,12 @@ class OldStageFiles(StageFiles):
     def paths(self) -> list[Path]:
         return [*super().paths(), *self._mean_files, *self._inflation_files.values(), *self._series_files]
 
-    def _restart_name(self, ending: str) -> Path:
-        return Path(f"{state_files(self.run.model.namelist, FilterNml, 'output', 1)[0]}{ending}")
-
     def _files(self, stage: str) -> list[Path]:
         if stage != "output":
             return [self.run.model.namelist.folder / STAGE_FILES[stage]] if self._copies(stage) else []
         if self.old.single_restart_file_out:
-            return [self._restart_name("")]
-        return [self._restart_name(f".{member + 1:04d}") for member in range(self.run.entries.ens_size)]
+            return [self._restart]
+        return [Path(f"{self._restart}.{member + 1:04d}") for member in range(self.run.entries.ens_size)]
 
     def _copies(self, stage: str) -> list[Copy]:
         today = stage_copies(self.run, stage)

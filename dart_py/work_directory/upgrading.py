@@ -17,6 +17,7 @@ from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.assim_tools import AlgorithmInfoNml, AssimToolsNml, FilterKindNml
 from dart_py.namelist.groups.filter import PRIOR, FilterNml
+from dart_py.namelist.groups.old_files import OldFilesNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.older_releases import FILES, FILTER, TRUTH
 from dart_py.namelist.older_releases_rewriting import rewritten
@@ -30,7 +31,20 @@ from dart_py.work_directory.model_choice import open_model
 
 QCEFF_TABLE = "qceff_table.csv"
 # Fortran's filter and perfect_model_obs stop if one of these is missing, even where they want only its defaults.
-NEEDED_GROUPS = ["algorithm_info_nml", "probit_transform_nml", "quality_control_nml", "state_vector_io_nml", "ensemble_manager_nml", "assim_tools_nml", "cov_cutoff_nml", "reg_factor_nml", "obs_sequence_nml", "obs_kind_nml", "utilities_nml", "mpi_utilities_nml"]
+NEEDED_GROUPS = [
+    "algorithm_info_nml",
+    "probit_transform_nml",
+    "quality_control_nml",
+    "state_vector_io_nml",
+    "ensemble_manager_nml",
+    "assim_tools_nml",
+    "cov_cutoff_nml",
+    "reg_factor_nml",
+    "obs_sequence_nml",
+    "obs_kind_nml",
+    "utilities_nml",
+    "mpi_utilities_nml",
+]
 
 log = logging.getLogger("dart_py")
 
@@ -46,18 +60,16 @@ class Upgrade:
             raise problem
         self.entries, _ = namelist[FilterNml], namelist[AssimToolsNml]
         self._writers: dict[Path, tuple[Callable[[Path], Any], str]] = {}  # how to write each new file, and what it is
-        self._settings = {
-            (derived.group_name, derived.name): derived
-            for derived in translation.derived
-            if derived.group_name != FILES and not translation.is_overruled(derived)
-        }
+        self._settings = {new[:2]: new for new in translation.derived if not translation.is_overruled(new)}
         if TRUTH in translation.old_programs:
             self._convert_truth()
         if FILTER in translation.old_programs:
             self._convert_ensemble()
         self._replace_filter_kind()
         self._keep_what_v11_lacks()
-        self.text = rewritten(namelist, list(self._settings.values()), NEEDED_GROUPS)
+        self.text = rewritten(
+            namelist, [new for new in self._settings.values() if new.group_name != FILES], NEEDED_GROUPS
+        )
 
     @cached_property
     def model(self) -> Model:
@@ -81,8 +93,11 @@ class Upgrade:
             self._convert([self.folder / first], target, 1, {})
 
     def _convert_ensemble(self) -> None:
-        entries = self.entries
-        first, last = ((*names, "")[0] for names in (entries.input_state_files, entries.output_state_files))
+        entries, old = self.entries, self.namelist[OldFilesNml]
+        first, last = (*entries.input_state_files, "")[0], old.restart_out_file_name
+        for name, former in (("stages_to_write", "output_restart"), ("output_state_files", "restart_out_file_name")):
+            self._settings[FILTER, name] = self._settings[FILES, former]._replace(group_name=FILTER, name=name)
+        self._set(FILTER, "stages_to_write", (*entries.stages_to_write, *["output"] * old.output_restart))
         sources = [self.folder / first]
         if len(entries.input_state_files) > 1:  # members beyond ens_size are kept, as they are in a single file
             first = first.removesuffix(".0001")
@@ -134,8 +149,6 @@ class Upgrade:
             log.warning(
                 "Fortran v11 has no inf_flavor 1, so this filter runs in dart-py only. Flavor 3 is the nearest."
             )
-        else:
-            self._settings.pop(("inflation_nml", "lanai_flavor_1"), None)
         if self.entries.async_ != 2:
             self._settings.pop(("external_model_nml", "state_format"), None)
         elif ("external_model_nml", "state_format") in self._settings:

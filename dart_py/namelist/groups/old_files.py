@@ -12,6 +12,8 @@ class OldFilesNml(Group, name="old_files_nml"):
 
     old_filter_files: bool = entry(False, "filter writes Prior_Diag.nc, Posterior_Diag.nc and old restart files.")
     old_truth_files: bool = entry(False, "perfect_model_obs writes True_State.nc and an old restart file.")
+    output_restart: bool = entry(False, "filter writes the last members.")
+    restart_out_file_name: str = entry("filter_restart", "The NAME of their restart file.")
     write_binary_restart_files: bool = entry(True, "Restart files are Fortran records, not text.")
     single_restart_file_out: bool = entry(True, "All members go to one restart file, not to NAME.0001 and so on.")
     output_restart_mean: bool = entry(False, "Write the last mean to NAME.mean.")

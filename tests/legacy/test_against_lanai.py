@@ -1,0 +1,112 @@
+"""Old work directories give the files that Fortran DART v8.4.1 gave, and the same numbers once they are upgraded."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from old_folders import CASES, REFERENCES, make_folder, model_of, results
+
+from dart_py import Experiment
+from dart_py.diagnostics.old_states import read_old_dataset
+from dart_py.namelist import Namelist
+from dart_py.obs_sequence.files import read_obs_seq
+
+MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+
+
+def fortran_results(case):
+    with np.load(REFERENCES) as file:
+        shapes, values = json.loads(str(file["shapes"])), file["values"]
+    parts = np.split(values, np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()]))
+    named = ((*key.split("/"), part.reshape(shape)) for (key, shape), part in zip(shapes.items(), parts, strict=False))
+    return {name: part for owner, name, part in named if owner == case}
+
+
+def run_both(dart_py, folder):
+    for program in ("perfect_model_obs", "filter"):
+        status, _, errors = dart_py(folder, program)
+        assert status == 0, errors
+    return read_obs_seq(folder / "obs_seq.final").copies
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_files_are_those_of_fortran_and_an_upgrade_keeps_the_numbers(case, tmp_path, dart_py):
+    before = run_both(dart_py, make_folder(tmp_path, CASES[case], model_of(case)))
+    ours, theirs = results(tmp_path), fortran_results(case)
+    assert ours.keys() == theirs.keys()
+    # Lanai's normal quantiles, which the rank histogram filter needs, are good to nine digits. Those of v11 are better.
+    tolerance = 1e-7 if "rank_histogram" in case else 1e-11
+    for name, values in theirs.items():
+        np.testing.assert_allclose(ours[name], values, rtol=0, atol=tolerance, err_msg=name)
+
+    assert dart_py(tmp_path, "upgrade")[0] == 0
+    assert Namelist.read(tmp_path / "input.nml").translation is None
+    np.testing.assert_array_equal(run_both(dart_py, tmp_path), before)
+    assert (tmp_path / "preassim.nc").is_file()
+
+
+@pytest.mark.skipif(MPIEXEC is None, reason="there is no mpiexec")
+def test_three_ranks_write_the_same_files(tmp_path, dart_py):
+    settings = f"{CASES['prior_and_posterior']}\n{CASES['file_per_member']}"
+    run_both(dart_py, alone := make_folder(tmp_path / "alone", settings))
+    shutil.copy(alone / "obs_seq.out", together := make_folder(tmp_path / "together", settings))
+    subprocess.run([MPIEXEC, "-n", "3", sys.executable, "-m", "dart_py", "filter"], cwd=together, check=True)
+    expected, found = results(alone), results(together)
+    assert found.keys() == {name for name in expected if not name.startswith(("perfect", "True"))}
+    for name, values in found.items():
+        np.testing.assert_array_equal(values, expected[name], err_msg=name)
+
+
+def test_an_experiment_has_the_states_of_the_old_files(tmp_path, dart_py):
+    make_folder(tmp_path, CASES["prior_and_posterior"] + " num_output_state_members=2")
+    result = Experiment.from_folder(tmp_path).run()
+    run_both(dart_py, tmp_path)
+    prior, truth = read_old_dataset(tmp_path / "Prior_Diag.nc"), read_old_dataset(tmp_path / "True_State.nc")
+    for name in ("state", "state_mean", "state_sd", "state_priorinf_mean", "state_priorinf_sd"):
+        assert prior[name].equals(result.prior[name])
+    assert truth["state"].equals(result.truth["state"])
+
+
+def test_run_makes_the_truth_once_and_says_which_release_it_found(tmp_path, dart_py):
+    status, output, _ = dart_py(make_folder(tmp_path), "run")
+    assert status == 0 and "Making the truth" in output and "RMSE" in output
+    assert (tmp_path / "summary.png").stat().st_size
+    assert (
+        "Lanai (v8) or earlier, because &filter_nml has start_from_restart" in (tmp_path / "dart_log.out").read_text()
+    )
+    assert "obs_kind_definitions" in (tmp_path / "obs_seq.final").read_text()
+    assert "Making the truth" not in dart_py(tmp_path, "run")[1]
+
+
+def test_the_record_of_the_settings_repeats_the_run(tmp_path, dart_py):
+    run_both(dart_py, make_folder(tmp_path, CASES["binary"]))
+    before = results(tmp_path)
+    for path in [*tmp_path.glob("*_Diag.nc"), tmp_path / "filter_restart"]:
+        path.unlink()
+    shutil.copy(tmp_path / "dart_log.nml", tmp_path / "input.nml")
+    assert dart_py(tmp_path, "filter")[0] == 0
+    np.testing.assert_equal(results(tmp_path), before)
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        ("filter.stages_to_write=forecast", "before v9 there was no 'forecast' file"),
+        ("filter.output_state_files=a.nc", "it was restart_out_file_name"),
+        ("filter.restart_out_file_name=obs_seq.final", "two outputs would be written to this file"),
+        ("filter.restart_out_file_name=nowhere/restart", "there is no folder"),
+        ("filter.ens_size=8", "holds 7 states, and 8 are needed"),
+        ("filter.inf_in_file_name=gone", "gone: it cannot be read: No such file or directory, but inf_initial_from"),
+        ("filter.inf_flavor=1,0", "flavor 1 starts from two numbers"),
+    ],
+)
+def test_a_mistake_stops_the_filter_before_it_writes(setting, cause, tmp_path, dart_py):
+    dart_py(make_folder(tmp_path, CASES["from_inflation_restart"]), "perfect_model_obs")
+    status, _, errors = dart_py(tmp_path, "filter", "--set", setting)
+    assert status == 1 and cause in errors
+    assert not (tmp_path / "Prior_Diag.nc").exists()
