@@ -29,7 +29,10 @@ def read_old_dataset(path: Path, has_inflation: bool = True) -> xr.Dataset:
         for name, variable in file.variables.items():
             if variable.dimensions[:2] != ("time", "copy"):
                 continue
-            axes, values = [_TODAY.get(old, (old, old)) for old in variable.dimensions[2:]], np.array(variable, float)
+            axes, values = (
+                [_TODAY.get(old, (old, old)) for old in variable.dimensions[2:]],
+                np.array(variable[:], float),
+            )
             space = [axis for axis, _ in axes]
             dataset.coords.update({axis: file[source][:] for axis, source in axes if source in file.variables})
             if members:

@@ -67,7 +67,8 @@ class Translation:
         self.old_programs = {program for program in (FILTER, TRUTH) if self._has_old_files(program)}
 
         for last, program, key, value in OLD_DEFAULTS:
-            if self.release <= last and (not program or program in self.old_programs):
+            release = min(self.release, LANAI) if program in self.old_programs else self.release
+            if release <= last and (not program or program in self.old_programs):
                 self._derive(key, value)
         for group_name, table in OLD_ENTRIES.items():
             if self._counts(group_name):
@@ -226,7 +227,7 @@ class Translation:
                     Derived(OBS_DIAG, name, value if seconds > 0 else -1, given[-1], OBS_DIAG)
                     for name, value in (("bin_width_days", 0), ("bin_width_seconds", seconds))
                 ]
-        if self.old_programs:  # an old advance_model.csh is handed restart files
+        if FILTER in self.old_programs:  # an old advance_model.csh is handed restart files
             with contextlib.suppress(DartError):
                 is_binary = self._value_of("assim_model_nml.write_binary_restart_files")
                 self._derive("external_model_nml.state_format", "binary" if is_binary else "text")

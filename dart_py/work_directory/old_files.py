@@ -121,7 +121,8 @@ class OldStageFiles(StageFiles):
 
     def _inflation_time(self, column: int) -> int:
         """DART never dates the inflation: it keeps the time of the file that it came from."""
-        if set(COPY_NAMES[column]).isdisjoint(self.run.inflation.from_restart()):
+        is_restarted = set(COPY_NAMES[column]) & set(self.run.inflation.from_restart())
+        if not is_restarted or self._columns[column].observation_space is not None:
             return 0
         model = self.run.model
         return read_restart(model.namelist.folder / self.old.inf_in_file_name[column], model).times[0]

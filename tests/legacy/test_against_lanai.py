@@ -1,22 +1,17 @@
 """Old work directories give the files that Fortran DART v8.4.1 gave, and the same numbers once they are upgraded."""
 
 import json
-import os
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-from old_folders import CASES, REFERENCES, make_folder, model_of, results
+from legacy.old_folders import CASES, REFERENCES, make_folder, model_of, results
+from mpi.test_ranks import mpiexec
 
 from dart_py import Experiment
 from dart_py.diagnostics.old_states import read_old_dataset
 from dart_py.namelist import Namelist
 from dart_py.obs_sequence.files import read_obs_seq
-
-MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
 
 
 def fortran_results(case):
@@ -50,12 +45,12 @@ def test_the_files_are_those_of_fortran_and_an_upgrade_keeps_the_numbers(case, t
     assert (tmp_path / "preassim.nc").is_file()
 
 
-@pytest.mark.skipif(MPIEXEC is None, reason="there is no mpiexec")
 def test_three_ranks_write_the_same_files(tmp_path, dart_py):
     settings = f"{CASES['prior_and_posterior']}\n{CASES['file_per_member']}"
     run_both(dart_py, alone := make_folder(tmp_path / "alone", settings))
     shutil.copy(alone / "obs_seq.out", together := make_folder(tmp_path / "together", settings))
-    subprocess.run([MPIEXEC, "-n", "3", sys.executable, "-m", "dart_py", "filter"], cwd=together, check=True)
+    done = mpiexec(3, "-m", "dart_py", "filter", cwd=together)
+    assert done.returncode == 0, done.stderr
     expected, found = results(alone), results(together)
     assert found.keys() == {name for name in expected if not name.startswith(("perfect", "True"))}
     for name, values in found.items():

@@ -4,7 +4,7 @@ import pickle
 from pathlib import Path
 
 import pytest
-from old_folders import namelist_text
+from legacy.old_folders import namelist_text
 
 from dart_py.errors import DartError
 from dart_py.namelist import Namelist, all_groups

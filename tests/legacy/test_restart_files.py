@@ -5,7 +5,7 @@ import struct
 import netCDF4
 import numpy as np
 import pytest
-from old_folders import make_folder, restart_text
+from legacy.old_folders import make_folder, restart_text
 
 from dart_py.errors import DartError
 from dart_py.model_registry import load_model

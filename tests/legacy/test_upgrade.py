@@ -5,7 +5,7 @@ import re
 import f90nml
 import netCDF4
 import pytest
-from old_folders import MEMBERS, make_folder
+from legacy.old_folders import MEMBERS, make_folder
 
 UNTIDY = """\
 Free text before the groups.
