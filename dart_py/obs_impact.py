@@ -43,6 +43,8 @@ class Impacts:
             if cells[0] in types and cells[1] in quantities:
                 self.factors[types.index(cells[0]), quantities.index(cells[1])] = max(factor, 0.0)
             unknown |= {name: line for name in cells[:2] if name not in known and name not in unknown}
+        if not given:
+            log.warning("%s has no factors, so adjust_obs_impact changes nothing.", path)
         if unknown:  # obs_impact_tool lists every type of a DART build, so this is no error
             name, line = next(iter(unknown.items()))
             others = f" (nor are {len(unknown) - 1} other names)" if len(unknown) > 1 else ""
