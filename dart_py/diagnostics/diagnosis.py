@@ -73,8 +73,8 @@ def measure_balances(result: "Result") -> list[Balance]:
     if result._has_history and result.truth is not None:
         stage = result._required(result.series["stage"].values[0])
         means = {name: stage.get(f"{name}_mean") for name in field_names(stage)}
-        sizes = {name: float(np.abs(mean[0]).max()) for name, mean in means.items() if mean is not None}
-        if balances := list(state_balances(result.series.isel(stage=0), sizes)):
+        states = {name: mean.values[0] for name, mean in means.items() if mean is not None}
+        if balances := list(state_balances(result.series.isel(stage=0), states)):
             return balances
     if not result._has_observations or not result.observations.sizes["observation"]:
         return []

@@ -50,7 +50,7 @@ FILTER_GROUPS = (
 PLOTS = {
     "summary": "In a healthy run the RMSE settles, and the spread is about as large.",
     "evolution": "The prior's RMSE against the observations should match the total spread, which includes their error.",
-    "profile": "The same by height, for up to six types. A bias at some levels points to the model or to the forward operator.",
+    "profile": "The same by height. A bias at some levels points to the model or to the forward operator.",
     "bins": "Flat is right. A U means too little spread, a dome too much, and a slope a bias.",
     "rank_histogram": "The same for the observations, with their errors added to the members.",
     "inflation": "Inflation should settle well within its bounds.",

@@ -9,17 +9,19 @@ import xarray as xr
 from dart_py.dart_time import DAY
 from dart_py.diagnostics.labelled import state_dataset
 from dart_py.diagnostics.scores import field_names
-from dart_py.diagnostics.stored_states import STATISTICS, read_copies, read_dataset
+from dart_py.diagnostics.stored_states import STATISTICS, read_copies, read_dataset, read_old_dataset
 from dart_py.errors import DartError
 from dart_py.inflation.flavors import OBSERVATION_SPACE
 from dart_py.inflation.series import FORMAT_VERSION, VERSION_ATTRIBUTE
 from dart_py.inflation.versions import check_version
 from dart_py.model import Model
 from dart_py.namelist import Namelist
-from dart_py.namelist.groups.filter import PRIOR, STAGES, FilterNml
+from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, STAGES, FilterNml
 from dart_py.namelist.groups.inflation import EnkfNNml, InflationNml, ObsErrorEstimationNml, RelaxationNml
+from dart_py.namelist.groups.old_files import old_files
 from dart_py.namelist.groups.system import UtilitiesNml
 from dart_py.perfect_model_obs import truth_namelist
+from dart_py.state_io import old_diagnostics
 from dart_py.state_io.datasets import open_dataset
 from dart_py.text_files import decode_text
 from dart_py.work_directory.file_names import state_files
@@ -34,7 +36,8 @@ def settings_of_run(folder: Path) -> Namelist:
     if not (folder / "input.nml").is_file():
         single = any((folder / f"{stage}.nc").is_file() for stage in STAGES)
         values = {"stages_to_write": STAGES, "single_file_out": single, "output_state_files": ("filter_output.nc",)}
-        return Namelist({"filter_nml": values}, folder)
+        is_old = not single and (folder / old_diagnostics.PRIOR_DIAG).is_file()
+        return Namelist({"filter_nml": values, "old_files_nml.old_filter_files": is_old}, folder)
     namelist = Namelist.read(folder / "input.nml")
     with contextlib.suppress(DartError):
         path = folder / namelist[UtilitiesNml].nmlfilename
@@ -51,6 +54,8 @@ def settings_of_run(folder: Path) -> Namelist:
 def read_stages(namelist: Namelist) -> dict[str, xr.Dataset]:
     """Those of stages_to_write that are there. Files of other stages are left from other runs."""
     read = _whole_stage if namelist[FilterNml].single_file_out else _stage_of_copies
+    if old_files(namelist).old_filter_files:
+        read = _old_stage
     stages = {stage: read(namelist, stage) for stage in STAGES[1:] if stage in namelist[FilterNml].stages_to_write}
     found = {name: stage for name, stage in stages.items() if stage and stage.sizes["time"] and field_names(stage)}
     return found | ({"inflation": estimates} if (estimates := _estimates(namelist)) else {})
@@ -76,6 +81,14 @@ def _estimates(namelist: Namelist) -> xr.Dataset | None:
 def _whole_stage(namelist: Namelist, stage: str) -> xr.Dataset | None:
     paths = _output_files(namelist, 1) if stage == "output" else [namelist.folder / f"{stage}.nc"]
     return read_dataset(paths[0]) if paths and paths[0].is_file() else None
+
+
+def _old_stage(namelist: Namelist, stage: str) -> xr.Dataset | None:
+    name = old_diagnostics.STAGE_FILES.get(stage)
+    if name is None or not (namelist.folder / name).is_file():
+        return None
+    column, inflation = (PRIOR, "priorinf") if name == old_diagnostics.PRIOR_DIAG else (POSTERIOR, "postinf")
+    return read_old_dataset(namelist.folder / name, inflation if namelist[FilterNml].inf_flavor[column] else None)
 
 
 def _stage_of_copies(namelist: Namelist, stage: str) -> xr.Dataset | None:
@@ -109,14 +122,15 @@ def read_truth(
 ) -> xr.Dataset | None:
     """true_state.nc, or the file at `path`, which for a run of one cycle may be any file of one state."""
     if path is None:
-        path = namelist.folder / TRUE_STATE
+        path = namelist.folder / (old_diagnostics.TRUE_STATE if old_files(namelist).old_filter_files else TRUE_STATE)
         if not path.is_file():
             return None
     elif not path.is_file():
         raise DartError("there is no such file. Name a true_state.nc, or a file of one state.", path)
     with open_dataset(path) as file:
-        is_history = "MemberMetadata" in file.variables or len(file.dimensions.get("time", ())) > 1
-    truth = read_dataset(path) if is_history else read_copies({}, [path])
+        is_old = "CopyMetaData" in file.variables
+        is_history = is_old or "MemberMetadata" in file.variables or len(file.dimensions.get("time", ())) > 1
+    truth = read_old_dataset(path, None) if is_old else read_dataset(path) if is_history else read_copies({}, [path])
     if not is_history and stages and all(stage.sizes["time"] == 1 for stage in stages.values()):
         truth = truth.assign_coords(time=next(iter(stages.values()))["time"].values)
     if any(_differs_in_shape(truth, stage) for stage in stages.values()):

@@ -15,6 +15,7 @@ from xarray.core import indexing
 from dart_py import dart_time
 from dart_py.errors import DartError
 from dart_py.state_io.datasets import open_dataset
+from dart_py.state_io.old_diagnostics import AXES, LABELS, MEMBER_LABEL, TRUTH_LABEL, VECTOR
 
 STATISTICS = ("mean", "sd", "priorinf_mean", "priorinf_sd", "postinf_mean", "postinf_sd")
 BYTES_READ_AT_ONCE = 2**25  # smaller ensembles are simply read
@@ -55,6 +56,33 @@ def read_copies(statistics: dict[str, Path], members: Sequence[Path]) -> xr.Data
         stored = indexing.LazilyIndexedArray(_Members(members, name, shape, is_whole=False))
         variable = xr.Variable(("time", "member", *sizes), stored)
         dataset[name] = variable if 8 * variable.size > BYTES_READ_AT_ONCE else variable.load()
+    return dataset
+
+
+def read_old_dataset(path: Path, inflation: str | None) -> xr.Dataset:
+    """The same from a Prior_Diag.nc or the like, whose inflation is "priorinf", "postinf" or not wanted."""
+    suffixes = {LABELS["mean"]: "mean", LABELS["sd"]: "sd"}
+    if inflation:
+        suffixes |= {LABELS["inf_mean"]: f"{inflation}_mean", LABELS["inf_sd"]: f"{inflation}_sd"}
+    with open_dataset(path) as file:
+        if "CopyMetaData" not in file.variables or "time" not in file.variables:
+            raise DartError("it lacks 'CopyMetaData' or 'time', so filter did not write it. Run filter again.")
+        labels = [row.tobytes().decode(errors="replace").strip(" \0") for row in file["CopyMetaData"][:]]
+        members = [k for k, label in enumerate(labels) if label.startswith((MEMBER_LABEL, TRUTH_LABEL))]
+        dataset = read_grid(file).drop_vars("copy", errors="ignore").assign_coords(time=file["time"][:])
+        for name, variable in file.variables.items():
+            if variable.dimensions[:2] != ("time", "copy"):
+                continue
+            values, space, attributes = _values(variable), variable.dimensions[2:], _attributes(variable)
+            if members:
+                dataset[name] = (("time", "member", *space), values[:, members], attributes)
+            for k in (k for k, label in enumerate(labels) if label in suffixes):
+                dataset[f"{name}_{suffixes[labels[k]]}"] = (("time", *space), values[:, k].copy(), attributes)
+        for today, (old, positions) in AXES.items():
+            if old in dataset.dims and positions in file.variables:
+                dataset = dataset.assign_coords({old: file[positions][:]}).rename(
+                    {old: today.replace(VECTOR, "location")}
+                )
     return dataset
 
 

@@ -13,6 +13,7 @@ SETTLED, END = 0.5, 0.25  # the shares of the run, from its end, on which spread
 FEWEST_CYCLES, FEWEST_OBSERVATIONS = 40, 50
 STRETCHES = 8  # errors persist, so a ratio's uncertainty comes from its scatter over this many stretches of the run
 MEDIAN_OF_NORMAL = 0.6745  # of |z|
+MEMORY = 50  # cycles for which an error may persist
 GROSS = 5.0  # an outlier that is this many typical innovations away says nothing about the ensemble
 ROUNDING = 1e-10
 
@@ -33,20 +34,23 @@ def last(share: float, count: int) -> slice:
     return slice(min(int((1 - share) * count), count - 1), count)
 
 
-def state_balances(series: xr.Dataset, sizes: dict[str, float]) -> Iterator[Balance]:
-    """From one stage's RMSE and spread. `sizes` has each field's magnitude, beside which rounding is no error."""
-    for name, size in sizes.items():
+def state_balances(series: xr.Dataset, fields: dict[str, np.ndarray]) -> Iterator[Balance]:
+    """From one stage's RMSE and spread. `fields` has one state of each, for its size and its magnitude."""
+    for name, state in fields.items():
+        rounding = ROUNDING * np.abs(state).max()
         error, spread = (series[score].sel(field=name).values for score in ("rmse", "spread"))
         known = np.isfinite(error + spread)
         error, spread = error[known], spread[known]
-        if len(error) < FEWEST_CYCLES or spread.max() <= ROUNDING * size:  # a parameter that nobody estimates
+        if len(error) < FEWEST_CYCLES or spread.max() <= rounding:  # a parameter that nobody estimates
             continue
         settled, end = last(SETTLED, len(error)), last(END, len(error))
         mean_error, mean_spread = float(error[settled].mean()), max(float(spread[settled].mean()), 1e-300)
-        if max(mean_error, mean_spread) <= ROUNDING * size:
+        if max(mean_error, mean_spread) <= rounding:
             continue
         ratio = mean_error / mean_spread
         margin = 2 * _standard_error(error[settled] - ratio * spread[settled]) / mean_spread
+        # A few variables can keep one error for a whole short run, and then the stretches agree by chance.
+        margin = max(margin, 2 * ratio * (2 * state.size * len(error[settled]) / MEMORY) ** -0.5)
         final = float(np.median(error[end]) / max(np.median(spread[end]), 1e-300))
         evidence = f"the RMSE of {name} is {mean_error:.3g} and its spread {mean_spread:.3g}"
         yield Balance(name, mean_error, mean_spread, ratio - margin, ratio + margin, final, evidence)

@@ -87,6 +87,13 @@ def test_too_large_a_fixed_inflation(experiment):
     assert names(experiment.run(settings | finding.settings)) == []
 
 
+@pytest.mark.parametrize(("model", "seed"), [("lorenz_63", 4), ("9var", 1), ("9var", 3), ("seir", 2)])
+def test_a_short_run_of_a_small_model_is_not_blamed_for_its_luck(model, seed):
+    result = Experiment(model, cycles=60, seed=seed).run()
+    late = result.scores(spin_up=0.5).sel(stage="prior")
+    assert late["rmse"] < late["spread"] / 1.5 and names(result) == []
+
+
 def test_a_single_analysis_is_judged_by_its_innovations(cam_folder):
     result = Result.read(cam_folder)
     assert names(result) == []

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from netCDF4 import Dataset
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -93,6 +94,18 @@ def test_large_ensembles_are_read_when_they_are_used(circle_folder, cam_folder, 
     os.utime(tmp_path / "copy" / "preassim.nc", (0, 0))
     with pytest.raises(DartError, match="has changed since"):
         result.prior["state"].load()
+
+
+@pytest.mark.parametrize("model", ["lorenz_96", "lorenz_96_2scale"])
+def test_the_files_of_older_releases(make_folder, model):
+    old = [f"--set=old_files_nml.old_{program}_files=.true." for program in ("filter", "truth")]
+    options = ["--cycles=4", "--set=filter_nml.inf_flavor=2,2", "--set=filter_nml.num_output_state_members=3"]
+    folder = make_folder(model, *options, *old)
+    assert (folder / "Prior_Diag.nc").is_file() and not (folder / "true_state.nc").exists()
+    result, today = Result.read(folder), Result.read(make_folder(model, *options))
+    xr.testing.assert_allclose(result.series.drop_vars("inflation"), today.series.drop_vars("inflation"))
+    assert result.series["inflation"].notnull().all()
+    xr.testing.assert_allclose(result.prior, today.prior[list(result.prior)])
 
 
 def test_the_settings_are_those_of_the_run(make_folder):
