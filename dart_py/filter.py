@@ -3,6 +3,7 @@
 import logging
 from collections import ChainMap, defaultdict
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -60,6 +61,10 @@ class Filter:
         """What one cycle leaves to the next besides the time, the ensemble and the observer's results."""
         parts = self.forecaster.memory(), self.inflation.memory(), self.analysis.memory()
         return Memory(*(dict(ChainMap(*kind)) for kind in zip(*parts, strict=True)))
+
+    def paths(self) -> list[Path]:
+        """Of the diagnostics that the inflation and the analysis write themselves."""
+        return [*self.inflation.paths(), *self.analysis.paths()]
 
     def cycle(self, window: Window) -> None:
         ensemble, inflation = self.ensemble, self.inflation

@@ -1,5 +1,7 @@
 """EnKF-N in the serial filter's place. Every rank solves the same small problem, then transforms its own variables."""
 
+from pathlib import Path
+
 import numpy as np
 
 from dart_py.arrays import Ensemble, Memory
@@ -35,6 +37,9 @@ class FiniteSizeAnalysis:
 
     def memory(self) -> Memory:
         return Memory({}, {})
+
+    def paths(self) -> list[Path]:
+        return []
 
     def write_files(self, outputs: Outputs) -> None:
         """Its one diagnostic is among the inflation's series."""

@@ -7,7 +7,7 @@ import numpy as np
 from dart_py.adaptive_inflate.bayesian import MEAN, RULE, SD, update_uniform
 from dart_py.adaptive_inflate.multiplicative import add_variance, damp, scale_anomalies
 from dart_py.adaptive_inflate.observation_space import ObservationSpaceInflation
-from dart_py.arrays import Ensemble, Matrix, Table
+from dart_py.arrays import Ensemble, Indices, Matrix, Table
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.model import Model
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
@@ -66,26 +66,33 @@ class StateInflation:
 
     def apply(self, ensemble: Ensemble) -> None:
         if self._space is not None:
-            with self._space(ensemble, self.groups):
-                self._widen(ensemble)
+            with self._space(ensemble, self.groups) as constants:
+                self._widen(ensemble, constants)
         elif self.is_multiplicative:
             self._widen(ensemble)
 
-    def _widen(self, ensemble: Ensemble) -> None:
+    def _widen(self, ensemble: Ensemble, constants: list[Indices] | None = None) -> None:
         if self.stream is None:
             scale_anomalies(ensemble, np.sqrt(self.mean), self.groups)
         else:
-            self._add_noise(ensemble, self.stream)
+            self._add_noise(ensemble, self.stream, constants)
 
-    def _add_noise(self, ensemble: Ensemble, stream: Matrix) -> None:
-        """Every rank draws the noise of all variables, so that it falls as it would on one."""
-        inflated, own = np.flatnonzero(self.layout.everywhere(self.mean) > 1.0), self.layout.variables
-        for members in np.split(ensemble, self.groups):
+    def _add_noise(self, ensemble: Ensemble, stream: Matrix, constants: list[Indices] | None) -> None:
+        """Every rank draws the noise of all variables, so that it falls as it would on one.
+
+        As in DART, none is drawn for a group's `constants`, which have no spread and so no probit space.
+        """
+        own = self.layout.variables
+        for group, members in enumerate(np.split(ensemble, self.groups)):
+            factors = self.mean.copy()
+            if constants is not None:
+                factors[constants[group]] = 1.0
+            inflated = np.flatnonzero(self.layout.everywhere(factors) > 1.0)
             for start in range(0, len(inflated), NOISE_CHUNK):
                 chunk = inflated[start : start + NOISE_CHUNK]
                 noise = normals(stream, len(chunk) * len(members)).reshape(len(chunk), -1)
                 first, stop = np.searchsorted(own, [chunk[0], chunk[-1] + 1])
-                mine = first + np.flatnonzero(self.mean[first:stop] > 1.0)
+                mine = first + np.flatnonzero(factors[first:stop] > 1.0)
                 add_variance(members, mine, self.mean, noise[np.searchsorted(chunk, own[mine])])
 
     def adapt_uniformly(self, estimates: Estimates) -> None:

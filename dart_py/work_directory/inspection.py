@@ -140,7 +140,7 @@ class Inspection:
         elif run := self._try(prepare_filter, model, Ranks()):
             self._try(_build_operators, run.observer.schedule)
             if stage_files := self._try(StageFiles, run):
-                paths = [self.folder / entries.obs_sequence_out_name, *stage_files.paths(), *run.inflation.paths()]
+                paths = [self.folder / entries.obs_sequence_out_name, *stage_files.paths(), *run.paths()]
                 self._check_outputs(paths)
 
     def _check_outputs(self, paths: list[Path]) -> None:

@@ -97,6 +97,11 @@ CASES = {
     "histogram_eakf": Case(row("EAKF", HISTOGRAM), {"quality_control.outlier_threshold": 1.0}),
     "histogram_two_bounds": Case(row(RHF, HISTOGRAM, 0, 1), BOTH, **FRACTIONS),
     "tracer": Case(tracer_rows(RHF, lower=0), BOTH | analysis(output_localization_diagnostics=True), **TRACERS),
+    "tracer_random_inflation": Case(
+        tracer_rows(RHF, lower=0),
+        {"filter": {"inf_initial": (1.2, 1.0), "inf_deterministic": (False, True)}},
+        **TRACERS,
+    ),
     "negative_tracer": Case(tracer_rows(RHF, upper=0), BOTH | {"model.positive_tracer": False}, **TRACERS),
     "gamma": Case(row("GAMMA_FILTER", "GAMMA_DISTRIBUTION", 0), BOTH, **POSITIVE),
     "gamma_narrow": Case(row("GAMMA_FILTER", "GAMMA_DISTRIBUTION", 0), BOTH, cycles=1, values="large"),
