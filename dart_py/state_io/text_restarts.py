@@ -121,8 +121,10 @@ def _read_records(path: Path, form: str, size: int) -> tuple[list[int], Matrix]:
 
 def _read_text(path: Path, size: int) -> tuple[list[int], Matrix]:
     words, numbers = _numbers(path)
+    if not words:
+        raise DartError("it is empty. Give a file that holds a state.")
     times = []
-    for start in range(0, max(len(words), 1), size + 2):
+    for start in range(0, len(words), size + 2):
         if not _is_time(words, start):
             if not start:
                 cause = "it is neither netCDF nor a restart file, which begins with whole seconds and days."

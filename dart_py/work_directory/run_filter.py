@@ -105,6 +105,7 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
         _log_plan(run)
 
         inputs = [folder / entries.obs_sequence_in_name, *input_files(run.model)]
+        inputs += [folder / name for name in old_files(namelist).inf_in_file_name]
         inputs.append(folder / namelist[InflationNml].series_in_name)
         with Outputs(folder, "filter", ranks, inputs) as outputs:
             stage_files.attach(outputs)
@@ -130,7 +131,11 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
 
 def _updates_in_place(namelist: Namelist) -> bool:
     try:
-        first_in, first_out = (state_files(namelist, FilterNml, side, 1)[0] for side in ("input", "output"))
+        first_in, old = state_files(namelist, FilterNml, "input", 1)[0], old_files(namelist)
+        if old.old_filter_files:
+            first_out = namelist.folder / (old.restart_out_file_name + ".0001" * (not old.single_restart_file_out))
+        else:
+            first_out = state_files(namelist, FilterNml, "output", 1)[0]
     except DartError:
         return False
     return real_path(first_in) == real_path(first_out)

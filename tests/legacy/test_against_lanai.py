@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from mpi.test_ranks import mpiexec
 
 from dart_py import Experiment
 from dart_py.diagnostics.old_states import read_old_dataset
+from dart_py.filter import Filter
 from dart_py.namelist import Namelist
 from dart_py.obs_sequence.files import read_obs_seq
 
@@ -86,6 +88,27 @@ def test_the_record_of_the_settings_repeats_the_run(tmp_path, dart_py):
     shutil.copy(tmp_path / "dart_log.nml", tmp_path / "input.nml")
     assert dart_py(tmp_path, "filter")[0] == 0
     np.testing.assert_equal(results(tmp_path), before)
+
+
+def test_an_interrupted_run_resumes_to_the_same_files(tmp_path, dart_py, monkeypatch):
+    run_both(dart_py, unbroken := make_folder(tmp_path / "unbroken", CASES["prior_and_posterior"]))
+    dart_py(broken := make_folder(tmp_path / "broken", CASES["prior_and_posterior"]), "perfect_model_obs")
+    cycle = Filter.cycle
+
+    def interrupted(run, window):
+        if window.cycle == 2:
+            signal.raise_signal(signal.SIGINT)
+        cycle(run, window)
+
+    monkeypatch.setattr(Filter, "cycle", interrupted)
+    assert dart_py(broken, "filter")[0] != 0 and not (broken / "Prior_Diag.nc").exists()
+    assert "Resuming after cycle 3" in dart_py(broken, "filter", "--resume")[1]
+    np.testing.assert_equal(results(broken), results(unbroken))
+
+
+def test_members_that_are_updated_in_place_are_not_resumed_twice(tmp_path, dart_py):
+    run_both(dart_py, make_folder(tmp_path, "filter restart_out_file_name='filter_ics'"))
+    assert "updated in place" in dart_py(tmp_path, "filter", "--resume")[2]
 
 
 @pytest.mark.parametrize(

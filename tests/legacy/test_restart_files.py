@@ -66,7 +66,7 @@ def test_every_form_gives_the_same_states(data, tmp_path):
         (TEXT.replace("8.0", "-888888.0"), 4, "value 3 of member 2 is missing"),
         (TEXT.replace("8.0", "********"), 4, "ics:9: expected a number"),
         (restart_text(STATES[:1]), 4, "holds 1 state, and 2 are needed"),
-        ("", 4, "neither netCDF nor a restart file"),
+        ("", 4, "it is empty"),
         ("1.5\n2.5\n", 4, "neither netCDF nor a restart file"),
         (records(), 6, "has 4 values, but the model has 6"),
         (records(states=np.sqrt(np.arange(80.0)).reshape(2, 40)), 80, "has 40 values, but the model has 80"),
