@@ -9,8 +9,7 @@ import pytest
 from legacy.old_folders import CASES, REFERENCES, make_folder, model_of, results
 from mpi.test_ranks import mpiexec
 
-from dart_py import Experiment
-from dart_py.diagnostics.old_states import read_old_dataset
+from dart_py import Experiment, Result
 from dart_py.filter import Filter
 from dart_py.namelist import Namelist
 from dart_py.obs_sequence.files import read_obs_seq
@@ -63,10 +62,10 @@ def test_an_experiment_has_the_states_of_the_old_files(tmp_path, dart_py):
     make_folder(tmp_path, CASES["prior_and_posterior"] + " num_output_state_members=2")
     result = Experiment.from_folder(tmp_path).run()
     run_both(dart_py, tmp_path)
-    prior, truth = read_old_dataset(tmp_path / "Prior_Diag.nc"), read_old_dataset(tmp_path / "True_State.nc")
+    stored = Result.read(tmp_path)
     for name in ("state", "state_mean", "state_sd", "state_priorinf_mean", "state_priorinf_sd"):
-        assert prior[name].equals(result.prior[name])
-    assert truth["state"].equals(result.truth["state"])
+        np.testing.assert_array_equal(stored.prior[name], result.prior[name])
+    np.testing.assert_array_equal(stored.truth["state"], result.truth["state"])
 
 
 def test_run_makes_the_truth_once_and_says_which_release_it_found(tmp_path, dart_py):
