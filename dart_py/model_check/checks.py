@@ -21,8 +21,8 @@ from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.networks import TYPE_NAME
 from dart_py.outputs import Outputs
+from dart_py.state_io.any_format import read_state, read_time
 from dart_py.state_io.member_files import write_member_file
-from dart_py.state_io.reading import read_state, read_time
 from dart_py.state_io.single_file import SingleFile
 from dart_py.work_directory.inputs import input_files
 

@@ -12,9 +12,9 @@ from dart_py.model import Model
 from dart_py.model_check.findings import Doubt, Skipped
 from dart_py.namelist.groups.model_mod_check import VERTICAL_NAMES, ModelModCheckNml
 from dart_py.outputs import Outputs
+from dart_py.state_io.any_format import read_members, read_state, read_time
 from dart_py.state_io.datasets import write_dataset
 from dart_py.state_io.member_files import write_member_file
-from dart_py.state_io.reading import read_members, read_state, read_time
 from dart_py.state_io.single_file import SingleFile
 
 GRID_FILE = "check_me_interptest.nc"

@@ -28,7 +28,7 @@ from dart_py.namelist.groups.system import DartPyNml
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.obs_sequence.windows import Windows
 from dart_py.perfect_model_obs import truth_namelist
-from dart_py.state_io.reading import read_state
+from dart_py.state_io.any_format import read_state
 from dart_py.work_directory.file_names import state_files
 from dart_py.work_directory.inputs import start_time
 from dart_py.work_directory.model_choice import open_model

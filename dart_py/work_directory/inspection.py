@@ -21,15 +21,14 @@ from dart_py.observer import Observer
 from dart_py.outputs import check_writable
 from dart_py.perfect_model_obs import truth_namelist
 from dart_py.schedule import Schedule
+from dart_py.state_io.any_format import check_members, read_members, read_state
 from dart_py.state_io.member_files import check_member_file
-from dart_py.state_io.reading import check_members, read_members, read_state
 from dart_py.work_directory.checkpoint import has_checkpoint
 from dart_py.work_directory.file_names import check_distinct, state_files
 from dart_py.work_directory.inputs import input_files
 from dart_py.work_directory.model_choice import choose_model, open_model
-from dart_py.work_directory.run_filter import prepare_filter
+from dart_py.work_directory.run_filter import prepare_filter, stage_files_of
 from dart_py.work_directory.run_truth import prepare_truth
-from dart_py.work_directory.stage_files import StageFiles
 
 T = TypeVar("T")
 
@@ -43,6 +42,7 @@ class Inspection:
         self.namelist, self.folder = namelist, namelist.folder
         self.problems: list[DartError] = []
         self.notes: list[str] = []
+        namelist.log_release()
         self._check_leftovers()
         model_class = self._try(choose_model, namelist, model_name)
         self._check_groups([model_class.Settings, *model_class.groups] if model_class else [])
@@ -139,7 +139,7 @@ class Inspection:
             self._try(lambda: Observer(sequence, model, Layout(Ranks(), model.locations), start))
         elif run := self._try(prepare_filter, model, Ranks()):
             self._try(_build_operators, run.observer.schedule)
-            if stage_files := self._try(StageFiles, run):
+            if stage_files := self._try(stage_files_of, run):
                 paths = [self.folder / entries.obs_sequence_out_name, *stage_files.paths(), *run.paths()]
                 self._check_outputs(paths)
 

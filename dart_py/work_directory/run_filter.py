@@ -93,7 +93,7 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
         check_writable(final_path := folder / entries.obs_sequence_out_name)
         run = prepare_filter(open_model(namelist, model_name), ranks)
         stage_files = stage_files_of(run)
-        check_distinct(paths := [final_path, *stage_files.paths(), *run.inflation.paths()])
+        check_distinct(paths := [final_path, *stage_files.paths(), *run.paths()])
         resume = ranks.from_first(lambda: _can_resume(namelist, resume))
         saves = namelist[CheckpointNml].write_checkpoints and len(run.windows) > 1
         checkpoint = Checkpoint(run) if saves or resume else None

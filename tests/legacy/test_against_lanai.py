@@ -127,3 +127,9 @@ def test_a_mistake_stops_the_filter_before_it_writes(setting, cause, tmp_path, d
     status, _, errors = dart_py(tmp_path, "filter", "--set", setting)
     assert status == 1 and cause in errors
     assert not (tmp_path / "Prior_Diag.nc").exists()
+
+
+def test_check_knows_the_old_files(tmp_path, dart_py):
+    run_both(dart_py, make_folder(tmp_path, CASES["prior_and_posterior"]))
+    assert "No problems found" in dart_py(tmp_path, "check")[1]
+    assert "no folder" in dart_py(tmp_path, "check", "--set", "filter.inf_out_file_name=nowhere/a")[1]
