@@ -74,8 +74,6 @@ class Namelist:
                 raise problems[0]
             for line, doubt in doubts(group.group_name, self.raw_groups, self.text):
                 log.warning("%s:%d: %s", self.path, line, doubt)
-            for warning in self.translation.warnings[group.group_name] if self.translation else ():
-                log.warning("%s", warning)
             self._asked[group] = instance
         return cast(G, self._asked[group])
 

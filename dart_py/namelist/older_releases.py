@@ -26,7 +26,7 @@ Lookup = Callable[[str], Any]  # the value of "group.entry", given or by default
 
 
 class Old(NamedTuple):
-    """An entry with neither `becomes`, `part_of`, `refused` nor `warning` has no bearing on results."""
+    """An entry with neither `becomes`, `part_of` nor `refused` has no bearing on results."""
 
     default: Any  # which also gives the type
     last: int  # the last release that has it
@@ -35,7 +35,6 @@ class Old(NamedTuple):
     program: str = ""  # FILTER or TRUTH, if it belongs to that program's old files. Then its default counts too.
     part_of: str = ""  # the old entry whose `by` takes this one into account
     refused: str = ""  # why only the default is accepted
-    warning: str = ""  # what is done in place of any other value
 
 
 def _filter_kind(kind: int, _: Lookup) -> str:
@@ -78,7 +77,7 @@ def _prior(becomes: str, default: Any, of_flavor_1: str = "") -> Old:
 
 _UNNAMED = ("not_initialized",) * 2
 _OBS_COPIES = "obs_seq.final always has the mean and the spread"
-_BY_DART_QC = "as in v11, obs_diag goes by the filter's QC alone. Set {} for filter"
+_BY_DART_QC = "as in v11, obs_diag goes by the filter's QC alone, so set {} for filter"
 
 OLD_ENTRIES: dict[str, dict[str, Old]] = {
     FILTER: {
@@ -168,9 +167,9 @@ OLD_ENTRIES: dict[str, dict[str, Old]] = {
     "obs_diag_nml": {
         "iskip_days": Old(0, KODIAK, "obs_diag_nml.init_skip_days"),
         "obs_select": Old(1, KODIAK, refused="every type is described; obs_sequence_tool can choose among them"),
-        "rat_cri": Old(5000.0, V9, warning=_BY_DART_QC.format("outlier_threshold")),
-        "input_qc_threshold": Old(3.0, V9, warning=_BY_DART_QC.format("input_qc_threshold")),
-        "qc_threshold": Old(4.0, FIRST_MPI, warning=_BY_DART_QC.format("input_qc_threshold")),
+        "rat_cri": Old(5000.0, V9, refused=_BY_DART_QC.format("outlier_threshold")),
+        "input_qc_threshold": Old(3.0, V9, refused=_BY_DART_QC.format("input_qc_threshold")),
+        "qc_threshold": Old(4.0, FIRST_MPI, refused=_BY_DART_QC.format("input_qc_threshold")),
         "print_obs_locations": Old(False, V9, refused="obs_seq_to_netcdf writes them"),
         "debug": Old(0, V9),
     },

@@ -60,7 +60,6 @@ class Translation:
         self.path, self.groups = path, {group.name: group for group in reversed(groups)}
         self.overrides = [(full_group_name(name), raw) for name, raw in overrides]
         self.problems: dict[str, list[DartError]] = defaultdict(list)  # by today's group
-        self.warnings: dict[str, list[DartError]] = defaultdict(list)
         self.derived: list[Derived] = []
         self._replaced: list[RawEntry] = []  # assignments under today's names that meant something else
         self.release, self.reason = self._recognize()
@@ -181,8 +180,6 @@ class Translation:
             return
         except DartError:  # another entry's mistake, which that entry reports
             return
-        if old.warning and value != old.default:
-            self.warnings[host].append(entry.error(f"it is not applied: {old.warning}.", source))
         for key in old.becomes.split() if new_value is not None else ():
             self._derive(key, new_value, source, group_name)
 

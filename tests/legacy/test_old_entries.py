@@ -139,8 +139,9 @@ def test_a_later_error_names_the_old_entry():
 
 
 @pytest.mark.parametrize(("seconds", "width"), [(0, (-1, -1)), (7200, (0, 7200))])
-def test_the_obs_diag_of_kodiak(seconds, width, caplog):
-    entries = parsed(LANAI, f"obs_diag iskip_days=2 rat_cri=4 bin_width_seconds={seconds}")[ObsDiagNml]
+def test_the_obs_diag_of_kodiak(seconds, width):
+    entries = parsed(LANAI, f"obs_diag iskip_days=2 bin_width_seconds={seconds}")[ObsDiagNml]
     assert (entries.bin_width_days, entries.bin_width_seconds) == width
     assert (entries.init_skip_days, entries.obs_sequence_name) == (2, ("obs_seq.final",))
-    assert "input.nml:7: &obs_diag_nml rat_cri: it is not applied" in caplog.text
+    with pytest.raises(DartError, match=r"input.nml:7: &obs_diag_nml rat_cri.*outlier_threshold"):
+        parsed(LANAI, "obs_diag rat_cri=4")[ObsDiagNml]
