@@ -1,0 +1,1 @@
+"""The tutorial: its `lessons`, their `notebooks`, and what they import from `one_step` and `display`."""
