@@ -143,5 +143,5 @@ def test_the_obs_diag_of_kodiak(seconds, width):
     entries = parsed(LANAI, f"obs_diag iskip_days=2 bin_width_seconds={seconds}")[ObsDiagNml]
     assert (entries.bin_width_days, entries.bin_width_seconds) == width
     assert (entries.init_skip_days, entries.obs_sequence_name) == (2, ("obs_seq.final",))
-    with pytest.raises(DartError, match=r"input.nml:7: &obs_diag_nml rat_cri.*outlier_threshold"):
+    with pytest.raises(DartError, match=r"input.nml:6: &obs_diag_nml rat_cri.*outlier_threshold"):
         parsed(LANAI, "obs_diag rat_cri=4")[ObsDiagNml]
