@@ -3,7 +3,7 @@
 import numpy as np
 
 from dart_py import Experiment
-from dart_py.sweeps.plots import draw_history, draw_lines, panels
+from dart_py.sweeps.plots import draw_history, draw_lines, one_legend, panels
 from dart_py.sweeps.reproduction import Report
 
 from ._anderson_2007 import inflation, sites
@@ -44,8 +44,7 @@ def reproduce(report: Report) -> None:
     for axes, (count, score) in zip(figure.axes, ((n, score) for n in NETWORKS for score in SCORES), strict=True):
         draw_lines(axes, result, score, "forcing", "flavor", fixed={"sites": count}, keep_diverged=True)
         axes.set_title(f"{count} sites", fontsize="medium")
-        axes.legend().remove()
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=7, fontsize="small")
+    one_legend(figure)
     report.figure("model_error", figure)
 
     figure = panels(size=(7, 3.2))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dart_py.sweeps.measures import Finish, inflation_scores, time_mean_maps
-from dart_py.sweeps.plots import panels
+from dart_py.sweeps.plots import one_legend, panels
 from dart_py.sweeps.reproduction import Report
 from dart_py.sweeps.results import SweepResult
 from dart_py.sweeps.trial import Trial
@@ -76,7 +76,7 @@ def draw_figures(report: Report, detail: SweepResult) -> None:
                 axes.plot(np.arange(1, 41), values, style, color=colour, lw=1, label=f"{side} {name}")
         axes.set(title=method, xlabel="variable", ylabel="root of time-mean square")
         axes.label_outer()
-    by_variable.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    one_legend(by_variable)
     report.figure("figure3", by_variable)
 
     in_time = panels(2, 1, size=(8.4, 2.5), sharex=True)

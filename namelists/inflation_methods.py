@@ -6,7 +6,7 @@ observation updates: they have the tutorial's sd of 0.05 and no damping.
 """
 
 from dart_py import Experiment
-from dart_py.sweeps.plots import draw_lines, panels
+from dart_py.sweeps.plots import draw_lines, one_legend, panels
 from dart_py.sweeps.reproduction import Report
 
 from ._anderson_2007 import inflation
@@ -51,4 +51,5 @@ def reproduce(report: Report) -> None:
         draw_lines(axes, tuned, "prior_rmse", "weight", "regime")
         axes.set(title=name, xlabel=entry)
         axes.label_outer()
+    one_legend(figure)
     report.figure("tuning", figure)

@@ -30,6 +30,16 @@ def panels(rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (4.6,
     return figure
 
 
+def one_legend(figure: Figure) -> None:
+    """Replace the panels' legends with one below them all."""
+    entries = {}
+    for axes in figure.axes:
+        entries.update({label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)})
+        if legend := axes.get_legend():
+            legend.remove()
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries), fontsize="small")
+
+
 def in_words(score: str) -> str:
     return score.replace("_", " ").replace("rmse", "RMSE")
 

@@ -49,6 +49,7 @@ class Report:
         self.folder, self.quick, self._restart, self._workers = folder, quick, restart, workers
         self._rows: list[dict[str, Any]] = []
         self._tables: list[str] = []
+        self._values: list[str] = []
         self._claims: list[str] = []
         self._figures: list[str] = []
         self._runs, self._cpu_seconds = 0, 0.0
@@ -86,7 +87,7 @@ class Report:
         """Put a number of any other origin there."""
         self._add_row({}, name, measured, interval, published, OK)
         paper = f" (published: {published:g})" if np.isfinite(published) else ""
-        self._tables.append(f"{name}: {with_interval(measured, interval)}{paper}")
+        self._values.append(f"{name}: {with_interval(measured, interval)}{paper}")
 
     def _add_row(
         self, where: Mapping[str, Any], score: str, mean: float, half: float, paper: float, status: str
@@ -110,7 +111,8 @@ class Report:
         caution = "A --quick run is too short to confirm or refute anything." * self.quick
         files = ", ".join(["scores.csv", "summary.txt", *self._figures])
         cost = f"{self._runs} runs took {self._cpu_seconds:.0f} s of CPU. Intervals are 95%. Files: {files}."
-        summary = "\n\n".join(filter(None, [title, caution, *self._tables, "\n".join(self._claims), cost]))
+        parts = [title, caution, *self._tables, "\n".join(self._values), "\n".join(self._claims), cost]
+        summary = "\n\n".join(filter(None, parts))
         if is_leader():
             last = ["score", "published", "measured", "low", "high", "status"]
             columns = [*dict.fromkeys(name for row in self._rows for name in row if name not in last), *last]
