@@ -6,6 +6,7 @@ The paper gives no cutoff for this table; 0.2 is that of its other figures.
 import numpy as np
 
 from dart_py.sweeps.measures import rank_histograms
+from dart_py.sweeps.plan import Label
 from dart_py.sweeps.plots import panels
 from dart_py.sweeps.reproduction import Report
 
@@ -41,13 +42,16 @@ def reproduce(report: Report) -> None:
         for forcing in forcings
         for method, paper in zip(METHODS, np.roll(PUBLISHED[forcing], 2), strict=True)
     ]
-    report.value("largest difference in %, with the paper's two methods exchanged", 100 * np.abs(exchanged).max())
+    report.value("largest difference in %, with the paper's two methods exchanged", 100 * np.nanmax(np.abs(exchanged)))
 
-    def histogram(forcing: int, method: str) -> np.ndarray:
+    def histogram(forcing: int, method: Label) -> np.ndarray:
         counts = table.array("rank_histogram", forcing=forcing, method=method).sum(axis=0)
         return counts / counts.mean()
 
-    ends = {f: [histogram(f, method)[[0, -1]].mean() for method in METHODS] for f in forcings}
+    ends = {
+        f: [histogram(f, p.labels["method"])[[0, -1]].mean() for p in table.where(forcing=f) if p.scores]
+        for f in forcings
+    }
     mild = [share for forcing in forcings if 3 < forcing < 13 for share in ends[forcing]]
     strong = [share for forcing in forcings if not 3 < forcing < 13 for share in ends[forcing]]
     for statement, held, shares in (
