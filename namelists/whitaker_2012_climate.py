@@ -1,5 +1,6 @@
 """Whitaker and Hamill 2012, Figs. 1, 2 and 11: the two-level model's climate, spectra and doubling time."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ._atmospheres import Estimate, all_of, claim, draw_maps
 from ._two_level import SetUp
 from ._whitaker_2012 import set_up
 
-BACKSCATTER = 1500.0
+BACKSCATTER, FORCED_DAYS = 1500.0, 60
 DOUBLING_DAYS, DOUBLING_MARGIN = 2.4, 0.3
 MIDLATITUDES = 25, 65  # degrees
 SMALL_ERROR = 0.1  # of the nature run's jet
@@ -34,19 +35,22 @@ def reproduce(report: Report) -> None:
     setting = set_up(report)
     size, truth = setting.size, setting.nature_run()
     coarse = setting.model.with_settings(equator_wind_limit=max(size.equator_wind_limit, 0.0))
-    name = f"T{size.truncation}"
-    runs = {
-        name: nature.nature_run(coarse, size.nature_run_days),
-        f"T{size.truth_truncation}": truth,
-        f"{name} with backscatter": nature.nature_run(
-            coarse.with_settings(backscatter=BACKSCATTER), size.nature_run_days
-        ),
+    plain, true = (
+        np.array_split(run.spectra[size.spin_up + 1 :], BATCHES)
+        for run in (nature.nature_run(coarse, size.nature_run_days), truth)
+    )
+    forced = _with_backscatter(coarse, np.array([batch[0] for batch in plain]), report.choose(FORCED_DAYS, quick=3))
+    climates = {
+        f"T{size.truncation}": _climate(coarse, plain),
+        f"T{size.truth_truncation}": _climate(truth.model, true),
+        f"T{size.truncation} with backscatter": _climate(coarse, forced),
     }
-    climates = {name: _climate(run, size.spin_up) for name, run in runs.items()}
+    report.value("restarts of the nature run", len(truth.restarts))
     for name, climate in climates.items():
         report.value(f"{name}: upper jet, m/s", *Estimate.of(_both_hemispheres(climate.u[:, 1]).max(axis=1)))
         report.value(f"{name}: kinetic energy, m²/s²", *Estimate.of(climate.spectrum.sum(axis=1)))
-        report.value(f"{name}: restarts from superrotation", len(runs[name].restarts))
+        equator = _both_hemispheres(climate.u[:, 1])[:, len(climate.lat) // 2]
+        report.value(f"{name}: upper wind on the equator, m/s", *Estimate.of(equator))
     report.figure("zonal_means", _zonal_means(climates))
     report.figure("spectra", _spectra(climates))
     report.figure("sites", _sites(setting, truth))
@@ -60,14 +64,22 @@ def reproduce(report: Report) -> None:
     _compare(report, *climates.values())
 
 
-def _climate(run: nature.NatureRun, spin_up: int) -> Climate:
+def _with_backscatter(model: Any, spectra: Matrix, days: int) -> Matrix:
+    """The last two thirds of a short run from each state. A long run with backscatter superrotates."""
+    model, history = model.with_settings(backscatter=BACKSCATTER), [spectra]
+    for half_day in range(2 * days):
+        history.append(nature.half_day_later(model, history[-1], half_day))
+    return np.stack(history[-4 * days // 3 :], axis=1)
+
+
+def _climate(model: Any, batches: Iterable[Matrix]) -> Climate:
     u, theta, spectrum = [], [], []
-    for half_days in np.array_split(np.arange(spin_up + 1, len(run)), BATCHES):
-        states = run.states(half_days)
-        means = diagnostics.zonal_means(run.model, states)
+    for spectra in batches:
+        states = model.core.to_states(np.array(spectra))
+        means = diagnostics.zonal_means(model, states)
         u.append(means["u"])
         theta.append(means["theta"])
-        spectrum.append(diagnostics.kinetic_energy_spectrum(run.model, states))
+        spectrum.append(diagnostics.kinetic_energy_spectrum(model, states))
     return Climate(means["lat"], np.array(u), np.array(theta), np.array(spectrum))
 
 

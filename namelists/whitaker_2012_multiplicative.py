@@ -20,7 +20,7 @@ VALUES = {
         "constant": (1.04, 1.06, 1.08, 1.1, 1.12, 1.14, 1.16, 1.18, 1.2, 1.25),
         "adaptive": (0.2, 0.6, 1.0),
     },
-    RECORDED: {"rtps": (0.95,), "rtpp": (0.755, 0.9), "constant": (1.1,), "adaptive": (0.6,)},
+    RECORDED: {"rtps": (0.8, 0.95), "rtpp": (0.65, 0.755, 0.9), "constant": (1.1, 1.13, 1.2), "adaptive": (0.6,)},
     QUICK: {"rtps": (0.95,), "rtpp": (0.755, 0.9), "constant": (1.1,), "adaptive": (0.6,)},
 }
 NAMES = {"rtps": "RTPS", "rtpp": "RTPP", "constant": "constant"}
