@@ -82,18 +82,20 @@ class _Runs:
         return self.array(scheme, f"{name}_snapshots", 3, nlat * nlon).reshape(3, nlat, nlon)
 
 
-def _more_accurate(report: Report, runs: _Runs, statement: str, scheme: str, reference: str) -> list[Estimate]:
+def _more_accurate(
+    report: Report, runs: _Runs, statement: str, scheme: str, reference: str, least_gain: float = 0.0
+) -> list[Estimate]:
     changes = [runs.change(scheme, reference, f"prior_rmse_{field}") for field in UNITS]
     listed = ", ".join(f"{field} {excess:+.1%}" for field, excess in zip(UNITS, changes, strict=True))
-    verdict = all_of(excess.within(high=0) for excess in changes)
+    verdict = all_of(excess.within(high=-least_gain) for excess in changes)
     claim(report, statement, verdict, f"RMSE of {scheme} against {reference}: {listed}")
     return changes
 
 
 def _fixed_sd_claims(report: Report, runs: _Runs) -> None:
     for scheme, published in PUBLISHED_GAINS.items():
-        statement = f"{scheme} beats {A09_1}, by {min(published):.0f} to {max(published):.0f}% in the paper"
-        changes = _more_accurate(report, runs, statement, scheme, A09_1)
+        statement = f"{scheme} beats {A09_1} by {min(published):.0f} to {max(published):.0f}%"
+        changes = _more_accurate(report, runs, statement, scheme, A09_1, min(published) / 200)  # half would do
         for field, excess, gain in zip(UNITS, changes, published, strict=True):
             report.value(f"gain of {scheme} in {field}, %", -100 * excess.mean, 100 * excess.half, gain)
     _more_accurate(report, runs, "deflation helps the enhanced scheme", ENHANCED_0, ENHANCED_1)
@@ -168,7 +170,7 @@ def _inflation_in_time(runs: _Runs) -> Figure:
                 colour = line.get_color()
         axes.legend(fontsize="small")
     figure.axes[0].set(xlabel="day", ylabel="least, mean and greatest inflation", yscale="log")
-    figure.axes[1].set(xlabel="day", ylabel="mean sd of the inflation of ps and, dashed, t")
+    figure.axes[1].set(xlabel="day", ylabel="sd of λ for ps and, dashed, t")
     return figure
 
 
