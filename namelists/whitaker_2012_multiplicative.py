@@ -20,7 +20,7 @@ VALUES = {
         "constant": (1.04, 1.06, 1.08, 1.1, 1.12, 1.14, 1.16, 1.18, 1.2, 1.25),
         "adaptive": (0.2, 0.6, 1.0),
     },
-    RECORDED: {"rtps": (0.8, 0.95), "rtpp": (0.65, 0.755, 0.9), "constant": (1.1, 1.13, 1.2), "adaptive": (0.6,)},
+    RECORDED: {"rtps": (0.8, 0.9, 0.95), "rtpp": (0.65, 0.755, 0.9), "constant": (1.1, 1.13, 1.2), "adaptive": (0.6,)},
     QUICK: {"rtps": (0.95,), "rtpp": (0.755, 0.9), "constant": (1.1,), "adaptive": (0.6,)},
 }
 NAMES = {"rtps": "RTPS", "rtpp": "RTPP", "constant": "constant"}
@@ -37,7 +37,9 @@ def reproduce(report: Report) -> None:
     for name, published in PUBLISHED_GROWTH.items():
         report.value(f"spread growth at {runs.best(name)}", *runs.score(runs.best(name), "spread_growth"), published)
 
-    report.figure("error_and_spread", _curves(runs, {"error": "-", "spread": "--"}, "background, m/s"))
+    figure = _curves(runs, {"error": "-", "spread": "--"}, "background, m/s")
+    figure.axes[0].set_ylim(0, np.fmin(figure.axes[0].get_ylim()[1], 2.2 * runs.score(rtps).mean))
+    report.figure("error_and_spread", figure)
     report.figure("spread_growth", _curves(runs, {"spread_growth": "-"}, "background over analysis spread"))
     report.figure("singular_vectors", _singular_vectors(runs, setting.size.members - 1))
 
@@ -130,5 +132,5 @@ def _maps(report: Report, runs: Runs, setting: SetUp) -> None:
 
     rich = (density > np.quantile(density, 0.9)) & ~tropics[:, None]
     rtps, rtpp = (field[rich].mean() for field in maps["inflation"])
-    evidence = f"factors of {rtpp:.2f} and {rtps:.2f}"
+    evidence = f"it adds {rtpp - 1:.0%} to the spread, and RTPS {rtps - 1:.0%}"
     claim(report, "where sites are dense RTPP inflates nearly twice as much", rtpp - 1 > 1.5 * (rtps - 1), evidence)
