@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from dart_py.location import Locations
     from dart_py.model import CircleModel, Field, Leg, Model
     from dart_py.namelist import Group, entry
+    from dart_py.sweeps.running import sweep
 
-__all__ = ["CircleModel", "DartError", "Experiment", "Field", "Group", "Leg", "Locations", "Model", "Result", "entry"]
+__all__ = ["CircleModel", "DartError", "Experiment", "Field", "Group", "Leg", "Locations", "Model", "Result", "entry", "sweep"]
 
 # Imported on first use, so that `dart-py --help` does not wait for numba.
 _HOMES = {
@@ -23,6 +24,7 @@ _HOMES = {
     "location": ["Locations"],
     "model": ["CircleModel", "Field", "Leg", "Model"],
     "namelist": ["Group", "entry"],
+    "sweeps.running": ["sweep"],
 }
 
 

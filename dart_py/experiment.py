@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
+from dart_py.cycle.recorders import BatchRecorder
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
@@ -22,7 +23,6 @@ from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.perfect_model_obs import Truth, TruthRun, truth_namelist
-from dart_py.recorders import BatchRecorder
 from dart_py.twin import Climate, Observing, example_sequence
 from dart_py.work_directory.creation import create_work_directory, example_namelist
 from dart_py.work_directory.inputs import input_files, read_ensemble, start_time

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.analysis import SerialAnalysis
 from dart_py.arrays import Ensemble, Memory
+from dart_py.cycle.analysis import SerialAnalysis
+from dart_py.cycle.finite_size_analysis import FiniteSizeAnalysis
+from dart_py.cycle.forecast import Forecaster
+from dart_py.cycle.observer import Observer
+from dart_py.cycle.progress import cycles
 from dart_py.ensemble_manager.layout import Layout
-from dart_py.finite_size_analysis import FiniteSizeAnalysis
-from dart_py.forecast import Forecaster
 from dart_py.inflation import Inflation
 from dart_py.model import Model
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.inflation import EnkfNNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.windows import Window
-from dart_py.observer import Observer
-from dart_py.progress import cycles
 from dart_py.random_seq import normals
 
 log = logging.getLogger("dart_py")

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dart_py.arrays import Ensemble, Vector
+from dart_py.cycle.forecast import Forecaster
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
-from dart_py.forecast import Forecaster
 from dart_py.location import Locations
 from dart_py.model import Model
 from dart_py.namelist.groups.filter import FilterNml

@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call and keep the result on disk. It runs without the GIL."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, forceinline=False)(function)
     dispatcher._cache = KernelCache(function)
     return dispatcher
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from dart_py.adaptive_inflate.additive import add_centred, draw
 from dart_py.arrays import Ensemble
+from dart_py.cycle.forecast import Forecaster
 from dart_py.ensemble_manager.layout import Layout
-from dart_py.forecast import Forecaster
 from dart_py.inflation.library import Library
 from dart_py.model import Model
 from dart_py.moments import mean_and_sd

@@ -8,12 +8,12 @@ from dart_py.adaptive_inflate.bayesian import MEAN, RULE, SD, update_uniform
 from dart_py.adaptive_inflate.multiplicative import add_variance, damp, scale_anomalies
 from dart_py.adaptive_inflate.observation_space import ObservationSpaceInflation
 from dart_py.arrays import Ensemble, Indices, Matrix, Table
+from dart_py.cycle.observer import Estimates
+from dart_py.cycle.qceff import inflation_space
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.model import Model
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.namelist.groups.inflation import InflationNml
-from dart_py.observer import Estimates
-from dart_py.qceff import inflation_space
 from dart_py.random_seq import Stream, new_stream, normals
 
 NONE, OBSERVATION_SPACE, GAUSSIAN, UNIFORM, RELAXATION, INVERSE_GAMMA = range(6)  # inf_flavor

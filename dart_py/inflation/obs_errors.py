@@ -7,6 +7,8 @@ import numpy as np
 from dart_py.adaptive_inflate import obs_errors
 from dart_py.adaptive_inflate.obs_errors import FACTOR, departures
 from dart_py.arrays import Indices, Vector
+from dart_py.cycle.observer import Estimates, Observer
+from dart_py.cycle.schedule import Schedule
 from dart_py.errors import did_you_mean
 from dart_py.inflation.series import RESIDUALS, History
 from dart_py.namelist import Namelist
@@ -15,8 +17,6 @@ from dart_py.namelist.groups.inflation import ObsErrorEstimationNml
 from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.obs_sequence.quality_control import ASSIMILATED
 from dart_py.obs_sequence.windows import Window
-from dart_py.observer import Estimates, Observer
-from dart_py.schedule import Schedule
 
 IDENTITY = "IDENTITY"  # all identity observations count as one type
 

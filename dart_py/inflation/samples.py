@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dart_py.arrays import Vector
-from dart_py.forecast import Forecaster
+from dart_py.cycle.forecast import Forecaster
 
 
 def _intervals(

@@ -5,12 +5,12 @@ import numpy as np
 from dart_py.adaptive_inflate.multiplicative import scale_anomalies
 from dart_py.adaptive_inflate.relaxation import spread_relaxation, weight_misfit
 from dart_py.arrays import Ensemble, Vector
+from dart_py.cycle.observer import Estimates, Observer
 from dart_py.inflation.series import History
 from dart_py.moments import mean_and_sd
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import POSTERIOR, FilterNml
 from dart_py.namelist.groups.inflation import RelaxationNml
-from dart_py.observer import Estimates, Observer
 
 
 class SpreadRelaxation:

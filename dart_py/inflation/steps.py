@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from dart_py.adaptive_inflate.bayesian import MEAN, SD
 from dart_py.adaptive_inflate.relaxation import relax_to_prior_perturbations
 from dart_py.arrays import Ensemble, Matrix, Memory, Vector
+from dart_py.cycle.forecast import Forecaster
+from dart_py.cycle.observer import Estimates, Observer
 from dart_py.ensemble_manager.layout import Layout
-from dart_py.forecast import Forecaster
 from dart_py.inflation.additive import AdditiveInflation
 from dart_py.inflation.flavors import COPY_NAMES, OBSERVATION_SPACE, RELAXATION, UNIFORM, StateInflation
 from dart_py.inflation.obs_errors import ObsErrorEstimation
@@ -20,7 +21,6 @@ from dart_py.model import Model
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.namelist.groups.inflation import AdditiveInflationNml, InflationNml, ObsErrorEstimationNml, RelaxationNml
 from dart_py.obs_sequence.windows import Window
-from dart_py.observer import Estimates, Observer
 from dart_py.outputs import Outputs, check_writable
 
 

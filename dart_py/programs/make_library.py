@@ -14,10 +14,10 @@ import numpy as np
 
 from dart_py.arrays import Vector
 from dart_py.command_line import add_namelist_arguments, positive, read_namelist
+from dart_py.cycle.forecast import Forecaster
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
-from dart_py.forecast import Forecaster
 from dart_py.inflation import samples, write_library
 from dart_py.model import Model
 from dart_py.namelist.groups.cycling import CyclingEntries

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dart_py.cycle.progress import with_bar
 from dart_py.ensemble_manager.task_farm import HandOut, farm, has_ranks
 from dart_py.errors import DartError
 from dart_py.experiment import Experiment
 from dart_py.namelist.groups.filter import FilterNml
-from dart_py.progress import with_bar
 from dart_py.sweeps.fingerprint import keys_of, set_up_of, truth_key
 from dart_py.sweeps.measures import field_scores, method_estimates, observation_scores
 from dart_py.sweeps.plan import Run, Values, axes_of, runs_of

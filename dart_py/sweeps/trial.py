@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dart_py.arrays import Ensemble, Indices, Matrix, Vector
+from dart_py.cycle.forecast import BlowUp
 from dart_py.errors import DartError
 from dart_py.filter import Filter
-from dart_py.forecast import BlowUp
 from dart_py.model import Model
 from dart_py.perfect_model_obs import Truth
 from dart_py.sweeps.statistics import BATCHES, block_means, half_width

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dart_py.cycle.observer import Observer
+from dart_py.cycle.schedule import Schedule
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
@@ -17,10 +19,8 @@ from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import UtilitiesNml
 from dart_py.obs_sequence.files import read_obs_seq
-from dart_py.observer import Observer
 from dart_py.outputs import check_writable
 from dart_py.perfect_model_obs import truth_namelist
-from dart_py.schedule import Schedule
 from dart_py.state_io.any_format import check_members, read_members, read_state
 from dart_py.state_io.member_files import check_member_file
 from dart_py.work_directory.checkpoint import has_checkpoint

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.arrays import Matrix, Vector
+from dart_py.cycle.recorders import BatchRecorder
 from dart_py.dart_time import DAY
 from dart_py.ensemble_manager.layout import BATCH_VALUES
 from dart_py.filter import Filter, Recorder
@@ -17,7 +18,6 @@ from dart_py.namelist.groups.old_files import OldFilesNml
 from dart_py.obs_sequence.header import TABLE_TITLES
 from dart_py.outputs import Outputs, check_writable
 from dart_py.perfect_model_obs import TruthRun
-from dart_py.recorders import BatchRecorder
 from dart_py.state_io.old_diagnostics import STAGE_FILES, OldDiagnostics
 from dart_py.state_io.single_file import Copy
 from dart_py.state_io.text_restarts import read_restart, vector_order, write_restart

@@ -6,12 +6,12 @@ from contextlib import nullcontext
 import numpy as np
 
 from dart_py.compiled import thread_count
+from dart_py.cycle.forecast import BlowUp
 from dart_py.dart_time import describe
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
 from dart_py.filter import Filter
-from dart_py.forecast import BlowUp
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.assim_tools import AssimToolsNml, CovCutoffNml

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.arrays import MISSING
+from dart_py.cycle.forecast import BlowUp
+from dart_py.cycle.recorders import BatchRecorder
 from dart_py.errors import DartError
-from dart_py.forecast import BlowUp
 from dart_py.model import Model
 from dart_py.model_registry import model_folder
 from dart_py.namelist import Namelist
@@ -20,7 +21,6 @@ from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.outputs import Outputs, check_writable, real_path, remove_stale_partials
 from dart_py.perfect_model_obs import NOT_USED, TruthRun, truth_namelist
-from dart_py.recorders import BatchRecorder
 from dart_py.state_io import old_diagnostics
 from dart_py.state_io.any_format import read_state
 from dart_py.state_io.datasets import existing_file, open_dataset

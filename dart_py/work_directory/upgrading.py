@@ -23,9 +23,9 @@ from dart_py.namelist.older_releases import FILES, FILTER, TRUTH
 from dart_py.namelist.older_releases_rewriting import rewritten
 from dart_py.namelist.older_releases_translation import Derived, Translation
 from dart_py.outputs import Outputs
-from dart_py.qceff_table import PARTS
 from dart_py.state_io.single_file import Copy, SingleFile
 from dart_py.state_io.text_restarts import is_restart, read_restart
+from dart_py.tables.qceff_table import PARTS
 from dart_py.work_directory.inputs import read_inflation
 from dart_py.work_directory.model_choice import open_model
 

@@ -10,7 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dart_py.arrays import Ensemble, Indices, Vector
-from dart_py.circle_models import (
+from dart_py.compiled import inner, kernel
+from dart_py.errors import DartError
+from dart_py.location import Locations
+from dart_py.model import CircleSettings, Field, Leg
+from dart_py.model_kit.circle_models import (
     MAX_POINTS,
     FieldsOnCircle,
     deviates_by_variable,
@@ -18,13 +22,9 @@ from dart_py.circle_models import (
     typed_network,
     value_between,
 )
-from dart_py.compiled import inner, kernel
-from dart_py.errors import DartError
-from dart_py.location import Locations
-from dart_py.model import CircleSettings, Field, Leg
+from dart_py.model_kit.time_stepping import Integrator, checked_noise
 from dart_py.namelist import Namelist, entry
 from dart_py.obs_sequence import ObsSequence
-from dart_py.time_stepping import Integrator, checked_noise
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

@@ -6,14 +6,14 @@ The state counts the susceptible S, exposed E, infectious I, quarantined Q, reco
 import numpy as np
 
 from dart_py.arrays import Ensemble, Indices, Operator, Vector
-from dart_py.circle_models import deviates_by_variable
 from dart_py.compiled import inner
 from dart_py.location import Locations
 from dart_py.model import CircleModel, CircleSettings, Leg
+from dart_py.model_kit.circle_models import deviates_by_variable
+from dart_py.model_kit.time_stepping import Integrator
 from dart_py.namelist import Namelist, entry
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.networks import identity_network
-from dart_py.time_stepping import Integrator
 
 
 class Seir(CircleModel):

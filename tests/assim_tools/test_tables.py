@@ -8,8 +8,8 @@ from core.naive import still_model
 
 from dart_py import DartError, Locations
 from dart_py.assim_tools import laws
-from dart_py.obs_impact import Impacts
-from dart_py.qceff_table import read_qceff_table
+from dart_py.tables.obs_impact import Impacts
+from dart_py.tables.qceff_table import read_qceff_table
 
 TABLE = HEADER + row(RHF, HISTOGRAM, lower=-0.5)
 FORMS = {

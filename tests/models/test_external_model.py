@@ -8,7 +8,7 @@ import pytest
 from netCDF4 import Dataset
 
 from dart_py import DartError, Leg
-from dart_py.external_model import ExternalAdvance
+from dart_py.model_kit.external_model import ExternalAdvance
 from dart_py.model_registry import load_model
 from dart_py.namelist import Namelist
 from dart_py.state_io.advance_files import read_advanced_state
@@ -96,7 +96,7 @@ def test_results_are_read_as_fortran_writes_them(tmp_path, contents):
         ("echo 19800 1 1 NaN 2 > $ud; continue", "member 5 failed: state variable 2 is nan"),
         ("echo 19800 1 1 '****' 2 > $ud; continue", r"ud.0005:1: the advance of member 5 failed: '\*+' is not a num"),
         (": > $ud; continue", "member 5 failed: it must begin with the time"),
-        (r"printf 'CDF\001\377' > $ud; continue", "member 5 failed: cannot be read as netCDF"),
+        (r"printf 'CDF\001\377' > $ud; continue", "member 5 failed: its netCDF header is cut short"),
         (r"printf '\010\0\0\0\1' > $ud; continue", "member 5 failed: it is not two whole Fortran records"),
     ],
 )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dart_py.assim_tools import laws
 from dart_py.errors import DartError, did_you_mean
-from dart_py.table_text import table_rows, to_number
+from dart_py.tables.table_text import table_rows, to_number
 
 PARTS = ("obs_error_info", "probit_inflation", "probit_state", "probit_extended_state", "obs_inc_info")
 OBS_ERROR, INFLATION, STATE, OBSERVED, FILTER = range(5)

@@ -25,7 +25,7 @@ class Forecaster:
         self._advance: Callable[[Ensemble, Leg], None] = model.advance
         self.can_advance = model.has_dynamics
         if entries is not None and entries.async_ == 2:
-            from dart_py.external_model import ExternalAdvance
+            from dart_py.model_kit.external_model import ExternalAdvance
 
             self._advance, self.can_advance = ExternalAdvance(model, entries.adv_ens_command, layout.ranks.rank), True
 

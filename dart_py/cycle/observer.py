@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.arrays import MISSING, Ensemble, Indices, Table
+from dart_py.cycle.schedule import Network, Schedule
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.errors import DartError
 from dart_py.model import Model
@@ -14,7 +15,6 @@ from dart_py.namelist.groups.observations import QualityControlNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.quality_control import BAD_INPUT_QC, EVALUATED, INNOVATION, OBSERVED, screen
 from dart_py.obs_sequence.windows import Window
-from dart_py.schedule import Network, Schedule
 
 DART_QC = "DART quality control"
 INPUT_QC_MARKS = ("QC", "qc", "Quality Control", "QUALITY CONTROL")

@@ -6,15 +6,15 @@ import numpy as np
 
 from dart_py.arrays import Ensemble, Memory
 from dart_py.assim_tools.enkf_n import finite_size_transform, transform_ensemble
+from dart_py.cycle.observer import Estimates
+from dart_py.cycle.schedule import Schedule
 from dart_py.inflation import Inflation, StateInflation
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.assim_tools import AlgorithmInfoNml, AssimToolsNml, FilterKindNml
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence.quality_control import ASSIMILATED
-from dart_py.observer import Estimates
 from dart_py.outputs import Outputs
-from dart_py.schedule import Schedule
 
 NO_LOCALIZATION = 1000.0  # a cutoff from here on tapers no distance on the circle or the sphere by more than 2e-5
 GLOBAL = "EnKF-N updates every variable from every observation at once, and cannot localize."

@@ -4,6 +4,7 @@ import numpy as np
 
 from dart_py.arrays import Ensemble, Indices, Mask, Matrix, Vector
 from dart_py.assim_tools.adaptive_localization import count_neighbours, shrunk_cutoffs
+from dart_py.cycle.schedule import Network
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.errors import did_you_mean
 from dart_py.location import Locations, distance
@@ -14,8 +15,7 @@ from dart_py.namelist import Group
 from dart_py.namelist.groups.assim_tools import AssimToolsNml
 from dart_py.namelist.groups.location import LocationNml
 from dart_py.namelist.groups.observations import ObsKindNml
-from dart_py.obs_impact import Impacts
-from dart_py.schedule import Network
+from dart_py.tables.obs_impact import Impacts
 
 
 class Geometry:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from dart_py.arrays import Indices
+from dart_py.cycle.geometry import Geometry
+from dart_py.cycle.schedule import Schedule
 from dart_py.dart_time import DAY
-from dart_py.geometry import Geometry
 from dart_py.location.distance import CUTOFF, VERTICAL, WHICH_VERTICAL
 from dart_py.namelist.groups.assim_tools import AssimToolsNml
 from dart_py.outputs import Outputs, check_writable
-from dart_py.schedule import Schedule
 
 # By vertical coordinate: the file's unit in the location's, the decimals, and the unit's name.
 VERTICALS = {

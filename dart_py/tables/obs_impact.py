@@ -10,8 +10,8 @@ from dart_py.errors import DartError, did_you_mean
 from dart_py.location.distance import IMPACT_ROW, QUANTITY
 from dart_py.model import Model
 from dart_py.namelist.groups.assim_tools import AssimToolsNml
-from dart_py.quantities import Quantities
-from dart_py.table_text import table_rows, to_number
+from dart_py.tables.quantities import Quantities
+from dart_py.tables.table_text import table_rows, to_number
 
 log = logging.getLogger("dart_py")
 

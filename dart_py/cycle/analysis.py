@@ -12,19 +12,19 @@ from dart_py.assim_tools.observation_pass import observation_pass
 from dart_py.assim_tools.records import new_options, new_records
 from dart_py.assim_tools.sampling_error import as_corrections
 from dart_py.assim_tools.state_pass import Observations, state_pass
+from dart_py.cycle.geometry import Geometry
+from dart_py.cycle.localization_diagnostics import LocalizationDiagnostics
+from dart_py.cycle.observer import Estimates
+from dart_py.cycle.qceff import Choices, ObservationFilters, state_space
+from dart_py.cycle.schedule import Schedule
 from dart_py.ensemble_manager.layout import Layout, ObservationShares
-from dart_py.geometry import Geometry
-from dart_py.localization_diagnostics import LocalizationDiagnostics
 from dart_py.model import Model
 from dart_py.namelist.groups.assim_tools import CovCutoffNml, RegFactorNml
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence.quality_control import ASSIMILATED, EVALUATED, OUTLIER, VERTICAL_FAILED
-from dart_py.observer import Estimates
 from dart_py.outputs import Outputs
-from dart_py.qceff import Choices, ObservationFilters, state_space
-from dart_py.qceff_table import STATE
-from dart_py.sampling_error_table import sampling_error_table
-from dart_py.schedule import Schedule
+from dart_py.tables.qceff_table import STATE
+from dart_py.tables.sampling_error_table import sampling_error_table
 
 if TYPE_CHECKING:
     from dart_py.inflation import StateInflation

@@ -10,6 +10,8 @@ from dart_py.arrays import Ensemble, Indices, Matrix, Table
 from dart_py.assim_tools import laws
 from dart_py.assim_tools.filters import Filters, new_scratch
 from dart_py.assim_tools.probit import Probits, rank_scores
+from dart_py.cycle.observer import Estimates
+from dart_py.cycle.schedule import Network, Schedule
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.errors import DartError, did_you_mean
 from dart_py.model import Model
@@ -22,8 +24,8 @@ from dart_py.namelist.groups.assim_tools import (
 )
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.quality_control import ASSIMILATED
-from dart_py.observer import Estimates
-from dart_py.qceff_table import (
+from dart_py.random_seq import new_stream
+from dart_py.tables.qceff_table import (
     FILTER,
     FILTERS,
     INFLATION,
@@ -34,9 +36,7 @@ from dart_py.qceff_table import (
     UNBOUNDED,
     read_qceff_table,
 )
-from dart_py.quantities import Quantities
-from dart_py.random_seq import new_stream
-from dart_py.schedule import Network, Schedule
+from dart_py.tables.quantities import Quantities
 
 ROUNDING = 1e-12  # the largest violation of a bound that fix_bound_violations mends
 ENKF_SEED = 1

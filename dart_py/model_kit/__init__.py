@@ -1,0 +1,1 @@
+"""Pieces from which models are put together."""

@@ -1,0 +1,1 @@
+"""The tables that a namelist may name: QCEFF, observation impact and sampling error."""
