@@ -14,7 +14,19 @@ if TYPE_CHECKING:
     from dart_py.namelist import Group, entry
     from dart_py.sweeps.running import sweep
 
-__all__ = ["CircleModel", "DartError", "Experiment", "Field", "Group", "Leg", "Locations", "Model", "Result", "entry", "sweep"]
+__all__ = [
+    "CircleModel",
+    "DartError",
+    "Experiment",
+    "Field",
+    "Group",
+    "Leg",
+    "Locations",
+    "Model",
+    "Result",
+    "entry",
+    "sweep",
+]
 
 # Imported on first use, so that `dart-py --help` does not wait for numba.
 _HOMES = {

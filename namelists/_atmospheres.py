@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from dart_py.arrays import Matrix, Vector
 from dart_py.location import Locations
-from dart_py.sweeps.reproduction import Report
 from dart_py.sweeps.results import Point
 from dart_py.sweeps.statistics import BATCHES, block_means, half_width
 
@@ -68,13 +67,6 @@ def correlation(first: Matrix, second: Matrix) -> float:
 def all_of(verdicts: Iterable[bool | None]) -> bool | None:
     found = set(verdicts)
     return False if False in found else None if None in found else True
-
-
-def claim(report: Report, statement: str, verdict: bool | None, evidence: str) -> None:
-    """As `Report.claim`, with None for a finding that the noise hides."""
-    report.claim(statement, verdict, evidence)
-    if verdict is None:
-        report._claims[-1] = report._claims[-1].replace("Did not hold", "Cannot be told", 1)
 
 
 def site_density(sites: Locations, lon: Vector, lat: Vector, radius: float) -> Matrix:

@@ -1,25 +1,22 @@
 """Running and comparing Whitaker and Hamill's experiments.
 
-$DART_PY_SITES names a CSV file of northern sites. DART_PY_SIZE=recorded chooses the shorter runs, and the fewer points,
-of docs/results_atmospheres.md.
+--sites names a CSV file of northern sites. --recorded chooses the shorter runs, and the fewer points, of
+docs/results_atmospheres.md.
 """
 
 import itertools
-import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
 from dart_py.arrays import Matrix
-from dart_py.errors import DartError
 from dart_py.sweeps.reproduction import Report
 from dart_py.sweeps.results import Point
 from dart_py.sweeps.trial import OK
 
-from ._atmospheres import Estimate, change, claim, score
+from ._atmospheres import Estimate, change, score
 from ._two_level import USUAL, Method, SetUp, Size
 from ._two_level_measures import energy_scores, growth_scores
 
@@ -42,11 +39,8 @@ ERROR = "background error, m/s"
 
 
 def set_up(report: Report) -> SetUp:
-    name, sites = os.environ.get("DART_PY_SIZE", "").strip().lower(), os.environ.get("DART_PY_SITES")
-    if name not in ("", "paper", "recorded"):
-        raise DartError(f"DART_PY_SIZE is '{name}'. Set it to paper or recorded.")
-    size = report.choose(RECORDED if name == "recorded" else PAPER, quick=QUICK)
-    return SetUp(report.folder / "inputs", size, Path(sites).expanduser() if sites else None)
+    size = report.choose(RECORDED if report.options.get("recorded") else PAPER, quick=QUICK)
+    return SetUp(report.folder / "inputs", size, report.options.get("sites"))
 
 
 def grid(values: Iterable[float]) -> Pairs:
@@ -109,7 +103,7 @@ class Runs:
     ) -> None:
         """The claim that the method's error exceeds the reference's by a share in this range: by default, is less."""
         excess = self.change(method, reference)
-        claim(self.report, statement, excess.within(low, high), f"{method} against {reference}: {excess:+.1%}")
+        self.report.claim(statement, excess.within(low, high), f"{method} against {reference}: {excess:+.1%}")
 
     def draw_contours(self, axes: Axes, name: str, label: str) -> None:
         """The error over RTPS's weight and another parameter. A cross is a run that failed, and the star the best."""

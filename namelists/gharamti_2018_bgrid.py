@@ -15,7 +15,7 @@ from dart_py.sweeps.reproduction import Report
 from dart_py.sweeps.results import SweepResult
 from dart_py.work_directory.creation import example_namelist
 
-from ._atmospheres import Estimate, all_of, change, claim, correlation, draw_maps, over_sectors, score, site_density
+from ._atmospheres import Estimate, all_of, change, correlation, draw_maps, over_sectors, score, site_density
 from ._bgrid_measures import inflation_record, snapshot_days
 from ._gharamti_2018 import A09_0, A09_1, ENHANCED_0, ENHANCED_1, METHODS
 
@@ -88,7 +88,7 @@ def _more_accurate(
     changes = [runs.change(scheme, reference, f"prior_rmse_{field}") for field in UNITS]
     listed = ", ".join(f"{field} {excess:+.1%}" for field, excess in zip(UNITS, changes, strict=True))
     verdict = all_of(excess.within(high=-least_gain) for excess in changes)
-    claim(report, statement, verdict, f"RMSE of {scheme} against {reference}: {listed}")
+    report.claim(statement, verdict, f"RMSE of {scheme} against {reference}: {listed}")
     return changes
 
 
@@ -104,23 +104,23 @@ def _fixed_sd_claims(report: Report, runs: _Runs) -> None:
 
     means = [runs.score(scheme, "mean_inflation") for scheme in DEFLATING]
     evidence = f"{means[0]:.3f} for A09, {means[1]:.3f} for the enhanced scheme"
-    claim(report, "the mean inflation is about 1.2", all_of(mean.within(1.1, 1.3) for mean in means), evidence)
+    report.claim("the mean inflation is about 1.2", all_of(mean.within(1.1, 1.3) for mean in means), evidence)
     for statement, name, limits in (
         ("the enhanced scheme deflates less deeply", "least_inflation", (0, np.inf)),
         ("the enhanced scheme deflates less often", "deflated_share", (-np.inf, 0)),
     ):
         old, new = (runs.score(scheme, name) for scheme in DEFLATING)
         verdict = runs.change(ENHANCED_0, A09_0, name).within(*limits)
-        claim(report, statement, verdict, f"{name.replace('_', ' ')} {new:.3f} against {old:.3f}")
+        report.claim(statement, verdict, f"{name.replace('_', ' ')} {new:.3f} against {old:.3f}")
 
     biases = (runs.levels(scheme, "bias", "ps") for scheme in DEFLATING)
     smaller = over_sectors(lambda old, new: np.abs(new).mean() / np.abs(old).mean() - 1, *biases)
-    claim(report, "the enhanced scheme is less biased", smaller.within(high=0), f"the bias of ps is {smaller:+.0%}")
+    report.claim("the enhanced scheme is less biased", smaller.within(high=0), f"the bias of ps is {smaller:+.0%}")
     density = site_density(runs.sites, np.radians(runs.model.grid.lon), np.radians(runs.model.grid.lat), NEAR)
     maps = (runs.levels(scheme, "inflation", "ps") for scheme in DEFLATING)
     closer = over_sectors(lambda sites, old, new: correlation(new, sites) - correlation(old, sites), density, *maps)
     evidence = f"the correlation with their density is {closer:+.2f} against A09"
-    claim(report, "the enhanced scheme's inflation follows the sites more closely", closer.within(0), evidence)
+    report.claim("the enhanced scheme's inflation follows the sites more closely", closer.within(0), evidence)
 
 
 def _varying_sd_claims(report: Report, runs: _Runs) -> None:
@@ -129,7 +129,7 @@ def _varying_sd_claims(report: Report, runs: _Runs) -> None:
         for field, measured, paper in zip(("ps", "t"), last, published, strict=True):
             report.value(f"last sd of {field}'s inflation, {scheme}", measured, published=paper)
         statement = f"the sd of ps and t ends near {published[0]} and {published[1]} in {scheme}"
-        claim(report, statement, np.allclose(last, published, rtol=0, atol=0.1), f"{last[0]:.2f} and {last[1]:.2f}")
+        report.claim(statement, np.allclose(last, published, rtol=0, atol=0.1), f"{last[0]:.2f} and {last[1]:.2f}")
     _more_accurate(report, runs, "with a varying sd the enhanced scheme beats A09", ENHANCED_VARYING, A09_VARYING)
     for scheme, statement, limits in (
         (A09_VARYING, "A09's RMSE is then almost twice its spread", (1.5, np.inf)),
@@ -137,7 +137,7 @@ def _varying_sd_claims(report: Report, runs: _Runs) -> None:
     ):
         error, spread = (runs.score(scheme, f"prior_{kind}_ps") for kind in ("rmse", "spread"))
         ratio = Estimate(error.mean / spread.mean, error.half / spread.mean)
-        claim(report, statement, ratio.within(*limits), f"a ratio of {ratio:.2f} for ps")
+        report.claim(statement, ratio.within(*limits), f"a ratio of {ratio:.2f} for ps")
 
 
 def _errors(runs: _Runs, schemes: Iterable[str], *kinds: str) -> Figure:

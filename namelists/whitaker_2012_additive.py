@@ -7,6 +7,7 @@ from ._atmospheres import ALIKE
 from ._two_level import Method
 from ._whitaker_2012 import Runs, grid, set_up, with_rtps
 
+OPTIONS = ("recorded", "sites")
 PUBLISHED = {Method(rtps=0.5, errors=1.4): 8.6, Method(rtps=0.5, differences=0.24): 8.8}
 RECORDED_ERRORS = (0.95, 0), (0, 2.2), (0.5, 1.4), (0.8, 0)
 RECORDED_DIFFERENCES = (0.95, 0), (0, 0.36), (0.5, 0.24), (0.8, 0)

@@ -9,6 +9,7 @@ from ._atmospheres import ALIKE
 from ._whitaker_2012 import Runs, grid, set_up, with_rtps
 from .whitaker_2012_additive import RECORDED_DIFFERENCES
 
+OPTIONS = ("recorded", "sites")
 RECORDED = (0.95, 0), (0, 1500), (0.5, 1500), (0.8, 0)
 
 

@@ -12,10 +12,11 @@ from dart_py.sweeps.plots import panels
 from dart_py.sweeps.reproduction import Report
 from dart_py.sweeps.statistics import BATCHES
 
-from ._atmospheres import Estimate, all_of, claim, draw_maps
+from ._atmospheres import Estimate, all_of, draw_maps
 from ._two_level import SetUp
 from ._whitaker_2012 import set_up
 
+OPTIONS = ("recorded", "sites")
 BACKSCATTER, FORCED_DAYS = 1500.0, 60
 DOUBLING_DAYS, DOUBLING_MARGIN = 2.4, 0.3
 MIDLATITUDES = 25, 65  # degrees
@@ -60,7 +61,7 @@ def reproduce(report: Report) -> None:
     doubling = Estimate.of(times)
     report.value("doubling time, days", *doubling, DOUBLING_DAYS)
     verdict = doubling.within(DOUBLING_DAYS - DOUBLING_MARGIN, DOUBLING_DAYS + DOUBLING_MARGIN)
-    claim(report, "errors double in about 2.4 days", verdict, f"{doubling:.2f}, but the model was calibrated to this")
+    report.claim("errors double in about 2.4 days", verdict, f"{doubling:.2f}, but the model was calibrated to this")
     _compare(report, *climates.values())
 
 
@@ -94,7 +95,7 @@ def _compare(report: Report, coarse: Climate, fine: Climate, forced: Climate) ->
     worst = np.abs(errors.mean(axis=0)).argmax()
     error, limit = Estimate.of(errors[:, worst]), SMALL_ERROR * true_wind.mean(axis=0).max()
     evidence = f"the upper wind is off by {error:+.1f} m/s at {coarse.lat[band][worst]:.0f}°"
-    claim(report, "the coarse model's systematic error is small in midlatitudes", error.within(-limit, limit), evidence)
+    report.claim("the coarse model's systematic error is small in midlatitudes", error.within(-limit, limit), evidence)
 
     bands = np.array_split(np.arange(1, coarse.spectrum.shape[1]), 3)
     names = [f"n = {band[0]} to {band[-1]}" for band in bands]
@@ -107,10 +108,10 @@ def _compare(report: Report, coarse: Climate, fine: Climate, forced: Climate) ->
         return ", ".join(f"{Estimate.of(excess):+.0%} at {name}" for excess, name in zip(excesses, names, strict=True))
 
     lacking = all_of(Estimate.of(excess).within(high=0) for excess in plain)
-    claim(report, "the coarse model lacks kinetic energy at all scales", lacking, listed(plain))
+    report.claim("the coarse model lacks kinetic energy at all scales", lacking, listed(plain))
     gains = [Estimate.of(np.abs(before) - np.abs(after)) for before, after in zip(plain, scattered, strict=True)]
     closer = all_of(gain.within(0) for gain in gains[1:])
-    claim(report, "backscatter brings the smaller scales much closer", closer, listed(scattered))
+    report.claim("backscatter brings the smaller scales much closer", closer, listed(scattered))
 
 
 def _zonal_means(climates: dict[str, Climate]) -> Figure:

@@ -9,10 +9,11 @@ from dart_py.sweeps.plots import COLOURS, panels
 from dart_py.sweeps.reproduction import Report
 from dart_py.sweeps.trial import OK
 
-from ._atmospheres import ALIKE, all_of, claim, correlation, draw_maps, over_sectors, site_density
+from ._atmospheres import ALIKE, all_of, correlation, draw_maps, over_sectors, site_density
 from ._two_level import Method, SetUp
 from ._whitaker_2012 import PAPER, QUICK, RECORDED, Runs, set_up
 
+OPTIONS = ("recorded", "sites")
 VALUES = {
     PAPER: {
         "rtps": (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1),
@@ -50,14 +51,14 @@ def reproduce(report: Report) -> None:
     runs.compare("adaptive inflation is about as good as tuned RTPS", runs.best("adaptive"), rtps, -ALIKE, ALIKE)
     faster = [runs.change(rtpp, other, "spread_growth") for other in (rtps, constant)]
     evidence = f"its factor is {faster[0]:+.1%} against RTPS and {faster[1]:+.1%} against constant inflation"
-    claim(report, "spread grows fastest with RTPP", all_of(excess.within(0) for excess in faster), evidence)
+    report.claim("spread grows fastest with RTPP", all_of(excess.within(0) for excess in faster), evidence)
     steeper = runs.change(RTPP, RTPS, "leading_share")
     evidence = f"the leading vector's share of the variance is {steeper:+.0%} against RTPS"
-    claim(report, "RTPP's spectrum of singular vectors is the steeper", steeper.within(0), evidence)
+    report.claim("RTPP's spectrum of singular vectors is the steeper", steeper.within(0), evidence)
     growth = runs.array(RTPS, "vector_growth", (setting.size.members - 1,))
     decaying = (growth < 1).sum()
     evidence = f"{decaying} of {len(growth)}"
-    claim(report, "about half of RTPS's singular vectors decay", 1 / 3 <= decaying / len(growth) <= 2 / 3, evidence)
+    report.claim("about half of RTPS's singular vectors decay", 1 / 3 <= decaying / len(growth) <= 2 / 3, evidence)
     _maps(report, runs, setting)
 
 
@@ -115,22 +116,22 @@ def _maps(report: Report, runs: Runs, setting: SetUp) -> None:
 
     density = site_density(setting.sites, basis.lon, basis.lat, NEAR)
     follows = over_sectors(correlation, maps["inflation"][0], density)
-    claim(report, "RTPS inflates most where sites are dense", follows.within(0), f"correlation {follows:.2f}")
+    report.claim("RTPS inflates most where sites are dense", follows.within(0), f"correlation {follows:.2f}")
 
     tropics = np.abs(basis.lat) < TROPICS
     less = over_sectors(lambda rtps, rtpp: rtpp[tropics].mean() / rtps[tropics].mean() - 1, *maps["spread"])
-    claim(report, "RTPP has less spread in the tropics", less.within(high=0), f"{less:+.0%} against RTPS")
+    report.claim("RTPP has less spread in the tropics", less.within(high=0), f"{less:+.0%} against RTPS")
 
     spreads = map(waves, maps["spread"])
     flatter = over_sectors(lambda rtps, rtpp: rtpp.std() / rtps.std() - 1, *spreads)
     evidence = f"its relative departures from the zonal mean are {flatter:+.0%} against RTPS"
-    claim(report, "RTPP's spread varies less with longitude", flatter.within(high=0), evidence)
+    report.claim("RTPP's spread varies less with longitude", flatter.within(high=0), evidence)
 
     closer = over_sectors(lambda a, b, c, d: correlation(a, c) - correlation(b, d), *maps["spread"], *maps["error"])
     evidence = f"the maps' correlation is {closer:+.2f} against RTPP"
-    claim(report, "RTPS's spread matches the pattern of its error better", closer.within(0), evidence)
+    report.claim("RTPS's spread matches the pattern of its error better", closer.within(0), evidence)
 
     rich = (density > np.quantile(density, 0.9)) & ~tropics[:, None]
     rtps, rtpp = (field[rich].mean() for field in maps["inflation"])
     evidence = f"it adds {rtpp - 1:.0%} to the spread, and RTPS {rtps - 1:.0%}"
-    claim(report, "where sites are dense RTPP inflates nearly twice as much", rtpp - 1 > 1.5 * (rtps - 1), evidence)
+    report.claim("where sites are dense RTPP inflates nearly twice as much", rtpp - 1 > 1.5 * (rtps - 1), evidence)

@@ -6,6 +6,7 @@ from dart_py.sweeps.reproduction import Report
 from ._two_level import LARGE_ENSEMBLE, PERFECT_MODEL
 from ._whitaker_2012 import Runs, grid, set_up, with_rtps
 
+OPTIONS = ("recorded", "sites")
 SCALES = 0, 0.02, 0.04, 0.08, 0.16, 0.24, 0.32, 0.4
 RECORDED = {
     PERFECT_MODEL: ((0.5, 0), (0, 0.12), (0.5, 0.05), (0.7, 0)),

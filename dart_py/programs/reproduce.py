@@ -21,6 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     which.add_argument("--list", action="store_true", help="list the experiments")
     parser.add_argument("--quick", action="store_true", help="a short run, to see that it works")
     parser.add_argument("--out", metavar="DIR", type=Path, help="for the results (default: NAME, or NAME_quick)")
+    parser.add_argument("--recorded", action="store_true", help="whitaker_2012_*: the manual's shorter runs")
+    parser.add_argument("--sites", metavar="CSV", type=Path, help="whitaker_2012_*: northern sites to observe")
     add_running_arguments(parser)
 
 
@@ -29,7 +31,8 @@ def main(options: Namespace) -> None:
         text = aligned(list(published_experiments().items()))
     else:
         folder = options.out or Path(options.name + "_quick" * options.quick)
-        summary = reproduce(options.name, folder, options.quick, options.restart, options.workers)
+        own = {name: getattr(options, name) for name in ("recorded", "sites") if getattr(options, name)}
+        summary = reproduce(options.name, folder, options.quick, options.restart, options.workers, own)
         text = f"\n{summary}\nThey are in {folder}."
     if is_leader():
         print(text)

@@ -29,16 +29,28 @@ def published_experiments() -> dict[str, str]:
     return {name: text.partition("\n")[0].strip('"') for name, text in texts.items() if "\ndef reproduce(" in text}
 
 
-def reproduce(name: str, folder: Path, quick: bool = False, restart: bool = False, workers: int | None = None) -> str:
-    """Run an experiment, write its files and return its summary."""
+def reproduce(
+    name: str,
+    folder: Path,
+    quick: bool = False,
+    restart: bool = False,
+    workers: int | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> str:
+    """Run an experiment, write its files and return its summary. Its definition lists the `options` it takes."""
     known = published_experiments()
     if name not in known:
         raise DartError(f"there is no experiment '{name}'.{did_you_mean(name, known)} See `dart-py reproduce --list`.")
     if folder.exists() and not folder.is_dir():
         raise DartError("this is a file. Name a folder.", folder)
+    definition = import_module(f"dart_py.namelists.{name}")
+    for option in options or {}:
+        if option not in getattr(definition, "OPTIONS", ()):
+            raise DartError(f"{name} has no use for --{option}. Leave it out.")
     folder.mkdir(parents=True, exist_ok=True)
     report = Report(folder, quick, restart, workers)
-    import_module(f"dart_py.namelists.{name}").reproduce(report)
+    report.options.update(options or {})
+    definition.reproduce(report)
     return report.finish(known[name])
 
 
@@ -47,6 +59,7 @@ class Report:
 
     def __init__(self, folder: Path, quick: bool, restart: bool = False, workers: int | None = None) -> None:
         self.folder, self.quick, self._restart, self._workers = folder, quick, restart, workers
+        self.options: dict[str, Any] = {}
         self._rows: list[dict[str, Any]] = []
         self._tables: list[str] = []
         self._values: list[str] = []
@@ -96,8 +109,9 @@ class Report:
         self._rows.append({**where, "score": score, **{k: float(v) for k, v in numbers.items()}, "status": status})
 
     def claim(self, statement: str, held: object, evidence: str) -> None:
-        """One of the paper's findings, whether the runs bear it out, and the figures that say so."""
-        line = f"{'Held' if held else 'Did not hold'}: {statement} ({evidence})."
+        """One of the paper's findings, whether the runs bear it out (None if noise hides it), and the figures."""
+        verdict = "Cannot be told" if held is None else "Held" if held else "Did not hold"
+        line = f"{verdict}: {statement} ({evidence})."
         self._claims.append(textwrap.fill(line, 116, subsequent_indent="    "))
 
     def figure(self, name: str, figure: "Figure") -> None:
@@ -110,7 +124,8 @@ class Report:
     def finish(self, title: str) -> str:
         caution = "A --quick run is too short to confirm or refute anything." * self.quick
         files = ", ".join(["scores.csv", "summary.txt", *self._figures])
-        cost = f"{self._runs} runs took {self._cpu_seconds:.0f} s of CPU. Intervals are 95%. Files: {files}."
+        cost = f"{self._runs} runs took {self._cpu_seconds:.0f} s of CPU. " * bool(self._runs)
+        cost += f"Intervals are 95%. Files: {files}."
         parts = [title, caution, *self._tables, "\n".join(self._values), "\n".join(self._claims), cost]
         summary = "\n\n".join(filter(None, parts))
         if is_leader():

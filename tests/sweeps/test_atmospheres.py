@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 from dart_py.models.two_level import nature
-from dart_py.namelists._atmospheres import Estimate, all_of, change, claim, site_density
+from dart_py.namelists._atmospheres import Estimate, all_of, change, site_density
 from dart_py.namelists._bgrid_measures import inflation_record
 from dart_py.namelists._two_level import LARGE_ENSEMBLE, PERFECT_MODEL, USUAL, Method, SetUp
 from dart_py.namelists._whitaker_2012 import PAPER, QUICK, Runs, set_up
@@ -20,12 +20,6 @@ from dart_py.sweeps.running import sweep
 from dart_py.sweeps.trial import Outcome
 
 RTPS, CONSTANT, NONE, FULL_RTPP = Method(rtps=0.9), Method(constant=1.2), Method(), Method(rtpp=1.0)
-
-
-@pytest.fixture(autouse=True)
-def no_options(monkeypatch):
-    monkeypatch.delenv("DART_PY_SITES", raising=False)
-    monkeypatch.delenv("DART_PY_SIZE", raising=False)
 
 
 @pytest.fixture(scope="module")
@@ -74,8 +68,8 @@ def test_quick_run(dart_py, folder, sites_file, monkeypatch, name, figures, clai
         path.touch()
 
     monkeypatch.setattr(Figure, "savefig", note)
-    monkeypatch.setenv("DART_PY_SITES", str(sites_file))
-    status, out, err = dart_py(folder, "reproduce", name, "--quick", "--out", ".", "--workers", 1)
+    sites = ["--sites", sites_file] * name.startswith("whitaker")
+    status, out, err = dart_py(folder, "reproduce", name, "--quick", "--out", ".", "--workers", 1, *sites)
     assert status == 0, err
     assert sum(line.startswith(("Held", "Did not hold", "Cannot be told")) for line in out.splitlines()) == claims
     assert len(drawn) == figures
@@ -169,7 +163,7 @@ def test_three_verdicts(tmp_path):
     assert [all_of(some) for some in ([True, True], [True, None], [None, False])] == [True, None, False]
     report = Report(tmp_path, quick=False)
     for verdict, statement in ((True, "a"), (False, "b"), (None, "c")):
-        claim(report, statement, verdict, "why")
+        report.claim(statement, verdict, "why")
     assert "Held: a (why).\nDid not hold: b (why).\nCannot be told: c (why)." in report.finish("title")
 
 
@@ -190,8 +184,9 @@ def test_other_sites_get_other_inputs(setting, tmp_path):
     assert other.work_directory(USUAL) != setting.work_directory(USUAL)
 
 
-@pytest.mark.parametrize(("name", "value"), [("DART_PY_SIZE", "huge"), ("DART_PY_SITES", "absent.csv")])
-def test_bad_options(dart_py, tmp_path, monkeypatch, name, value):
-    monkeypatch.setenv(name, value)
-    status, _, err = dart_py(tmp_path, "reproduce", "whitaker_2012_additive", "--quick")
-    assert status != 0 and value in err and "Traceback" not in err
+@pytest.mark.parametrize(
+    ("name", "cause"), [("whitaker_2012_additive", "absent.csv"), ("gharamti_2018_bgrid", "has no use for --sites")]
+)
+def test_bad_options(dart_py, tmp_path, name, cause):
+    status, _, err = dart_py(tmp_path, "reproduce", name, "--quick", "--sites", "absent.csv")
+    assert status != 0 and cause in err and "Traceback" not in err

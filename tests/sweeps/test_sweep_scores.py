@@ -190,6 +190,6 @@ def test_mistakes_get_a_clear_error(vary, options, message):
 def test_the_manuals_examples_run(monkeypatch):
     monkeypatch.setenv("DART_PY_THREADS", "1")
     blocks = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/sweeps.md").read_text(), re.DOTALL)
-    names = {"sweep": sweep}
-    exec("".join(blocks).replace("Experiment, sweep", "Experiment"), names)
+    names = {}
+    exec("".join(blocks), names)
     assert names["result"].array("variances", ens_size=20).shape == (3,)
