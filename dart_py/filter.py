@@ -103,7 +103,7 @@ class Filter:
             self.ensemble[1:] = self.ensemble[0]
             for members, states in self.layout.whole_rows(self.ensemble, write=True):
                 self.model.perturb(states, members, entries.ens_size, entries.perturbation_amplitude)
-            if drawn := entries.ens_size * self.model.noise_per_perturbation:
+            if self.model.noise_per_step and (drawn := entries.ens_size * self.model.noise_per_perturbation):
                 normals(self.forecaster.stream, drawn)
         has_spread = any((member != self.ensemble[0]).any() for member in self.ensemble[1:])
         if any(self.layout.ranks.collect(has_spread)):

@@ -1,6 +1,7 @@
 """Finding a model by name or path. Built-in, installed and users' models load the same way."""
 
 import importlib.util
+import os
 import re
 import sys
 import traceback
@@ -35,7 +36,7 @@ def load_model(name_or_path: str, folder: Path = Path()) -> type[Model]:
     for name, home in built_in_models().items():
         if simplified(name) == simplified(name_or_path) and not re.search(r"[/\\.]", name_or_path):
             return _load_file(home / "model_mod.py")
-    path = folder / Path(name_or_path).expanduser()
+    path = folder / os.path.expanduser(name_or_path)  # noqa: PTH111 (Path's raises for an unknown user)
     file = path / "model_mod.py" if path.is_dir() else path
     if file.is_file():
         return _load_file(file.resolve())

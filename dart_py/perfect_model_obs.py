@@ -53,7 +53,7 @@ class TruthRun:
         self.layout = Layout(Ranks(), model.locations)
         self.forecaster = Forecaster(model, self.layout, self.entries)
         self.schedule = Schedule(sequence, model, self.entries, start_time)
-        self.schedule.check_definitions()
+        self.schedule.check_definitions(ens_size=1)
         self.forecaster.check_reaches(start_time, int(self.schedule.windows.times[-1]))
         self.recorders: list[Callable[[int], None]] = []
 

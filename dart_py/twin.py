@@ -69,6 +69,8 @@ class Observing:
                 raise DartError(f"{name} is {value!r}. Give a whole number, 1 or more.")
         if self.variables is not None and self.sites is not None:
             raise DartError("both variables and sites are given. Choose one.")
+        if self.variables is not None and (given := np.asarray(self.variables)).size and given.dtype.kind not in "iu":
+            raise DartError("variables are whole numbers, counted from 0. For places on the circle, give sites.")
 
     @property
     def changes_network(self) -> bool:

@@ -44,7 +44,9 @@ def change(point: Point, reference: Point, name: str, spin_up: int) -> Estimate:
 
     Both runs saw the same truth, and the interval is that of their differences, batch by batch.
     """
-    if not point.scores or not reference.scores:  # a run that blew up is worse than any other
+    if not point.scores or not reference.scores:  # a run that blew up has the larger error, and no other score
+        if name != "error" and "rmse" not in name:
+            return Estimate(np.nan, np.nan)
         return Estimate(np.inf if reference.scores else -1.0 if point.scores else np.nan, 0.0)
     own, other = (p.outcomes[0].history for p in (point, reference))
     differences = (own[name] - other[name])[own["cycle"] > spin_up]

@@ -58,7 +58,8 @@ def reproduce(report: Report) -> None:
     growth = runs.array(RTPS, "vector_growth", (setting.size.members - 1,))
     decaying = (growth < 1).sum()
     evidence = f"{decaying} of {len(growth)}"
-    report.claim("about half of RTPS's singular vectors decay", 1 / 3 <= decaying / len(growth) <= 2 / 3, evidence)
+    half = None if np.isnan(growth).any() else 1 / 3 <= decaying / len(growth) <= 2 / 3
+    report.claim("about half of RTPS's singular vectors decay", half, evidence)
     _maps(report, runs, setting)
 
 

@@ -41,10 +41,10 @@ def cache_folder() -> Path:
     import atexit
     import shutil
 
+    print(f"dart-py: cannot write to {folder}; set DART_PY_CACHE to another to keep kernels.", file=sys.stderr)
     folder = Path(tempfile.mkdtemp(prefix="dart-py-"))
     (folder / "kernels").mkdir()
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    print(f"dart-py: cannot write to {user_cache}; set DART_PY_CACHE to keep compiled kernels.", file=sys.stderr)
     return folder
 
 

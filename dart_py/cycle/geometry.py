@@ -69,7 +69,7 @@ class Geometry:
         if self._follows_mean:
             mean = self.layout.everywhere(mean_and_sd(ensemble)[0])
             state = self.model.localize_state(mean, self.layout.variables)
-            observations = self.model.localize_observations(mean, _finite(network.locations))
+            observations = self.model.localize_observations(mean, network.locations.made_finite())
         if state is not None or self._network is None:
             self.places = self._places(self.model.locations[self.layout.variables] if state is None else state)
             if len(self.places) != len(self.layout.variables):
@@ -141,8 +141,3 @@ class Geometry:
 
     def _of_type(self, types: Indices, name: str) -> Mask:
         return np.isin(types, [number for number, known in self.type_names.items() if known.upper() == name.upper()])
-
-
-def _finite(locations: Locations) -> Locations:
-    """Observations that the run does not use may be anywhere, or nowhere."""
-    return Locations(locations.kind, np.nan_to_num(locations.coordinates, posinf=0.0, neginf=0.0))

@@ -58,7 +58,7 @@ class Observer:
         used = schedule.qc <= EVALUATED
         cure = "Correct it, or give the observation a QC above input_qc_threshold."
         schedule.refuse(used & ~np.isfinite(self.observed["value"]), f"its value is not a number. {cure}")
-        schedule.check_definitions()
+        schedule.check_definitions(self.entries.ens_size)
 
         self._sides = ("prior", "posterior") if self.entries.compute_posterior else ("prior",)
         members = min(self.entries.num_output_obs_members, self.entries.ens_size)

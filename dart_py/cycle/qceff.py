@@ -116,15 +116,12 @@ class StateSpace:
         return self.choices.error(quantity, f"state variable {variable + 1}: {cause}")
 
 
-InflationSpace = StateSpace
-
-
 def state_space(choices: Choices, part: int, layout: Layout) -> StateSpace | None:
     """None, on every rank, where every variable's distribution is normal."""
     return StateSpace(choices, part, layout) if choices.of(part, choices.quantities.in_state)["kind"].any() else None
 
 
-def inflation_space(model: Model, layout: Layout) -> InflationSpace | None:
+def inflation_space(model: Model, layout: Layout) -> StateSpace | None:
     return state_space(Choices(model, {}), INFLATION, layout)
 
 
@@ -171,7 +168,9 @@ class ObservationFilters:
             return "it has no error variance and the ensemble no spread there, so neither can give way. Give it one."
         part = FILTER if ending in (laws.OUTSIDE_FILTER, laws.NO_GAMMA) else OBSERVED
         quantity = self._quantities[column]
-        place = f"{PARTS[part]} ({self.choices.path}:{self.choices.rows[self.choices.quantities.names[quantity]].line})"
+        if (row := self.choices.rows.get(self.choices.quantities.names[quantity])) is None:  # so it has no bounds
+            return "its prior ensemble is no longer finite. Keep inf_lower_bound positive, and lower inf_upper_bound."
+        place = f"{PARTS[part]} ({self.choices.path}:{row.line})"
         return _explain(ending, self.choices.laws[part, quantity], place)
 
 

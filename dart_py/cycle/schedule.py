@@ -75,7 +75,7 @@ class Schedule:
         if wrong.any():
             raise self.error(int(wrong.argmax()), message)
 
-    def check_definitions(self) -> None:
+    def check_definitions(self, ens_size: int) -> None:
         """Call once `qc` is final: observations that the run does not use may hold anything."""
         used, variances = self.qc <= EVALUATED, self.sequence.error_variances[self.order]
         self.refuse(
@@ -86,7 +86,11 @@ class Schedule:
             self.refuse(
                 used & ~np.isfinite(column), "its location is not a number. Correct it, or remove the observation."
             )
-        self.network(Window(0, 0, *self.windows.edges[:2].tolist()))
+        # Only metadata and precomputed priors can be wrong in a later window and right in the first.
+        varied = self.sequence.has_metadata or self._kinds.precomputed
+        for window in self.windows if varied else [Window(0, 0, *self.windows.edges[:2].tolist())]:
+            if len(columns := self.network(window).precomputed):
+                self.precomputed_priors(window, columns, ens_size)
 
     def network(self, window: Window) -> Network:
         start, stop = self._built_for

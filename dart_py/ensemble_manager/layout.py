@@ -127,8 +127,7 @@ class ObservationShares:
 
     def _owners_of(self, rows: Indices) -> Indices:
         if self._owners is None:
-            places = Locations(self.locations.kind, np.nan_to_num(self.locations.coordinates, posinf=0, neginf=0))
-            self._owners = deal(places, self.ranks.size)
+            self._owners = deal(self.locations.made_finite(), self.ranks.size)
         return self._owners[rows]
 
     def own(self, rows: Indices) -> Indices:

@@ -56,6 +56,10 @@ class Locations:
     def __getitem__(self, rows: Any) -> "Locations":
         return Locations(self.kind, self.coordinates[rows])
 
+    def made_finite(self) -> "Locations":
+        """Observations that a run does not use may be anywhere, or nowhere."""
+        return Locations(self.kind, np.nan_to_num(self.coordinates, posinf=0.0, neginf=0.0))
+
     @property
     def position(self) -> Vector:
         return self.coordinates[:, 0]

@@ -19,7 +19,7 @@ def run_tool(options: Namespace, program: str, write: Callable[[Model, Outputs],
         cure = f"Add it: `dart-py explain {program}_nml` lists its entries."
         raise DartError(f"there is no &{program}_nml. {cure}", namelist.path)
     with Signals() as signals, RunLog(namelist, program, silent=False) as run_log:
-        if (journal := finish_interrupted(namelist.folder)) is not None and journal.program == program:
+        if (journal := finish_interrupted(namelist.folder, program)) is not None and journal.program == program:
             raise DartError(f"that run is now complete, and nothing more was done. To repeat it, run {program} again.")
         with Outputs(namelist.folder, program) as outputs:
             write(open_model(namelist, options.model), outputs)

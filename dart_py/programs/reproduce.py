@@ -19,9 +19,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     which = parser.add_mutually_exclusive_group(required=True)
     which.add_argument("name", metavar="NAME", nargs="?", help="the experiment")
     which.add_argument("--list", action="store_true", help="list the experiments")
-    parser.add_argument("--quick", action="store_true", help="a short run, to see that it works")
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument("--quick", action="store_true", help="a short run, to see that it works")
+    length.add_argument("--recorded", action="store_true", help="whitaker_2012_*: the manual's shorter runs")
     parser.add_argument("--out", metavar="DIR", type=Path, help="for the results (default: NAME, or NAME_quick)")
-    parser.add_argument("--recorded", action="store_true", help="whitaker_2012_*: the manual's shorter runs")
     parser.add_argument("--sites", metavar="CSV", type=Path, help="whitaker_2012_*: northern sites to observe")
     add_running_arguments(parser)
 

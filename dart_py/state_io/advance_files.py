@@ -12,18 +12,21 @@ from pathlib import Path
 import numpy as np
 
 from dart_py import dart_time
-from dart_py.arrays import Vector
+from dart_py.arrays import Indices, Vector
 from dart_py.errors import DartError
 from dart_py.model import Model
 from dart_py.outputs import Outputs
 from dart_py.state_io.datasets import write_dataset
 from dart_py.state_io.member_files import write_member_file
 from dart_py.state_io.reading import read_state, read_time
+from dart_py.state_io.text_restarts import vector_order
 from dart_py.text_files import decode_text
 
 
 def write_state_to_advance(file: Path, form: str, model: Model, state: Vector, time: int, target: int) -> None:
     times = [(t % dart_time.DAY, t // dart_time.DAY) for t in (target, time)]
+    if form != "netcdf":
+        state = state[_order(model)]
     if form == "text":
         lines = [f"{seconds} {days}" for seconds, days in times] + [repr(value) for value in state.tolist()]
         file.write_text("\n".join(lines) + "\n")
@@ -47,7 +50,17 @@ def read_advanced_state(file: Path, model: Model) -> tuple[Vector, int]:
         raise DartError(f"it cannot be read: {error.strerror}.") from None
     if len(state) != model.size:
         raise DartError(f"it holds {len(state)} values after its time, but the state has {model.size}.")
-    return state, days * dart_time.DAY + seconds
+    ordered = np.empty_like(state)
+    ordered[_order(model)] = state
+    return ordered, days * dart_time.DAY + seconds
+
+
+def _order(model: Model) -> Indices:
+    """That of DART 8's restart files where it is known, else the model's own."""
+    try:
+        return vector_order(model)
+    except DartError:
+        return np.arange(model.size)
 
 
 def _write_netcdf(file: Path, model: Model, state: Vector, time: int, target: int) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 from dart_py.arrays import MISSING, Indices, Matrix, Vector
 from dart_py.dart_time import DAY
 from dart_py.errors import DartError
+from dart_py.journal import refuse_half_replaced
 from dart_py.model import Model
 from dart_py.obs_sequence import fortran_text
 from dart_py.text_files import decode_text
@@ -63,6 +64,7 @@ def vector_order(model: Model) -> Indices:
 def read_restart(path: Path, model: Model, needed: int = 1) -> Restart:
     """All the members, of which at least the first `needed` are sound."""
     try:
+        refuse_half_replaced(path)
         order = vector_order(model)
         with path.open("rb") as file:
             form = _record_form(file.read(32))

@@ -34,9 +34,11 @@ def sole_run(folder: Path, program: str) -> Iterator[None]:
         os.close(descriptor)
 
 
-def finish_interrupted(folder: Path) -> Journal | None:
+def finish_interrupted(folder: Path, program: str) -> Journal | None:
     """If a run was killed while its outputs took their names, give the rest theirs, and return its journal."""
     if (journal := read_journal(folder)) is not None:
+        if journal.program == "filter" != program:  # only filter can tell whether it may assimilate again
+            raise DartError("filter was killed while its outputs took their names. Run it first, to finish.", folder)
         journal.finish()
         log.warning(
             "%s was killed while its %d outputs took their names. Now they all have them.",

@@ -143,7 +143,7 @@ def _updates_in_place(namelist: Namelist) -> bool:
 
 def _has_ended(namelist: Namelist, resume: bool) -> bool:
     """Finish a filter that was killed at its very end, and say whether that is all that was asked for."""
-    journal = finish_interrupted(namelist.folder)
+    journal = finish_interrupted(namelist.folder, "filter")
     if journal is None or journal.program != "filter":
         return False
     remove_checkpoint(namelist.folder)

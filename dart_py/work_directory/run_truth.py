@@ -62,7 +62,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
     namelist = truth_namelist(namelist)
     entries, folder = namelist[PerfectModelObsNml], namelist.folder
     with Signals() as signals, sole_run(folder, PROGRAM), RunLog(namelist, PROGRAM, entries.silence) as run_log:
-        finish_interrupted(folder)
+        finish_interrupted(folder, PROGRAM)
         namelist.log_release()
         model, old, true_state = open_model(namelist, model_name), old_files(namelist), true_state_file(namelist)
         binary, single_precision = (

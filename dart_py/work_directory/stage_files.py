@@ -66,7 +66,11 @@ class StageFiles:
         run, folder = self.run, self.run.model.namelist.folder
         if run.entries.single_file_out:
             if stage == "output":
-                return state_files(run.model.namelist, FilterNml, "output", 1)
+                paths = state_files(run.model.namelist, FilterNml, "output", 1)
+                if not run.entries.output_members and paths[0].resolve() == input_files(run.model)[0].resolve():
+                    cause = "a file without members would replace the input. Set it to .true., or name another output."
+                    raise run.model.namelist.error(FilterNml, "output_members", cause)
+                return paths
             return input_files(run.model)[:1] if stage == "input" else [folder / f"{stage}.nc"]
         copies = stage_copies(run, stage)
         paths = [folder / f"{stage}_{f'member_{c + 1:04d}' if isinstance(c, int) else c}.nc" for c in copies]

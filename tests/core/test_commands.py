@@ -81,6 +81,22 @@ def test_a_mistyped_setting_is_never_ignored(settings, message):
         Experiment("lorenz_63", cycles=2).run(settings)
 
 
+@pytest.mark.parametrize("mistake", [{"variables": [0.25, 0.5]}, {"seed": 1.5}, {"seed": None}])
+def test_numbers_that_must_be_whole_are_never_truncated(mistake):
+    with pytest.raises(DartError, match="whole number"):
+        Experiment("lorenz_63", cycles=2, **mistake)
+
+
+def test_the_input_is_never_replaced_by_a_file_without_members(tmp_path, dart_py):
+    dart_py(tmp_path, "init", "lorenz_63", ".", "--cycles", 2)
+    dart_py(tmp_path, "perfect_model_obs")
+    before = (tmp_path / "filter_input.nc").read_bytes()
+    settings = "--set=filter.output_members=F", "--set=filter.output_state_files=filter_input.nc"
+    status, _, error = dart_py(tmp_path, "filter", *settings)
+    assert (status, (tmp_path / "filter_input.nc").read_bytes()) == (1, before)
+    assert "would replace the input" in error
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_a_progress_bar_and_a_plain_run_loads_no_mpi(tmp_path, dart_py):
     import pty

@@ -50,6 +50,8 @@ def test_a_half_updated_ensemble_is_finished_and_not_updated_twice(work, dart_py
     assert status == -signal.SIGKILL and len(changed) == 2
     with pytest.raises(DartError, match="old and new are mixed"), open_dataset(work / "member_1.nc"):
         pass
+    status, _, error = dart_py(work, "perfect_model_obs", *arguments)  # it must leave the journal for filter to find
+    assert status == 1 and "Run it first" in error
     status, _, error = dart_py(work, "filter", *arguments)
     assert status == 1 and "assimilated twice" in error
     assert snapshot(work) == updated
