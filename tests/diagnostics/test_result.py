@@ -99,7 +99,7 @@ def test_large_ensembles_are_read_when_they_are_used(circle_folder, cam_folder, 
 @pytest.mark.parametrize("model", ["lorenz_96", "lorenz_96_2scale"])
 def test_the_files_of_older_releases(make_folder, model):
     old = [f"--set=old_files_nml.old_{program}_files=.true." for program in ("filter", "truth")]
-    old += [f"--set={group}.output_state_files=''" for group in ("filter_nml", "perfect_model_obs_nml")]
+    old.append("--set=filter_nml.output_state_files=''")
     options = ["--cycles=4", "--set=filter_nml.inf_flavor=2,2", "--set=filter_nml.num_output_state_members=3"]
     folder = make_folder(model, *options, *old)
     assert (folder / "Prior_Diag.nc").is_file() and not (folder / "true_state.nc").exists()
