@@ -5,11 +5,11 @@ import dataclasses
 import tempfile
 from collections.abc import Mapping
 from functools import cached_property
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dart_py.cycle.recorders import BatchRecorder
@@ -99,7 +99,7 @@ class Experiment:
     # What follows, up to `run`, also serves dart_py.sweeps.
 
     def _begin(self, model_class: type[Model], namelist: Namelist, seed: int) -> Self:
-        if not (isinstance(seed, Integral) and 0 <= seed < 2**31):
+        if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**31):
             raise DartError(f"seed is {seed!r}. Give a whole number from 0.")
         self._model_class, self._namelist, self._seed = model_class, namelist, seed
         self._groups = [*all_groups(), model_class.Settings, *model_class.groups]
