@@ -1,9 +1,9 @@
 """The `dart-py` command.
 
 A command is a module of dart_py.programs: the first line of its docstring is its summary, `add_arguments(parser)`
-declares its arguments (if it has any) and `main(options)` runs it and may return a status. All get --model and --set
-from `command_line.add_namelist_arguments`. Under an MPI launcher a command runs on the first rank only, unless it sets
-USES_MPI.
+declares its arguments (if it has any) and `main(options)` runs it and may return a status. One that reads a namelist
+takes --model and --set from `command_line.add_namelist_arguments`. Under an MPI launcher a command runs on the first
+rank only, unless it sets USES_MPI.
 """
 
 import argparse

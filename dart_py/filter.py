@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dart_py.analysis.finite_size import FiniteSizeAnalysis
+from dart_py.analysis.serial import SerialAnalysis
 from dart_py.arrays import Ensemble, Memory
-from dart_py.cycle.analysis import SerialAnalysis
-from dart_py.cycle.finite_size_analysis import FiniteSizeAnalysis
 from dart_py.cycle.forecast import Forecaster
 from dart_py.cycle.observer import Observer
 from dart_py.cycle.progress import cycles

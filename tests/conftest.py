@@ -1,4 +1,5 @@
 import contextlib
+import signal
 
 import numpy as np
 import pytest
@@ -22,3 +23,8 @@ def dart_py(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+def pytest_configure():
+    """A shell starts a background job with Ctrl-C ignored, and some tests send one to dart-py."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -69,7 +69,7 @@ class Likelihood(NamedTuple):
 
 
 @inner
-def _likelihood(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int, rule: Any) -> Likelihood:
+def likelihood_of(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int, rule: Any) -> Likelihood:
     r, g = observed.error_variance, fma(gamma, applied_root - 1.0, 1.0)
     s2 = observed.variance / (g * g)
     d, epsilon = observed.value - observed.mean, 1.0 / ens_size if rule.inverse_gamma else 0.0
@@ -241,7 +241,7 @@ def begin_tile(belief: Matrix) -> None:
 
 @inner
 def update_tile(belief: Matrix, reached: LaneMask, gamma: Lanes, observed: Any, ens_size: int, rule: Any) -> None:
-    like = _likelihood(gamma, load(belief, APPLIED_ROOT), observed, ens_size, rule)
+    like = likelihood_of(gamma, load(belief, APPLIED_ROOT), observed, ens_size, rule)
     mean, sd, k = updated(like, load(belief, MEAN), load(belief, SD), load(belief, INVERSE_SHAPE), reached, rule)
     store(belief, MEAN, mean)
     store(belief, SD, sd)
@@ -256,6 +256,6 @@ def update_uniform(
     applied_root = math.sqrt(mean)
     for row in rows:
         for group in range(innovations.shape[1]):
-            like = _likelihood(1.0, applied_root, innovations[row, group], ens_size, rule[0])
+            like = likelihood_of(1.0, applied_root, innovations[row, group], ens_size, rule[0])
             mean, sd, _ = updated(like, mean, sd, 0.0, mean > 0.0, rule[0])
     return mean, sd

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.adaptive_inflate.bayesian import MEAN, SD, _likelihood, updated
+from dart_py.adaptive_inflate.bayesian import MEAN, SD, likelihood_of, updated
 from dart_py.arrays import Table, Vector
 from dart_py.compiled import inner
 from dart_py.random_seq import Stream, normal
@@ -40,7 +40,7 @@ def inflate_prior(prior: Vector, observed: Innovation, inflation: Arrays, noise:
     Returns the variance that the filter is to use. DART takes the inflated one only where it has added noise.
     """
     belief, rule, stream = inflation
-    like = _likelihood(1.0, 1.0, observed, len(prior), rule[0])
+    like = likelihood_of(1.0, 1.0, observed, len(prior), rule[0])
     belief[MEAN], belief[SD], _ = updated(like, belief[MEAN], belief[SD], 0.0, belief[MEAN] > 0.0, rule[0])
     if len(stream) == 0:
         factor = math.sqrt(belief[MEAN])

@@ -13,9 +13,9 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from dart_py import __version__, plots
+from dart_py import __version__
 from dart_py.diagnostics.diagnosis import Finding, measure_balances
-from dart_py.diagnostics.plots.overview import comparison
+from dart_py.diagnostics.plots import errors, inflation, observations, overview
 from dart_py.diagnostics.plots.selection import Unavailable
 from dart_py.diagnostics.result import Result
 from dart_py.diagnostics.scores import qc_counts
@@ -47,15 +47,15 @@ FILTER_GROUPS = (
     "obs_error_estimation",
     "enkf_n",
 )
-PLOTS = {
-    "summary": "In a healthy run the RMSE settles, and the spread is about as large.",
-    "evolution": "The prior's RMSE against the observations should match the total spread, which includes their error.",
-    "profile": "The same by height. A bias at some levels points to the model or to the forward operator.",
-    "bins": "Flat is right. A U means too little spread, a dome too much, and a slope a bias.",
-    "rank_histogram": "The same for the observations, with their errors added to the members.",
-    "inflation": "Inflation should settle well within its bounds.",
-    "inflation_hovmoller": "Where and when the filter found its spread too small.",
-    "inflation_map": "Inflation is largest where observations are dense, or the model is poor.",
+PLOTS: dict[Callable[[Result], Figure], str] = {
+    overview.summary: "In a healthy run the RMSE settles, and the spread is about as large.",
+    observations.evolution: "The prior's RMSE against the observations should match the total spread.",
+    observations.profile: "The same by height. A bias at some levels points to the model or the operator.",
+    errors.bins: "Flat is right. A U means too little spread, a dome too much, and a slope a bias.",
+    observations.rank_histogram: "The same for the observations, with their errors added to the members.",
+    inflation.inflation: "Inflation should settle well within its bounds.",
+    inflation.inflation_hovmoller: "Where and when the filter found its spread too small.",
+    inflation.inflation_map: "Inflation is largest where observations are dense, or the model is poor.",
 }
 
 
@@ -94,7 +94,7 @@ def make_report(results: Mapping[str, Result]) -> tuple[str, list[Run]]:
     if len(runs) > 1:
         page["scores"] = list(_compared_scores(runs))
         caption = "Each run has one colour in every panel. Long runs are shown as means of several cycles."
-        page["comparison"] = next(_pictures({"comparison": (caption, lambda: comparison(results))}, {}), None)
+        page["comparison"] = next(_pictures({"comparison": (caption, lambda: overview.comparison(results))}, {}), None)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
@@ -103,13 +103,17 @@ def make_report(results: Mapping[str, Result]) -> tuple[str, list[Run]]:
 
 def _describe(name: str, result: Result) -> Run:
     # Without a history of states, the summary would repeat another plot. Of one time, a series is one point.
-    names = [plot for plot in PLOTS if result._has_history or plot != "summary"]
+    pointless = set() if result._has_history else {"summary"}
     if all(stage.sizes["time"] == 1 for stage in result.stages.values()):
-        names = [plot for plot in names if plot not in ("inflation", "inflation_hovmoller")]
+        pointless |= {"inflation", "inflation_hovmoller"}
     if result._has_observations and len(np.unique(result.observations["time"])) == 1:
-        names.remove("evolution")
+        pointless.add("evolution")
     left_out: dict[str, str] = {}
-    makers = {plot: (PLOTS[plot], partial(getattr(plots, plot), result)) for plot in names}
+    makers = {
+        plot.__name__: (caption, partial(plot, result))
+        for plot, caption in PLOTS.items()
+        if plot.__name__ not in pointless
+    }
     return Run(
         name=name,
         description=result._description(),

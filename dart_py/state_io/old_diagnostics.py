@@ -10,7 +10,7 @@ from dart_py import dart_time
 from dart_py.arrays import Indices, Matrix
 from dart_py.model import Field, Model
 from dart_py.namelist.groups.old_files import OldFilesNml
-from dart_py.state_io.single_file import LABEL_LENGTH, NAMELIST_WIDTH, Copy, SingleFile, _write_text
+from dart_py.state_io.single_file import LABEL_LENGTH, NAMELIST_WIDTH, Copy, SingleFile, write_lines
 from dart_py.state_io.text_restarts import vector_order
 
 PRIOR_DIAG, POSTERIOR_DIAG, TRUE_STATE = "Prior_Diag.nc", "Posterior_Diag.nc", "True_State.nc"
@@ -54,9 +54,9 @@ class OldDiagnostics(SingleFile):
     def _define(self, dataset: Dataset) -> None:
         model = self.model
         _write_numbers(dataset, "copy", len(self.copies), "nondimensional")
-        _write_text(dataset, "CopyMetaData", ("copy", "metadatalength"), [*map(self._label, self.copies)], LABEL_LENGTH)
+        write_lines(dataset, "CopyMetaData", ("copy", "metadatalength"), [*map(self._label, self.copies)], LABEL_LENGTH)
         lines = model.namelist.text.splitlines() or [""]
-        _write_text(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, NAMELIST_WIDTH)
+        write_lines(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, NAMELIST_WIDTH)
         dataset.createDimension("time", None)
         calendar = "no calendar" if model.calendar == "none" else model.calendar
         units = "days since 0000-00-00 00:00:00" if model.calendar == "none" else dart_time.TIME_UNITS[model.calendar]

@@ -80,9 +80,9 @@ class SingleFile:
         dataset.createDimension("time", None)
         model.write_metadata(dataset)
         labels = [f"ensemble member {number:6d}" for number in range(1, members + 1)]
-        _write_text(dataset, "MemberMetadata", ("member", "metadatalength"), labels, LABEL_LENGTH)
+        write_lines(dataset, "MemberMetadata", ("member", "metadatalength"), labels, LABEL_LENGTH)
         lines = model.namelist.text.splitlines() or [""]
-        _write_text(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, NAMELIST_WIDTH)
+        write_lines(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, NAMELIST_WIDTH)
         time = dataset.createVariable("time", "f8", ("time",))
         time.setncatts({"long_name": "time", "calendar": model.calendar, "units": dart_time.TIME_UNITS[model.calendar]})
         for field in model.fields:
@@ -130,7 +130,7 @@ class SingleFile:
         return records
 
 
-def _write_text(dataset: Dataset, name: str, dimensions: tuple[str, str], lines: list[str], width: int) -> None:
+def write_lines(dataset: Dataset, name: str, dimensions: tuple[str, str], lines: list[str], width: int) -> None:
     text = b"".join(line.encode()[:width].ljust(width) for line in lines)
     characters = np.frombuffer(text, "S1").reshape(len(lines), width)
     for dimension, length in zip(dimensions, characters.shape, strict=True):

@@ -1,6 +1,7 @@
 """The layers of docs/architecture.md, and the pages that are made from the code."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -10,7 +11,7 @@ LAYERS = [
     "sweeps experiment plots diagnostics model_check tutorial",
     "work_directory",
     "filter perfect_model_obs twin",
-    "cycle inflation",
+    "analysis inflation cycle",
     "state_io obs_sequence tables namelist model model_registry model_kit ensemble_manager "
     "outputs journal limits text_files dart_time",
     "assim_tools adaptive_inflate location moments random_seq compiled arrays errors",
@@ -37,6 +38,20 @@ def test_imports_point_down():
     ours = {(importer, parts[1]) for importer, parts in imports() if parts[0] == "dart_py" and len(parts) > 1}
     assert [pair for pair in ours if pair[1] in DEPTH and DEPTH[pair[1]] < DEPTH[pair[0]]] == []
     assert "models" not in {imported for _, imported in ours}
+
+
+def test_no_two_packages_need_each_other():
+    needs = {}
+    for importer, parts in imports():
+        if parts[0] == "dart_py" and parts[1:2] != [importer] and len(parts) > 1:
+            needs.setdefault(importer, set()).add(parts[1])
+    order = list(graphlib.TopologicalSorter(needs).static_order())  # which raises at a cycle, and names it
+    assert order.index("cycle") < order.index("inflation") < order.index("analysis") < order.index("filter")
+
+
+def test_no_module_imports_what_another_keeps_private():
+    ours = [parts for _, parts in imports() if parts[0] == "dart_py"]
+    assert [parts for parts in ours if re.match("_[a-z]", parts[-1], re.IGNORECASE)] == []
 
 
 def test_only_the_ensemble_manager_knows_mpi():

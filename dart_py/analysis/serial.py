@@ -1,10 +1,11 @@
 """The serial filter that a namelist asks for, on this rank's share of the ensemble."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dart_py.analysis.geometry import Geometry
+from dart_py.analysis.localization_diagnostics import LocalizationDiagnostics
 from dart_py.arrays import Ensemble, Indices, Memory, Table
 from dart_py.assim_tools.adjustments import Adjustments
 from dart_py.assim_tools.laws import Failure
@@ -12,12 +13,11 @@ from dart_py.assim_tools.observation_pass import observation_pass
 from dart_py.assim_tools.records import new_options, new_records
 from dart_py.assim_tools.sampling_error import as_corrections
 from dart_py.assim_tools.state_pass import Observations, state_pass
-from dart_py.cycle.geometry import Geometry
-from dart_py.cycle.localization_diagnostics import LocalizationDiagnostics
 from dart_py.cycle.observer import Estimates
 from dart_py.cycle.qceff import Choices, ObservationFilters, state_space
 from dart_py.cycle.schedule import Schedule
 from dart_py.ensemble_manager.layout import Layout, ObservationShares
+from dart_py.inflation import StateInflation
 from dart_py.model import Model
 from dart_py.namelist.groups.assim_tools import CovCutoffNml, RegFactorNml
 from dart_py.namelist.groups.filter import FilterNml
@@ -25,9 +25,6 @@ from dart_py.obs_sequence.quality_control import ASSIMILATED, EVALUATED, OUTLIER
 from dart_py.outputs import Outputs
 from dart_py.tables.qceff_table import STATE
 from dart_py.tables.sampling_error_table import sampling_error_table
-
-if TYPE_CHECKING:
-    from dart_py.inflation import StateInflation
 
 
 class SerialAnalysis:
@@ -82,7 +79,7 @@ class SerialAnalysis:
             self._diagnostics.write(outputs)
 
     def assimilate(
-        self, ensemble: Ensemble, estimates: Estimates, inflation: "StateInflation", update: bool = True
+        self, ensemble: Ensemble, estimates: Estimates, inflation: StateInflation, update: bool = True
     ) -> None:
         """Update the ensemble in place, and `inflation` on the way. Without `update`, only the inflation."""
         geometry = self.geometry
@@ -116,7 +113,7 @@ class SerialAnalysis:
             else:
                 state_pass(*arguments)
 
-    def _record(self, estimates: Estimates, inflation: "StateInflation", update: bool) -> tuple[Observations, Indices]:
+    def _record(self, estimates: Estimates, inflation: StateInflation, update: bool) -> tuple[Observations, Indices]:
         """The observation pass. Returns the records, and the rows that have one."""
         geometry, priors, rows, adjustments = self.geometry, estimates.values, estimates.usable, self._adjustments
         if adjustments is not None and self._limits_reach:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from dart_py.analysis.geometry import Geometry
 from dart_py.arrays import Indices
-from dart_py.cycle.geometry import Geometry
 from dart_py.cycle.schedule import Schedule
 from dart_py.dart_time import DAY
 from dart_py.location.distance import CUTOFF, VERTICAL, WHICH_VERTICAL

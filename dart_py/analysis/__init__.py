@@ -1,0 +1,1 @@
+"""The analysis that a namelist asks for: the serial filter or EnKF-N. The arithmetic is in `assim_tools`."""
