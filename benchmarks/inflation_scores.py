@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.experiment import Experiment
+from dart_py.experiment import Experiment, scenario_of
 
 LEAN = {"filter_nml": {"inf_flavor": (0, 0), "num_output_obs_members": 0}}
 
 
 def scores(experiment: Experiment, settings: dict[str, Any], skipped: int) -> tuple[float, list[float]]:
     """The analysis RMSE and each of the inflation's series, averaged over all but the first cycles."""
-    run, truth, means = experiment._prepare(LEAN | settings), experiment._truth, []
+    run, truth, means = scenario_of(experiment).prepare(LEAN | settings), scenario_of(experiment).truth, []
     assert truth is not None
     run.recorders["analysis"].append(lambda _: means.append(run.ensemble.mean(axis=0)))
     run.run()

@@ -22,6 +22,8 @@ from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.windows import Window
 from dart_py.random_seq import normals
 
+UNPERTURBED = "perturbing left every member the same. Give it, or the model's own perturbation, a larger value."
+
 log = logging.getLogger("dart_py")
 
 Recorder = Callable[[int], None]  # called with the time; it looks at the filter's ensemble and inflation itself
@@ -50,8 +52,8 @@ class Filter:
     def run(self, progress: bool = False) -> None:
         """Go through the windows from `cycles_done` on."""
         self._record("input")
-        remaining = self.windows.from_cycle(self.cycles_done)
-        for window in cycles(remaining, self.entries, self.model.calendar, "filter" if progress else None):
+        label = "filter" if progress else None
+        for window in cycles(self.windows, self.entries, self.model.calendar, label, self.cycles_done):
             self.cycle(window)
             self.cycles_done = window.cycle + 1
             self._record("cycle")
@@ -109,8 +111,7 @@ class Filter:
         if any(self.layout.ranks.collect(has_spread)):
             return
         if entries.perturb_from_single_instance:
-            cause = "perturbing left every member the same. Give it, or the model's own perturbation, a larger value."
-            raise self.model.namelist.error(FilterNml, "perturbation_amplitude", cause)
+            raise self.model.namelist.error(FilterNml, "perturbation_amplitude", UNPERTURBED)
         log.warning("all members are the same, so observations cannot move them. Set perturb_from_single_instance.")
 
 

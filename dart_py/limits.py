@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 MAX_STATE_SIZE = 2**31 - 1  # variables; identity observations number them in 32 bits
+BYTES_PER_VARIABLE = 32  # on every rank: one whole member, a copy of it, a place and an owner
 MAX_TIMES = 10**8  # in one state file
 CONTROL_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -27,3 +28,12 @@ def beyond_memory(needed: float) -> str | None:
     if needed <= machine_memory():
         return None
     return f"at least {needed / 1e9:,.1f} GB of memory, and this machine has {machine_memory() / 1e9:,.1f} GB"
+
+
+def state_too_large(size: int) -> str | None:
+    """If a state of so many variables is, the cause and the cure."""
+    if size > MAX_STATE_SIZE:
+        return f"a state of {size:,} variables is beyond the limit of {MAX_STATE_SIZE:,}. Make it smaller."
+    if excess := beyond_memory(BYTES_PER_VARIABLE * size):
+        return f"a state of {size:,} variables needs {excess}. Make it smaller."
+    return None

@@ -57,6 +57,18 @@ def model_folder(model: type[Model]) -> Path:
     return Path(str(sys.modules[model.__module__].__file__)).parent
 
 
+def source_files(model: type[Model], work_directory: Path) -> list[Path]:
+    """The code of a model that was loaded from a folder; none for any other."""
+    if not model.__module__.startswith(PACKAGE_PREFIX):
+        return []
+    folder = model_folder(model)
+    if folder.resolve() != work_directory.resolve():
+        return sorted(folder.glob("*.py"))
+    package = model.__module__.partition(".")[0] + "."  # in a work directory, other scripts lie beside the model's
+    files = [module.__file__ for name, module in sorted(sys.modules.items()) if name.startswith(package)]
+    return [Path(file) for file in files if file]
+
+
 @cache
 def _load_file(file: Path) -> type[Model]:
     """The folder becomes a package, so that a model of several files can use relative imports."""

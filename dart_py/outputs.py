@@ -30,6 +30,12 @@ def check_writable(path: Path) -> None:
         raise DartError("cannot be written: permission denied. Change its permissions or its name.", path)
 
 
+def check_folder(path: Path) -> None:
+    """Raise if something else has the name of a folder that is to be made or filled."""
+    if os.path.lexists(path) and not path.is_dir():
+        raise DartError("this is a file. Name a folder.", path)
+
+
 def real_path(path: Path) -> Path:
     return Path(os.path.realpath(path))
 

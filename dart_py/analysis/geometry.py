@@ -15,6 +15,7 @@ from dart_py.namelist import Group
 from dart_py.namelist.groups.assim_tools import AssimToolsNml
 from dart_py.namelist.groups.location import LocationNml
 from dart_py.namelist.groups.observations import ObsKindNml
+from dart_py.obs_sequence.table import are_of_type
 from dart_py.tables.obs_impact import Impacts
 
 
@@ -140,4 +141,4 @@ class Geometry:
         self.unplaced = unplaced if unplaced.any() else None
 
     def _of_type(self, types: Indices, name: str) -> Mask:
-        return np.isin(types, [number for number, known in self.type_names.items() if known.upper() == name.upper()])
+        return are_of_type(types, self.type_names, [name])

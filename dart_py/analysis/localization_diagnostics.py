@@ -43,7 +43,7 @@ class LocalizationDiagnostics:
         schedule, threshold = self.schedule, self.entries.adaptive_localization_threshold
         times, places = schedule.sequence.times[schedule.order].tolist(), schedule.locations.coordinates.tolist()
         with outputs.stage(self.path, self.path if self.path.is_file() else None).open("a") as file:
-            for window in schedule.windows.from_cycle(0):
+            for window in schedule.windows:
                 part = self.table[:, window.start : window.stop]
                 for side, row in np.argwhere(np.isfinite(part[..., 0])).tolist():
                     full_cutoff, full_count, cutoff, count, vertical, which = part[side, row].tolist()

@@ -13,10 +13,17 @@ from dart_py.model import Model
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.observations import QualityControlNml
 from dart_py.obs_sequence import ObsSequence
-from dart_py.obs_sequence.quality_control import BAD_INPUT_QC, EVALUATED, INNOVATION, OBSERVED, screen
+from dart_py.obs_sequence.quality_control import (
+    BAD_INPUT_QC,
+    DART_QC,
+    EVALUATED,
+    INNOVATION,
+    OBSERVED,
+    nearest_integer,
+    screen,
+)
 from dart_py.obs_sequence.windows import Window
 
-DART_QC = "DART quality control"
 INPUT_QC_MARKS = ("QC", "qc", "Quality Control", "QUALITY CONTROL")
 NO_INPUT_QC = "No incoming data QC"
 
@@ -45,10 +52,10 @@ class Observer:
             raise DartError("no copy is named 'observation'. Run perfect_model_obs to give it values.", sequence.source)
         if (input_qc := _first_with(sequence.qc_names, INPUT_QC_MARKS)) is not None:
             rejected = ~(
-                _nearest_integer(sequence.qc[schedule.order, input_qc]) <= _nearest_integer(control.input_qc_threshold)
+                nearest_integer(sequence.qc[schedule.order, input_qc]) <= nearest_integer(control.input_qc_threshold)
             )
             schedule.qc[rejected] = BAD_INPUT_QC
-        elif _nearest_integer(control.input_qc_threshold) < 0:
+        elif nearest_integer(control.input_qc_threshold) < 0:
             schedule.qc[:] = BAD_INPUT_QC
         self.observed = np.empty(len(schedule.rows), OBSERVED)
         self.observed["value"] = sequence.copies[schedule.order, value_copy]
@@ -130,8 +137,3 @@ class Observer:
 
 def _first_with(names: list[str], marks: tuple[str, ...]) -> int | None:
     return next((i for i, name in enumerate(names) if any(mark in name for mark in marks)), None)
-
-
-def _nearest_integer(values: "np.typing.ArrayLike") -> "np.typing.NDArray[np.float64]":
-    """As Fortran's nint, which rounds halves away from zero."""
-    return np.trunc(np.add(values, np.copysign(0.5, values)))

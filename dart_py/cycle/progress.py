@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from dart_py.dart_time import Calendar, describe
 from dart_py.namelist.groups.cycling import CyclingEntries
-from dart_py.obs_sequence.windows import Window
+from dart_py.obs_sequence.windows import Window, Windows
 
 T = TypeVar("T")
 log = logging.getLogger("dart_py")
@@ -24,12 +24,13 @@ def with_bar(items: Iterable[T], label: str, unit: str, total: int | None = None
 
 
 def cycles(
-    windows: Iterable[Window], entries: CyclingEntries, calendar: Calendar, label: str | None
+    windows: Windows, entries: CyclingEntries, calendar: Calendar, label: str | None, first: int = 0
 ) -> Iterable[Window]:
-    """The windows, logged if the namelist traces them, else with a bar if there is a label for it."""
+    """The windows from `first` on, logged if the namelist traces them, else with a bar if there is a label for it."""
+    remaining = windows.from_cycle(first)
     if entries.trace_execution or entries.output_timestamps:
-        return _traced(windows, calendar, entries.output_timestamps)
-    return with_bar(windows, label, "cycle") if label and not entries.silence else windows
+        return _traced(remaining, calendar, entries.output_timestamps)
+    return with_bar(remaining, label, "cycle", len(windows) - first) if label and not entries.silence else remaining
 
 
 def _traced(windows: Iterable[Window], calendar: Calendar, with_clock: bool) -> Iterator[Window]:

@@ -1,6 +1,5 @@
 """Taking a stage's members, mean, spread and inflation from a running filter, in batches of cycles."""
 
-import logging
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -8,14 +7,11 @@ import numpy as np
 from dart_py.arrays import Ensemble, Indices, Matrix
 from dart_py.compiled import kernel
 from dart_py.ensemble_manager.layout import Layout
-from dart_py.model import Model
 from dart_py.moments import fill_mean_and_sd
 from dart_py.state_io.single_file import Copy
 
 BATCH_VALUES = 2**17  # a megabyte: the batch stays in the cache
 Sink = Callable[[Indices, Iterable[Matrix]], None]  # takes times, and for each copy a row for each time
-
-log = logging.getLogger("dart_py")
 
 
 class BatchRecorder:
@@ -63,28 +59,3 @@ def _snapshot(ensemble: Ensemble, inflation: Matrix, batch: Matrix, slot: int) -
     for row in range(len(inflation)):
         for i in range(size):
             kept[members + 2 + row, i] = inflation[row, i]
-
-
-class Clamp:
-    """Keeps the output stage within its fields' limits, and counts the members' values that it changes."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.fields = [field for field in model.fields if (field.minimum, field.maximum) != (None, None)]
-        self.counts = dict.fromkeys((field.name for field in self.fields), 0)
-
-    def __call__(self, copy: Copy, states: Matrix) -> Matrix:
-        if not self.fields or not (isinstance(copy, int) or copy == "mean"):
-            return states
-        states = states.copy()
-        for field in self.fields:
-            values = states[..., self.model.slices[field.name]]
-            clamped = np.clip(values, field.minimum, field.maximum)
-            self.counts[field.name] += int(np.count_nonzero(clamped != values)) * isinstance(copy, int)
-            values[...] = clamped
-        return states
-
-    def report(self, layout: Layout) -> None:
-        everyone = layout.ranks.collect(self.counts)
-        for name in self.counts:
-            log.info("Clamped %d values of %s in the output members.", sum(counts[name] for counts in everyone), name)

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from dart_py.model import Model
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.obs_sequence import ObsSequence, forward_operators
-from dart_py.obs_sequence.keys import with_running_keys
+from dart_py.obs_sequence.keys import metadata_classes, with_running_keys
 from dart_py.obs_sequence.quality_control import ASSIMILATED, EVALUATED, NOT_IN_NAMELIST
 from dart_py.obs_sequence.windows import Window, Windows, is_too_early
 
@@ -67,6 +68,8 @@ class Schedule:
             log.warning("no observation is used: assimilate_these_obs_types in &obs_kind_nml has none of %s.", names)
         self._network: Network | None = None
         self._built_for = 0, 0
+        classes = metadata_classes(sequence)
+        self._metadata_classes = classes[self.order] if len(classes) else classes
 
     def error(self, position: int, message: str) -> DartError:
         return self.sequence.error(int(self.rows[position]), message)
@@ -88,23 +91,22 @@ class Schedule:
             )
         # Only metadata and precomputed priors can be wrong in a later window and right in the first.
         varied = self.sequence.has_metadata or self._kinds.precomputed
-        for window in self.windows if varied else [Window(0, 0, *self.windows.edges[:2].tolist())]:
+        for window in islice(self.windows, None if varied else 1):
             if len(columns := self.network(window).precomputed):
                 self.precomputed_priors(window, columns, ens_size)
 
     def network(self, window: Window) -> Network:
-        start, stop = self._built_for
-        if self._network is None or (
-            (start, stop) != (window.start, window.stop)
-            and (
-                self.sequence.has_metadata
-                or stop - start != window.stop - window.start
-                or not _alike(self.types, self.locations.coordinates, self.qc, start, window.start, stop - start)
-            )
-        ):
+        if self._network is None or not self._observes_as_before(window):
             self._network = self._build(slice(window.start, window.stop))
         self._built_for = window.start, window.stop
         return self._network
+
+    def _observes_as_before(self, window: Window) -> bool:
+        (start, stop), count = self._built_for, window.stop - window.start
+        if stop - start != count:
+            return False
+        columns = self.types, self.locations.coordinates, self.qc, self._metadata_classes
+        return start == window.start or _alike(*columns, start, window.start, count)
 
     def _build(self, window: slice) -> Network:
         types, locations, used = self.types[window], self.locations[window], self.qc[window] <= EVALUATED
@@ -164,9 +166,13 @@ def _checked(operator: Operator, name: str, count: int, states: Ensemble) -> Ens
 
 
 @kernel
-def _alike(types: Indices, coordinates: Matrix, qc: Indices, first: int, second: int, count: int) -> bool:
+def _alike(
+    types: Indices, coordinates: Matrix, qc: Indices, metadata: Indices, first: int, second: int, count: int
+) -> bool:
     for i in range(count):
         if types[first + i] != types[second + i] or qc[first + i] != qc[second + i]:
+            return False
+        if len(metadata) and metadata[first + i] != metadata[second + i]:
             return False
         for k in range(coordinates.shape[1]):
             if coordinates[first + i, k] != coordinates[second + i, k]:

@@ -11,6 +11,7 @@ from dart_py.dart_time import TIME_UNITS, to_days
 from dart_py.diagnostics.stored_states import read_grid
 from dart_py.model import Model
 from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.quality_control import DART_QC
 from dart_py.state_io.single_file import Copy
 
 LOCATION_NAMES = {"loc1d": ["position"], "loc3d": ["lon", "lat", "vertical", "which_vertical"], "loc3Dxyz": [*"xyz"]}
@@ -77,8 +78,8 @@ def observation_dataset(sequence: ObsSequence) -> xr.Dataset:
         columns["value"] = copies[value]
     if "truth" in copies:
         columns["truth"] = copies["truth"]
-    if "DART quality control" in sequence.qc_names:
-        columns["qc"] = sequence.qc[order, sequence.qc_names.index("DART quality control")].astype(int)
+    if DART_QC in sequence.qc_names:
+        columns["qc"] = sequence.qc[order, sequence.qc_names.index(DART_QC)].astype(int)
     dataset = xr.Dataset({name: ("observation", values) for name, values in columns.items()})
     for side in ("prior", "posterior"):
         for statistic in ("mean", "spread"):

@@ -7,11 +7,12 @@ import numpy as np
 
 from dart_py.arrays import MISSING, Indices, Mask, Matrix, Vector
 from dart_py.errors import DartError
+from dart_py.obs_sequence.quality_control import ASSIMILATED_POSTERIOR_FAILED as POSTERIOR_FAILED
+from dart_py.obs_sequence.quality_control import DART_QC, OUTLIER
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.random_seq import Stream, normals
 
 STAGES = ("prior", "posterior")
-POSTERIOR_FAILED, OUTLIER = 2, 7  # DART's QC values
 INPUT_QC_THRESHOLD = 3.0  # fixed in DART's obs_diag, whatever the filter used
 NOISE_BLOCK = 1 << 20  # random numbers drawn at a time
 
@@ -81,7 +82,7 @@ class Final:
 
     def departures(self, rows: Indices) -> Departures:
         sequence, observed, mean = self.sequence, self.observed[rows], self._moments("mean", rows)
-        dart_qc = _last_named(sequence.qc_names, sequence.qc, "DART quality control")
+        dart_qc = _last_named(sequence.qc_names, sequence.qc, DART_QC)
         input_qc = _last_named(sequence.qc_names, sequence.qc, "Quality Control", "NCEP QC index")
         prior_qc = np.zeros(len(rows)) if dart_qc is None else np.nan_to_num(dart_qc[rows], nan=-1).clip(-1, 99)
         qc = np.stack([prior_qc, np.where((prior_qc == OUTLIER) & (mean[1] == MISSING), POSTERIOR_FAILED, prior_qc)])

@@ -12,7 +12,7 @@ import numpy as np
 from dart_py.arrays import Indices, Mask
 from dart_py.dart_time import DAY, describe
 from dart_py.diagnostics.obs_bins import DIMENSIONS, Bins, circle_bins, sphere_bins
-from dart_py.diagnostics.obs_departures import OUTLIER, Departures, Final, wind
+from dart_py.diagnostics.obs_departures import Departures, Final, wind
 from dart_py.diagnostics.obs_netcdf import TypeTable
 from dart_py.diagnostics.obs_statistics import USABLE_QC, Sums
 from dart_py.errors import DartError
@@ -20,6 +20,7 @@ from dart_py.location import Locations
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.obs_tools import ObsDiagNml
 from dart_py.obs_sequence.files import read_obs_seq
+from dart_py.obs_sequence.quality_control import OUTLIER
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.tool_files import input_paths, warn_of_unknown_types
 from dart_py.random_seq import new_stream

@@ -18,6 +18,7 @@ from dart_py.location.locations import Vertical
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.obs_tools import ObsSeqToNetcdfNml, ScheduleNml, date
 from dart_py.obs_sequence.files import read_obs_seq
+from dart_py.obs_sequence.quality_control import nearest_integer
 from dart_py.obs_sequence.regions import in_box
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.tool_files import input_paths
@@ -121,7 +122,7 @@ def _columns(sequence: ObsSequence, types: Indices, rows: Indices) -> Columns:
         "obs_type": types[rows],
         "obs_keys": rows + 1,
         "observations": np.column_stack([np.where(copies == MISSING, FILL, copies), sequence.error_variances[rows]]),
-        "qc": np.trunc(qc + np.copysign(0.5, qc)),  # Fortran rounds halves away from zero
+        "qc": nearest_integer(qc),
         "location": locations.position if locations.kind == "loc1d" else locations.coordinates[:, :3],
     }
     if locations.kind == "loc3d":

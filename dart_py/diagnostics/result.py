@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import xarray as xr
 
+from dart_py.diagnostics import SPIN_UP
 from dart_py.diagnostics.labelled import observation_dataset
 from dart_py.diagnostics.run_folder import read_stages, read_truth, settings_of_run
-from dart_py.diagnostics.scores import SPIN_UP, field_names, observation_scores, observed_sides, state_scores
+from dart_py.diagnostics.scores import field_names, observation_scores, observed_sides, state_scores
 from dart_py.diagnostics.tables import Table, observation_table, state_table
 from dart_py.errors import DartError
 from dart_py.model import Model
@@ -60,6 +61,13 @@ class Result:
         result = cls(
             stages, read_truth(namelist, stages, model, truth), partial(read_obs_seq, final.absolute()), namelist
         )
+        result._final = final.absolute()
+        return result
+
+    @classmethod
+    def _of_observations(cls, final: Path) -> Self:
+        """An obs_seq.final by itself, under any name."""
+        result = cls({}, None, partial(read_obs_seq, final.absolute()), Namelist(folder=final.parent))
         result._final = final.absolute()
         return result
 

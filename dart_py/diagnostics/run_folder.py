@@ -24,15 +24,14 @@ from dart_py.perfect_model_obs import truth_namelist
 from dart_py.state_io import old_diagnostics
 from dart_py.state_io.datasets import open_dataset
 from dart_py.text_files import decode_text
-from dart_py.work_directory.file_names import state_files
-
-TRUE_STATE = "true_state.nc"
+from dart_py.work_directory.file_names import TRUE_STATE, copy_file, state_files
 
 
 def settings_of_run(folder: Path) -> Namelist:
     """Our filter's record of its settings, which has any --set in it; else input.nml; else what the files suggest."""
     if not folder.is_dir():
-        raise DartError("there is no such folder. Name the work directory of a finished run.", folder)
+        cause = "this is a file" if folder.exists() else "there is no such folder"
+        raise DartError(f"{cause}. Name the work directory of a finished run.", folder)
     if not (folder / "input.nml").is_file():
         single = any((folder / f"{stage}.nc").is_file() for stage in STAGES)
         values = {"stages_to_write": STAGES, "single_file_out": single, "output_state_files": ("filter_output.nc",)}
@@ -99,10 +98,10 @@ def _stage_of_copies(namelist: Namelist, stage: str) -> xr.Dataset | None:
         written = (entries.output_mean, entries.output_sd, *np.repeat(entries.inf_flavor, 2))
         suffixes = [suffix for suffix, is_written in zip(STATISTICS, written, strict=True) if is_written]
         count = min(entries.num_output_state_members, entries.ens_size)
-        members = [folder / f"{stage}_member_{number + 1:04d}.nc" for number in range(count)]
+        members = [copy_file(folder, stage, number) for number in range(count)]
         if stage == "output":
             members = _output_files(namelist, entries.ens_size)
-    statistics = {suffix: path for suffix in suffixes if (path := folder / f"{stage}_{suffix}.nc").is_file()}
+    statistics = {suffix: path for suffix in suffixes if (path := copy_file(folder, stage, suffix)).is_file()}
     if not entries.output_members or not all(path.is_file() for path in members):
         members = []
     if stage == "output" and not statistics:  # the members' files may be the inputs, of a run that never was

@@ -9,8 +9,6 @@ from dart_py.arrays import Indices, Mask, Matrix
 from dart_py.namelist.groups.filter import STAGES
 from dart_py.obs_sequence.quality_control import EVALUATED, EVALUATED_POSTERIOR_FAILED, MEANINGS
 
-SPIN_UP = 0.1  # the share of the cycles that time means leave out
-
 
 def field_names(stage: xr.Dataset) -> list[str]:
     """The model's own variables in a stage's dataset."""
@@ -27,7 +25,7 @@ def truth_at(truth: xr.Dataset | None, field: str, times: xr.DataArray) -> xr.Da
     return true.reindex(time=times.values, method="nearest", tolerance=0.5 / 86400)
 
 
-def _over_space(values: xr.DataArray) -> xr.DataArray:
+def over_space(values: xr.DataArray) -> xr.DataArray:
     return values.mean([dimension for dimension in values.dims if dimension != "time"], skipna=False)
 
 
@@ -42,12 +40,10 @@ def state_scores(stage: xr.Dataset, truth: xr.Dataset | None, inflation: str) ->
         mean, sd, factor = (stage.get(f"{name}_{suffix}") for suffix in ("mean", "sd", f"{inflation}_mean"))
         rmse = unknown
         if mean is not None and (true := truth_at(truth, name, stage["time"])) is not None:
-            rmse = _over_space((mean - true.values) ** 2) ** 0.5
-        spread = unknown if sd is None else _over_space(sd**2) ** 0.5
+            rmse = over_space((mean - true.values) ** 2) ** 0.5
+        spread = unknown if sd is None else over_space(sd**2) ** 0.5
         scores.append(
-            xr.Dataset(
-                {"rmse": rmse, "spread": spread, "inflation": unknown if factor is None else _over_space(factor)}
-            )
+            xr.Dataset({"rmse": rmse, "spread": spread, "inflation": unknown if factor is None else over_space(factor)})
         )
     return xr.concat(scores, "field").assign_coords(field=names)
 

@@ -36,8 +36,7 @@ class ObsErrorEstimation:
         schedule = observer.schedule
         self._kinds = np.full(len(schedule.types), -1, np.int32)
         for kind, name in enumerate(self.names):
-            numbers = [number for number, known in schedule.sequence.type_names.items() if known.upper() == name]
-            chosen = schedule.types < 0 if name == IDENTITY else np.isin(schedule.types, numbers)
+            chosen = schedule.types < 0 if name == IDENTITY else schedule.sequence.is_of_type([name])[schedule.order]
             self._kinds[chosen] = kind
             if chosen.any():
                 history.watch(f"error_variance_factor_{name}", self.beliefs[kind, FACTOR:])

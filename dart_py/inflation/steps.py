@@ -135,7 +135,10 @@ class Inflation:
     def write_files(self, outputs: Outputs) -> None:
         """Any diagnostics that are not in the state files, after the run. Every rank calls this."""
         for path in self.paths() if self.layout.ranks.is_first else ():
-            write_series(outputs.stage(path), path, self.series(), self._carried(), self.model.calendar)
+            self.write_estimates(outputs, path)
+
+    def write_estimates(self, outputs: Outputs, path: Path) -> None:
+        write_series(outputs.stage(path), path, self.series(), self._carried(), self.model.calendar)
 
     def from_restart(self) -> list[str]:
         """The names of the rows that start from files."""

@@ -11,7 +11,7 @@ import numpy as np
 from dart_py.arrays import Ensemble, Indices, Operator, Vector
 from dart_py.dart_time import DAY, describe
 from dart_py.errors import DartError, did_you_mean
-from dart_py.location import Locations
+from dart_py.location import Locations, Vertical
 from dart_py.model import Field, Leg, Model
 from dart_py.model_check.findings import Doubt, Finding, Skipped, place_of, run_check
 from dart_py.model_check.probes import Probes, given_states
@@ -23,7 +23,7 @@ from dart_py.obs_sequence.networks import TYPE_NAME
 from dart_py.outputs import Outputs
 from dart_py.state_io.any_format import read_state, read_time
 from dart_py.state_io.member_files import write_member_file
-from dart_py.state_io.single_file import SingleFile
+from dart_py.state_io.single_file import write_members
 from dart_py.work_directory.inputs import input_files
 
 MEMBERS, STEPS = np.arange(3), 4
@@ -117,7 +117,7 @@ class _Trial:
             good, rule = abs(locations.position - 0.5) <= 0.5, "Positions lie between 0 and 1."
         else:
             good = (abs(locations.lon) <= 2 * np.pi + 1e-6) & (abs(locations.lat) <= np.pi / 2 + 1e-6)
-            good &= np.isfinite(locations.vertical) & np.isin(locations.which_vertical, (-2, -1, 1, 2, 3, 4))
+            good &= np.isfinite(locations.vertical) & np.isin(locations.which_vertical, list(Vertical))
             rule = "Give the longitude and latitude in radians, then a vertical value and its Vertical code."
         if not good.all():
             variable = good.argmin()
@@ -308,7 +308,7 @@ class _Trial:
             member, history = Path(folder, "member.nc"), Path(folder, "history.nc")
             with Outputs() as outputs:
                 write_member_file(outputs, member, model, state, time)
-            SingleFile(history, history, model, [0]).append(np.array([time]), [state[None]])
+            write_members(history, history, model, state[None], time)
             if not all(map(np.array_equal, (read_state(member, model), read_state(history, model)), (stored, state))):
                 raise self.fault("a state changed on its way through a file.", "write_metadata")
             if (found := read_time(member, model)) != time:

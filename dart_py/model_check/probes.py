@@ -15,7 +15,7 @@ from dart_py.outputs import Outputs
 from dart_py.state_io.any_format import read_members, read_state, read_time
 from dart_py.state_io.datasets import write_dataset
 from dart_py.state_io.member_files import write_member_file
-from dart_py.state_io.single_file import SingleFile
+from dart_py.state_io.single_file import write_members
 
 GRID_FILE = "check_me_interptest.nc"
 MAX_GRID_POINTS, CHUNK = 20_000_000, 100_000
@@ -58,8 +58,7 @@ class Probes:
         paths = [self.folder / name for name in entries.output_state_files[: 1 if entries.single_file else None]]
         with Outputs() as outputs:
             if entries.single_file:
-                file = SingleFile(outputs.stage(paths[0]), paths[0], model, [*range(len(self.states))])
-                file.append(np.array([time]), self.states[:, None])
+                write_members(outputs.stage(paths[0]), paths[0], model, self.states, time)
             else:
                 for path, state in zip(paths, self.states, strict=False):
                     write_member_file(outputs, path, model, state, time)

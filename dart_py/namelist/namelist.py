@@ -142,9 +142,13 @@ class Namelist:
             if all(problems):
                 raise problems[0][0]
 
+    def groups_read(self) -> list[Group]:
+        """Every group that has been asked for so far."""
+        return list(self._asked.values())
+
     def log_text(self) -> str:
         """Every group that was asked for, with all its values: the text of dart_log.nml."""
-        by_name = {group.group_name: instance for group, instance in self._asked.items()}
+        by_name = {group.group_name: group for group in self.groups_read()}
         return "\n".join(map(format_group, by_name.values()))
 
     def _with(self, overrides: Iterable[Override]) -> Self:

@@ -9,12 +9,14 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dart_py.obs_sequence.extras import Extras
 from dart_py.obs_sequence.layouts import TEXT, parse, spell
 from dart_py.obs_sequence.table import ObsSequence
 
 KEYED_TYPES = ("RAW_STATE_1D_INTEGRAL", "RAW_STATE_VAR_POWER")
+KEY_RECORD_BYTES = 12  # an integer between its marks
 
 
 def key_counts(sequence: ObsSequence) -> Counter[str]:
@@ -31,6 +33,22 @@ def with_running_keys(sequence: ObsSequence, read_before: Counter[str] | None = 
             sequence.metadata(rows)  # refuses, by line, what cannot be parsed
             extras = _numbered(extras, rows, name, 1 + (read_before[name] if read_before else 0))
     return replace(sequence, extras=extras)
+
+
+def metadata_classes(sequence: ObsSequence) -> NDArray[np.int32]:
+    """A number for each row, equal where the metadata is but for its key.
+
+    The keys must be running ones. If no row has metadata, the answer is empty.
+    """
+    if (extras := sequence.extras) is None or not sequence.has_metadata:
+        return np.empty(0, np.int32)
+    classes, known = np.zeros(len(sequence), np.int32), dict[bytes, int]()
+    rows, is_keyed = np.flatnonzero(extras.with_metadata()), sequence.is_of_type(KEYED_TYPES)
+    for row, (start, stop, _) in zip(rows.tolist(), extras.spans[rows].tolist(), strict=True):
+        if is_keyed[row]:  # the key is the last line, or record
+            stop = extras.data.rindex(b"\n", start, stop - 1) if extras.form is TEXT else stop - KEY_RECORD_BYTES
+        classes[row] = known.setdefault(extras.data[start:stop], len(known) + 1)
+    return classes
 
 
 def with_row_numbers_as_prior_keys(sequence: ObsSequence) -> ObsSequence:

@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dart_py.arrays import MISSING, Ensemble, Indices, Matrix, Table
+from dart_py.arrays import MISSING, Ensemble, Indices, Matrix, Table, Vector
 from dart_py.compiled import inner, kernel
 
+DART_QC = "DART quality control"  # the name of the field that holds these values
 ASSIMILATED = 0
 EVALUATED = 1
 ASSIMILATED_POSTERIOR_FAILED = 2
@@ -33,6 +35,11 @@ MEANINGS = (
 OBSERVED = np.dtype([("value", "f8"), ("error_variance", "f8"), ("row", "i4"), ("qc", "i4")])
 # The same beside one group's estimate of it.
 INNOVATION = np.dtype([("value", "f8"), ("error_variance", "f8"), ("mean", "f8"), ("variance", "f8")])
+
+
+def nearest_integer(values: ArrayLike) -> Vector:
+    """As Fortran's nint, which rounds halves away from zero."""
+    return np.trunc(np.add(values, np.copysign(0.5, values)))
 
 
 @inner

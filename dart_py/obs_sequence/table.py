@@ -53,8 +53,7 @@ class ObsSequence:
         return self.type_names[number] if number >= 0 else f"identity observation of state variable {-number}"
 
     def is_of_type(self, names: Iterable[str]) -> Mask:
-        wanted = {name.upper() for name in names}
-        return np.isin(self.types, [number for number, name in self.type_names.items() if name in wanted])
+        return are_of_type(self.types, self.type_names, names)
 
     def linked_rows(self) -> Rows:
         """The rows on the linked list, in its order."""
@@ -161,6 +160,11 @@ class ObsSequence:
             except ValueError as problem:
                 raise self.error(row, str(problem)) from None
         return results
+
+
+def are_of_type(types: Indices, type_names: dict[int, str], names: Iterable[str]) -> Mask:
+    wanted = {name.upper() for name in names}
+    return np.isin(types, [number for number, name in type_names.items() if name.upper() in wanted])
 
 
 def concatenate(sequences: list[ObsSequence]) -> ObsSequence:

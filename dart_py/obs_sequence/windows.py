@@ -26,11 +26,11 @@ class Windows:
         return len(self.times)
 
     def __iter__(self) -> Iterator[Window]:
-        edges = self.edges.tolist()
-        return map(Window, range(len(self)), self.times.tolist(), edges, edges[1:])
+        return self.from_cycle(0)
 
-    def from_cycle(self, first: int) -> list[Window]:
-        return list(self)[first:]
+    def from_cycle(self, first: int) -> Iterator[Window]:
+        edges = self.edges[first:].tolist()
+        return map(Window, range(first, len(self)), self.times[first:].tolist(), edges, edges[1:])
 
 
 def is_too_early(time: int, start_time: int, time_step: int) -> bool:

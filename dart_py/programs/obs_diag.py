@@ -9,7 +9,7 @@ from argparse import Namespace
 
 from dart_py.command_line import add_namelist_arguments
 from dart_py.diagnostics.obs_diag import diagnose
-from dart_py.diagnostics.obs_diag_output import overview, write_large_innovations, write_statistics
+from dart_py.diagnostics.obs_diag_output import STATISTICS_FILE, overview, write_large_innovations, write_statistics
 from dart_py.outputs import Outputs
 from dart_py.programs._obs_tools import logged_tool
 
@@ -22,6 +22,6 @@ def main(options: Namespace) -> None:
     with logged_tool(options, "obs_diag") as namelist:
         diagnosis = diagnose(namelist)
         with Outputs() as outputs:
-            write_statistics(outputs.stage(namelist.folder / "obs_diag_output.nc"), diagnosis)
+            write_statistics(outputs.stage(namelist.folder / STATISTICS_FILE), diagnosis)
             write_large_innovations(outputs.stage(namelist.folder / "LargeInnov.txt"), diagnosis)
-        log.info(f"{overview(diagnosis)}\nWrote obs_diag_output.nc and LargeInnov.txt.")
+        log.info(f"{overview(diagnosis)}\nWrote {STATISTICS_FILE} and LargeInnov.txt.")

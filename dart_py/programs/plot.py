@@ -1,6 +1,7 @@
 """Plot a finished run: total_err, bins, sawtooth, evolution, inflation and more.
 
-It reads the files of dart-py's filter or Fortran DART's, and saves NAME.png in the work directory.
+It reads the files of dart-py's filter or Fortran DART's, and saves NAME.png in the work directory. For
+evolution, profile and rank_histogram, DIR may also be an obs_diag_output.nc or an obs_seq.final.
 Variables and levels are counted from 0. `dart-py plot --list` describes each plot and gives the options that it takes.
 """
 
@@ -30,10 +31,10 @@ OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "stage": ("--stage", {"help": "prior (the default), posterior, or one of stages_to_write"}),
     "days": ("--days", {"nargs": 2, "type": float, "metavar": ("FIRST", "LAST"), "help": "the span of model time"}),
     "day": ("--day", {"type": float, "help": "when correl takes its base variable"}),
-    "level": ("--level", {"type": int, "help": "a model level"}),
+    "level": ("--level", {"type": int, "help": "a model level, or one of obs_diag's layers"}),
     "region": (
         "--region",
-        {"nargs": "+", "type": float, "metavar": "EDGE", "help": "START END, or WEST EAST SOUTH NORTH"},
+        {"nargs": "+", "metavar": "EDGE", "help": "START END, or WEST EAST SOUTH NORTH, or the name of obs_diag's"},
     ),
 }
 FORMATS = (".png", ".pdf", ".svg")
@@ -67,18 +68,29 @@ def main(options: Namespace) -> None:
     for keyword in given:
         if (flag := OPTIONS[keyword][0]) not in (flags := _flags(functions[name])):
             raise DartError(f"{name} does not take {flag}. Its options are: {', '.join(flags) or 'none'}.")
-    path = options.output or (None if options.show else options.folder / f"{name}.png")
+    if "region" in given:
+        given["region"] = _region(given["region"])
+    folder = options.folder.parent if options.folder.is_file() else options.folder
+    path = options.output or (None if options.show else folder / f"{name}.png")
     if path is not None and options.output:
         if path.suffix.lower() not in FORMATS:
             raise DartError(f"the name must end in one of {', '.join(FORMATS)}, which says what to write.", path)
         check_writable(path)
-    figure = functions[name](Result.read(options.folder, truth=options.truth), **given)
+    source = options.folder if options.truth is None else Result.read(options.folder, truth=options.truth)
+    figure = functions[name](source, **given)
     if path is not None:
         with Outputs() as outputs:
             figure.savefig(outputs.stage(path), format=path.suffix[1:].lower())
         print(f"Wrote {path}.")
     if options.show:
         _show(figure)
+
+
+def _region(words: list[str]) -> list[float] | str:
+    try:
+        return [float(word) for word in words]
+    except ValueError:
+        return " ".join(words)
 
 
 def _flags(function: Callable[..., "Figure"]) -> list[str]:

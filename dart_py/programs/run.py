@@ -12,7 +12,8 @@ from dart_py.ensemble_manager.ranks import world
 from dart_py.outputs import Outputs
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import check_filter_settings, run_filter
-from dart_py.work_directory.run_truth import run_truth, why_truth_is_needed
+from dart_py.work_directory.run_truth import run_truth
+from dart_py.work_directory.truth_stamp import why_truth_is_needed
 
 USES_MPI = True
 PLOT = "summary.png"

@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from dart_py.command_line import add_namelist_arguments, positive, read_namelist
+from dart_py.diagnostics import SPIN_UP
 from dart_py.ensemble_manager.task_farm import is_leader
 from dart_py.errors import DartError
-from dart_py.experiment import Experiment
 from dart_py.model_registry import load_model
 from dart_py.outputs import Outputs
+from dart_py.scenario import Scenario
 from dart_py.sweeps.plan import axes_of, check_contours
-from dart_py.sweeps.running import SPIN_UP, sweep
+from dart_py.sweeps.running import sweep_scenario
 from dart_py.sweeps.value_lists import parse_assignment
 from dart_py.twin import Observing
 from dart_py.work_directory.creation import example_namelist
@@ -70,18 +71,12 @@ def add_running_arguments(parser: ArgumentParser) -> None:
 def main(options: Namespace) -> None:
     vary, source = _varied(options), Path(options.source)
     is_work_directory = (source / "input.nml").is_file() or options.source == "."
-    experiment = _from_folder(options) if is_work_directory else _from_example(options)
+    scenario = _from_folder(options) if is_work_directory else _from_example(options)
     folder = options.out or (source if is_work_directory else Path()) / "sweep"
     if options.plot == "contour":
-        check_contours(axes_of(vary, experiment._groups))
-    result = sweep(
-        experiment,
-        vary,
-        seeds=options.seeds,
-        spin_up=options.spin_up,
-        folder=folder,
-        restart=options.restart,
-        workers=options.workers,
+        check_contours(axes_of(vary, scenario.groups))
+    result = sweep_scenario(
+        scenario, vary, options.seeds, options.spin_up, (), folder, options.restart, options.workers
     )
     if is_leader():
         result.write_scores(folder)
@@ -108,16 +103,16 @@ def _varied(options: Namespace) -> dict[str, Any]:
     return vary
 
 
-def _from_folder(options: Namespace) -> Experiment:
+def _from_folder(options: Namespace) -> Scenario:
     if options.cycles:
         raise DartError("a work directory's observations settle its length. Set last_obs_days instead.", "--cycles")
     namelist = read_namelist(options, Path(options.source))
-    return Experiment.__new__(Experiment)._begin(choose_model(namelist, options.model), namelist, seed=0)
+    return Scenario(choose_model(namelist, options.model), namelist)
 
 
-def _from_example(options: Namespace) -> Experiment:
+def _from_example(options: Namespace) -> Scenario:
     if options.model:
         raise DartError(f"'{options.source}' is not a work directory: it has no input.nml. Give one or a model alone.")
     model = load_model(options.source)
     namelist = example_namelist(model).with_overrides(options.overrides)
-    return Experiment.__new__(Experiment)._from_example(model, namelist, Observing(options.cycles), seed=0)
+    return Scenario.of_example(model, namelist, Observing(options.cycles))

@@ -5,7 +5,6 @@ the time (each as seconds, then days) and the state vector, as lines of text or 
 has no time to reach.
 """
 
-import re
 import struct
 from pathlib import Path
 
@@ -16,11 +15,10 @@ from dart_py.arrays import Indices, Vector
 from dart_py.errors import DartError
 from dart_py.model import Model
 from dart_py.outputs import Outputs
-from dart_py.state_io.datasets import write_dataset
+from dart_py.state_io.datasets import is_netcdf, write_dataset
 from dart_py.state_io.member_files import write_member_file
 from dart_py.state_io.reading import read_state, read_time
-from dart_py.state_io.text_restarts import vector_order
-from dart_py.text_files import decode_text
+from dart_py.state_io.text_restarts import read_numbers, vector_order
 
 
 def write_state_to_advance(file: Path, form: str, model: Model, state: Vector, time: int, target: int) -> None:
@@ -40,10 +38,10 @@ def write_state_to_advance(file: Path, form: str, model: Model, state: Vector, t
 def read_advanced_state(file: Path, model: Model) -> tuple[Vector, int]:
     """The state and its time, from a file in any of the three formats."""
     try:
+        if is_netcdf(file):
+            return _read_netcdf(file, model)
         with file.open("rb") as stream:
             start = stream.read(4)
-        if start.startswith((b"CDF", b"\x89HDF")):
-            return _read_netcdf(file, model)
         order = {struct.pack("<i", 8): "<", struct.pack(">i", 8): ">"}.get(start)
         state, seconds, days = _read_records(file.read_bytes(), order) if order else _read_text(file)
     except OSError as error:
@@ -91,13 +89,7 @@ def _read_records(data: bytes, order: str) -> tuple[Vector, int, int]:
 
 
 def _read_text(file: Path) -> tuple[Vector, int, int]:
-    numbers = []
-    for line, text in enumerate(decode_text(file).splitlines(), start=1):
-        for word in text.replace(",", " ").split():
-            try:  # Fortran writes exponents with D, and with no letter if they have three digits
-                numbers.append(float(re.sub(r"[dD]|(?<=[\d.])(?=[+-]\d)", "e", word)))
-            except ValueError:
-                raise DartError(f"{word[:20]!r} is not a number, and the file is not netCDF.", file, line) from None
+    numbers = read_numbers(file)[1]
     if len(numbers) < 2 or not (numbers[0].is_integer() and numbers[1].is_integer()):
         raise DartError("it must begin with the time that the model reached: whole seconds, then days.")
-    return np.array(numbers[2:]), int(numbers[0]), int(numbers[1])
+    return numbers[2:], int(numbers[0]), int(numbers[1])

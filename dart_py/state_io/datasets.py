@@ -18,6 +18,12 @@ from dart_py.state_io.classic_header import check_length
 NEW_FILE_FORMAT: Final = "NETCDF3_64BIT_OFFSET"  # DART's
 
 
+def is_netcdf(path: Path) -> bool:
+    """By its first bytes."""
+    with path.open("rb") as file:
+        return file.read(4).startswith((b"CDF", b"\x89HDF"))
+
+
 def existing_file(path: Path) -> Path | None:
     """The file itself, or the CDL text from which it was never generated."""
     candidates = [path, path.with_suffix(".cdl")] if path.suffix == ".nc" else [path]

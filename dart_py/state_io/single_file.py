@@ -137,3 +137,8 @@ def write_lines(dataset: Dataset, name: str, dimensions: tuple[str, str], lines:
         if dimension not in dataset.dimensions:
             dataset.createDimension(dimension, length)
     dataset.createVariable(name, "S1", dimensions)[:] = characters
+
+
+def write_members(path: Path, known_as: Path, model: Model, states: Matrix, time: int = 0) -> None:
+    """A whole file of these members at one time."""
+    SingleFile(path, known_as, model, [*range(len(states))]).append(np.array([time]), states[:, None])

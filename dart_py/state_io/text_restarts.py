@@ -18,6 +18,7 @@ from dart_py.errors import DartError
 from dart_py.journal import refuse_half_replaced
 from dart_py.model import Model
 from dart_py.obs_sequence import fortran_text
+from dart_py.state_io.datasets import is_netcdf
 from dart_py.text_files import decode_text
 
 TIME_BYTES = 8
@@ -34,10 +35,7 @@ class Restart(NamedTuple):
 
 def is_restart(path: Path) -> bool:
     """Whether this state file is not netCDF, by its name or by its first bytes."""
-    if path.suffix in (".nc", ".cdl") or not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return not file.read(4).startswith((b"CDF", b"\x89HDF"))
+    return path.suffix not in (".nc", ".cdl") and path.is_file() and not is_netcdf(path)
 
 
 def vector_order(model: Model) -> Indices:
@@ -122,7 +120,7 @@ def _read_records(path: Path, form: str, size: int) -> tuple[list[int], Matrix]:
 
 
 def _read_text(path: Path, size: int) -> tuple[list[int], Matrix]:
-    words, numbers = _numbers(path)
+    words, numbers = read_numbers(path)
     if not words:
         raise DartError("it is empty. Give a file that holds a state.")
     times = []
@@ -150,7 +148,7 @@ def _next_time(words: list[bytes], start: int) -> int:
     return next(pairs, len(words))
 
 
-def _numbers(path: Path) -> tuple[list[bytes], Vector]:
+def read_numbers(path: Path) -> tuple[list[bytes], Vector]:
     """Every word of a text file, and its value."""
     text = decode_text(path).replace("\xa0", " ").encode()
     if not _NOT_PLAIN.search(text):
@@ -188,7 +186,7 @@ def read_inflation_restart(path: Path, model: Model, is_one_number: bool) -> Mat
     """Rows for the mean and the sd. Flavor 1 has just those two numbers, as text; the others have two states."""
     if not is_one_number:
         return read_restart(path, model, 2).states[:2]
-    numbers = _numbers(path)[1]
+    numbers = read_numbers(path)[1]
     if len(numbers) != 2 or not np.isfinite(numbers).all():
         raise DartError("flavor 1 starts from two numbers, the mean and the sd. Name the file of such a run.", path)
     return np.repeat(numbers[:, None], model.size, axis=1)

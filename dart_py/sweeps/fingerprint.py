@@ -5,7 +5,6 @@ import hashlib
 import inspect
 import itertools
 import os
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from numbers import Real
@@ -16,41 +15,42 @@ from typing import Any
 import numpy as np
 
 from dart_py import __version__
-from dart_py.experiment import Experiment
-from dart_py.model_registry import PACKAGE_PREFIX, model_folder
+from dart_py.digests import file_digest
+from dart_py.model_registry import source_files
 from dart_py.namelist import Namelist
-from dart_py.namelist.entries import Entry, entries_of
+from dart_py.namelist.entries import Entry
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
+from dart_py.scenario import Scenario
 from dart_py.state_io.datasets import existing_file
 from dart_py.sweeps.plan import Run
 from dart_py.sweeps.trial import Measure
 from dart_py.work_directory.file_names import state_files
-from dart_py.work_directory.fingerprint import FREE_ENTRIES
+from dart_py.work_directory.fingerprint import entries_that_matter
 
 FREE_GROUPS = ("checkpoint_nml", "utilities_nml")
 
 
-def set_up_of(experiment: Experiment, spin_up: float, measures: Iterable[Measure]) -> dict[str, str]:
+def set_up_of(scenario: Scenario, spin_up: float, measures: Iterable[Measure]) -> dict[str, str]:
     """What all runs share, by the names under which a change is reported."""
     parts = {"dart-py's version": __version__, "the spin-up": repr(float(spin_up))}
-    parts |= {"the model's code": digest(_model_code(experiment)), "the measures": digest([*map(_code, measures)])}
-    namelist = experiment._namelist
-    parts |= {f"{entry.group_name}.{entry.name}": repr(value) for entry, value in _given(experiment, namelist)}
-    if experiment._example is not None:
-        observing = dataclasses.asdict(experiment._example[1])
+    parts |= {"the model's code": digest(_model_code(scenario)), "the measures": digest([*map(_code, measures)])}
+    namelist = scenario.namelist
+    parts |= {f"{entry.group_name}.{entry.name}": repr(value) for entry, value in _given(scenario, namelist)}
+    if scenario.example is not None:
+        observing = dataclasses.asdict(scenario.example.observing)
         parts |= {f"truth.{name}": digest(value) for name, value in observing.items() if value is not None}
-    return parts | {name: _file_digest(path) for name, path in _input_files(experiment, namelist)}
+    return parts | {name: _file_digest(path) for name, path in _input_files(scenario, namelist)}
 
 
-def keys_of(runs: Iterable[Run], experiment: Experiment) -> list[str]:
+def keys_of(runs: Iterable[Run], scenario: Scenario) -> list[str]:
     """A name for each run. It takes in the contents of the files that the run's own settings name."""
-    shared, keys = dict(_input_files(experiment, experiment._namelist)), []
+    shared, keys = dict(_input_files(scenario, scenario.namelist)), []
     files: dict[str, str] = {}
     for _, group in itertools.groupby(runs, lambda run: run.point):
         seeds = list(group)
-        namelist = experiment._namelist.with_values(seeds[0].truth_settings).with_values(seeds[0].settings)
-        own = {name: path for name, path in _input_files(experiment, namelist) if name not in shared}
+        namelist = scenario.namelist.with_values(seeds[0].truth_settings).with_values(seeds[0].settings)
+        own = {name: path for name, path in _input_files(scenario, namelist) if name not in shared}
         files |= {name: _file_digest(path) for name, path in own.items() if name not in files}
         contents = {name: files[name] for name in own}
         keys += [digest([truth_key(run), run.settings, run.variance_factor, contents]) for run in seeds]
@@ -101,48 +101,39 @@ def _instructions(code: CodeType) -> str:
     return repr([code.co_code, code.co_names, constants])
 
 
-def _model_code(experiment: Experiment) -> Any:
-    model = experiment._model_class
-    if not model.__module__.startswith(PACKAGE_PREFIX):
-        return _code(model)
-    folder = model_folder(model)
-    if folder.resolve() != experiment._namelist.folder.resolve():
-        return [_file_digest(path) for path in sorted(folder.glob("*.py"))]
-    package = model.__module__.partition(".")[0] + "."  # in a work directory, other scripts lie beside the model's
-    files = [module.__file__ for name, module in sorted(sys.modules.items()) if name.startswith(package)]
-    return [_file_digest(Path(file)) for file in files if file]
-
-
-def _given(experiment: Experiment, namelist: Namelist) -> Iterator[tuple[Entry, Any]]:
-    """The entries that may bear on results. Defaults are left out, so that a release may add entries."""
-    for group in experiment._groups:
+def _given(scenario: Scenario, namelist: Namelist) -> Iterator[tuple[Entry, Any]]:
+    """The entries that may bear on results."""
+    for group in scenario.groups:
         if group.group_name not in FREE_GROUPS and namelist.has(group.group_name) and not namelist.problems(group):
-            for name, entry in entries_of(group).items():
-                value = getattr(namelist[group], entry.attribute)
-                if value != entry.default and not entry.rules.no_effect and name not in FREE_ENTRIES:
-                    yield entry, value
+            yield from entries_that_matter(namelist[group])
 
 
-def _input_files(experiment: Experiment, namelist: Namelist) -> Iterator[tuple[str, Path]]:
+def _input_files(scenario: Scenario, namelist: Namelist) -> Iterator[tuple[str, Path]]:
     """Each file that the namelist has a run read. An example's own files follow from its settings."""
     folder, paths = namelist.folder, []
-    for entry, value in _given(experiment, namelist):
+    for entry, value in _given(scenario, namelist):
         is_output = any(word.startswith("out") for word in entry.name.split("_"))
         if entry.kind is str and not is_output and entry.group_name not in ("filter_nml", "perfect_model_obs_nml"):
             paths += [folder / text for text in np.ravel(value) if os.path.isfile(folder / text)]  # noqa: PTH113
-    if experiment._example is None:
+    if scenario.example is None:
         entries, truth = namelist[FilterNml], namelist[PerfectModelObsNml]
-        paths.append(folder / (truth.obs_seq_in_file_name if experiment._has_truth else entries.obs_sequence_in_name))
-        members = 1 if entries.single_file_in or entries.perturb_from_single_instance else entries.ens_size
-        paths += [*state_files(namelist, FilterNml, "input", members), *sorted(folder.glob("input_*inf_*.nc"))]
-        if experiment._has_truth and truth.read_input_state_from_file:
+        paths.append(folder / (truth.obs_seq_in_file_name if scenario.has_truth else entries.obs_sequence_in_name))
+        paths += [
+            *state_files(namelist, FilterNml, "input", entries.input_file_count),
+            *sorted(folder.glob("input_*inf_*.nc")),
+        ]
+        if scenario.has_truth and truth.read_input_state_from_file:
             paths += state_files(namelist, PerfectModelObsNml, "input", 1)
     for path in paths:
-        is_scratch = hasattr(experiment, "_scratch") and path.is_relative_to(folder)
+        is_scratch = scenario.scratch is not None and path.is_relative_to(folder)
         if not is_scratch and (found := existing_file(path)) and found.is_file():
             yield str(found.relative_to(folder) if found.is_relative_to(folder) else found), found
 
 
+def _model_code(scenario: Scenario) -> Any:
+    files = source_files(scenario.model_class, scenario.namelist.folder)
+    return [*map(_file_digest, files)] or _code(scenario.model_class)
+
+
 def _file_digest(path: Path) -> str:
-    with path.open("rb") as contents:
-        return hashlib.file_digest(contents, "sha256").hexdigest()[:16]
+    return file_digest(path)[:16]

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dart_py.diagnostics.plots.canvas import PALETTE, Plot
 from dart_py.errors import DartError
 from dart_py.sweeps.plan import Axis, Label, check_contours
 from dart_py.sweeps.trial import OK
@@ -16,14 +17,14 @@ from dart_py.sweeps.trial import OK
 if TYPE_CHECKING:
     from dart_py.sweeps.results import Point, SweepResult
 
-COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]  # Okabe and Ito's
+COLOURS = [*PALETTE, "#999999"]
 MARKERS = "os^Dv<>"
 MOST_PANELS = 24
 
 
 def panels(rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (4.6, 3.4), **shared: bool) -> Figure:
     """A figure whose `axes` are a grid of panels of this size, row by row."""
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), dpi=100, layout="constrained")
+    figure = Plot(figsize=(size[0] * columns, size[1] * rows), dpi=100, layout="constrained")
     for axes in figure.subplots(rows, columns, squeeze=False, **shared).flat:  # type: ignore[call-overload]
         axes.set_prop_cycle(color=COLOURS)
         axes.grid(alpha=0.25)

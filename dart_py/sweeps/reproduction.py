@@ -12,7 +12,7 @@ from dart_py.ensemble_manager.task_farm import is_leader
 from dart_py.errors import DartError, did_you_mean
 from dart_py.experiment import Experiment
 from dart_py.model_registry import shipped
-from dart_py.outputs import Outputs
+from dart_py.outputs import Outputs, check_folder
 from dart_py.sweeps.results import SweepResult, aligned, with_interval, write_csv
 from dart_py.sweeps.running import sweep
 from dart_py.sweeps.trial import OK
@@ -41,8 +41,7 @@ def reproduce(
     known = published_experiments()
     if name not in known:
         raise DartError(f"there is no experiment '{name}'.{did_you_mean(name, known)} See `dart-py reproduce --list`.")
-    if folder.exists() and not folder.is_dir():
-        raise DartError("this is a file. Name a folder.", folder)
+    check_folder(folder)
     definition = import_module(f"dart_py.namelists.{name}")
     for option in options or {}:
         if option not in getattr(definition, "OPTIONS", ()):

@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.cycle.progress import with_bar
+from dart_py.diagnostics import SPIN_UP
 from dart_py.ensemble_manager.task_farm import HandOut, farm, has_ranks
 from dart_py.errors import DartError
-from dart_py.experiment import Experiment
+from dart_py.experiment import Experiment, scenario_of
 from dart_py.namelist.groups.filter import FilterNml
+from dart_py.scenario import Scenario
 from dart_py.sweeps.fingerprint import keys_of, set_up_of, truth_key
 from dart_py.sweeps.measures import field_scores, method_estimates, observation_scores
 from dart_py.sweeps.plan import Run, Values, axes_of, runs_of
@@ -25,7 +27,6 @@ from dart_py.sweeps.results import SweepResult, describe
 from dart_py.sweeps.store import open_store
 from dart_py.sweeps.trial import Measure, Outcome, Trial, carry_out
 
-SPIN_UP = 0.1
 # Every cycle is scored, and nothing is kept for files.
 SCORING = {
     "filter_nml": {"output_interval": 1, "num_output_obs_members": 0, "output_forward_op_errors": False},
@@ -60,29 +61,44 @@ def sweep(
     folder: where finished runs are kept, so that the same call resumes. `restart` discards them.
     workers: processes (default: one for each core). Under mpiexec every rank calls this, and the ranks are the workers.
     """
+    scenario = scenario_of(experiment)
+    return sweep_scenario(scenario, vary or {}, seeds, spin_up, measures, folder, restart, workers, progress)
+
+
+def sweep_scenario(
+    scenario: Scenario,
+    vary: Mapping[str, Values],
+    seeds: int | Iterable[int],
+    spin_up: float,
+    measures: Sequence[Measure],
+    folder: str | PathLike[str] | None,
+    restart: bool,
+    workers: int | None,
+    progress: bool = True,
+) -> SweepResult:
     if not 0 <= spin_up < np.inf or (spin_up > 1 and spin_up % 1):
         raise DartError(f"spin_up is {spin_up}. Give a share of the cycles, from 0 to below 1, or a number of them.")
     if workers is not None and workers < 1:
         raise DartError(f"workers is {workers}. Give 1 or more.")
-    axes, seeds = axes_of(vary or {}, experiment._groups), _seeds(seeds, experiment)
-    usual = [*([] if experiment._has_truth else [observation_scores]), field_scores, method_estimates]
+    axes, seeds = axes_of(vary, scenario.groups), _seeds(seeds, scenario)
+    usual = [*([] if scenario.has_truth else [observation_scores]), field_scores, method_estimates]
     measures = [*usual, *(measure for measure in measures if measure not in usual)]
-    job = _Job(experiment, runs_of(axes, seeds), spin_up, measures)
+    job = _Job(scenario, runs_of(axes, seeds), spin_up, measures)
     if job.shares_files and has_ranks():
         raise DartError("with async = 2 the runs would overwrite each other's files. Run the sweep without MPI.")
     lead = partial(job.lead, None if folder is None else Path(folder), restart, progress)
     return SweepResult(axes, seeds, farm(lead, job.work, len(job.runs), 1 if job.shares_files else workers))
 
 
-def _seeds(seeds: int | Iterable[int], experiment: Experiment) -> list[int]:
+def _seeds(seeds: int | Iterable[int], scenario: Scenario) -> list[int]:
     chosen = list(seeds) if isinstance(seeds, Iterable) else [seeds]
     if not all(isinstance(seed, int | np.integer) and 0 <= seed < 2**31 for seed in chosen):
         raise DartError(f"seeds is {seeds!r}. Give their number, or a list of whole numbers from 0.")
     if not isinstance(seeds, Iterable):
-        chosen = [experiment._seed + offset for offset in range(min(seeds, 2**20))]
+        chosen = [scenario.seed + offset for offset in range(min(seeds, 2**20))]
     if not chosen or len(set(chosen)) < len(chosen):
         raise DartError(f"seeds is {seeds!r}. Give one or more, and none twice.")
-    if len(chosen) > 1 and not experiment._has_truth:
+    if len(chosen) > 1 and not scenario.has_truth:
         raise DartError("seeds change the observations' errors, but with no obs_seq.in those are given. Use one seed.")
     return [int(seed) for seed in chosen]
 
@@ -94,16 +110,16 @@ class _Task(NamedTuple):
 
 
 class _Job:
-    def __init__(self, experiment: Experiment, runs: list[Run], spin_up: float, measures: list[Measure]) -> None:
-        self.experiment, self.runs, self.spin_up, self.measures = experiment, runs, spin_up, measures
+    def __init__(self, scenario: Scenario, runs: list[Run], spin_up: float, measures: list[Measure]) -> None:
+        self.scenario, self.runs, self.spin_up, self.measures = scenario, runs, spin_up, measures
         self.truth_keys = [truth_key(run) for run in runs]
         self.most_members, self.shares_files = 0, False
-        self._at_hand: dict[str, Experiment] = {}  # the last truth that this process used
+        self._at_hand: dict[str, Scenario] = {}  # the last truth that this process used
         for run in {tuple(run.point.values()): run for run in runs}.values():
-            if run.truth_settings and not experiment._has_truth:
+            if run.truth_settings and not scenario.has_truth:
                 raise DartError("there is no truth to vary, since there is no obs_seq.in. Vary the filter's entries.")
-            namelist = experiment._namelist.with_values(run.truth_settings).with_values(run.settings)
-            namelist.check_overrides(experiment._groups)
+            namelist = scenario.namelist.with_values(run.truth_settings).with_values(run.settings)
+            namelist.check_overrides(scenario.groups)
             self.most_members = max(self.most_members, namelist[FilterNml].ens_size)
             self.shares_files |= namelist[FilterNml].async_ != 0
 
@@ -113,8 +129,8 @@ class _Job:
             if folder is None:
                 scratch = Path(tempfile.mkdtemp(prefix="dart-py-"))
             else:
-                keys = keys_of(self.runs, self.experiment)
-                set_up = set_up_of(self.experiment, self.spin_up, self.measures)
+                keys = keys_of(self.runs, self.scenario)
+                set_up = set_up_of(self.scenario, self.spin_up, self.measures)
                 store = stack.enter_context(open_store(folder, set_up, restart))
                 done = {run: outcome for run, key in enumerate(keys) if (outcome := store.load(key))}
                 scratch = folder.resolve() / ".truths"  # here, ranks on other nodes can see it
@@ -139,7 +155,7 @@ class _Job:
         users: dict[str, list[int]] = {}
         for run in runs:
             users.setdefault(self.truth_keys[run], []).append(run)
-        files = {key: scratch / key for key in users if len(users[key]) > 1 and self.experiment._has_truth}
+        files = {key: scratch / key for key in users if len(users[key]) > 1 and self.scenario.has_truth}
         for _ in hand_out([_Task(users[key][0], True, file) for key, file in files.items()]):
             pass
         return [_Task(run, False, files.get(key)) for key in users for run in users[key]]
@@ -147,34 +163,34 @@ class _Job:
     def work(self, task: _Task) -> Outcome | None:
         run = self.runs[task.run]
         try:
-            experiment = self._with_truth(task)
-            return None if task.truth_only else carry_out(partial(self._trial, experiment, run), self.measures)
+            scenario = self._with_truth(task)
+            return None if task.truth_only else carry_out(partial(self._trial, scenario, run), self.measures)
         except DartError as error:
             raise DartError(f"{error.message} (In the run with {run}.)", error.file, error.line) from None
 
-    def _trial(self, experiment: Experiment, run: Run) -> Trial:
-        prepared = experiment._prepare(run.settings | SCORING, run.variance_factor)
-        return Trial(prepared, experiment._truth, experiment._truth_model, self.spin_up)
+    def _trial(self, scenario: Scenario, run: Run) -> Trial:
+        prepared = scenario.prepare(run.settings | SCORING, run.variance_factor)
+        return Trial(prepared, scenario.truth, scenario.truth_model, self.spin_up)
 
-    def _with_truth(self, task: _Task) -> Experiment:
+    def _with_truth(self, task: _Task) -> Scenario:
         run, key, file = self.runs[task.run], self.truth_keys[task.run], task.truth_file
         if key in self._at_hand:
             return self._at_hand[key]
         self._at_hand.clear()
-        experiment = self.experiment._variant(run.truth_settings, run.observing, run.seed)
-        climate = experiment._climate
+        scenario = self.scenario.variant(run.truth_settings, run.observing, run.seed)
+        climate = scenario.climate
         if file is not None and file.is_file():
             with file.open("rb") as stream:
-                experiment._truth, states = pickle.load(stream)
+                scenario.truth, states = pickle.load(stream)
             if climate is not None:
                 climate.states = states
         else:
-            every_cycle = experiment._truth_model.namelist.with_values(SCORING)
-            experiment._truth = experiment._make_truth(experiment._model_class(every_cycle))
+            every_cycle = scenario.truth_model.namelist.with_values(SCORING)
+            scenario.truth = scenario.make_truth(scenario.model_class(every_cycle))
             if climate is not None:
                 climate.members(self.most_members)
             if task.truth_only and file is not None and file.parent.is_dir():
                 with file.open("wb") as stream:
-                    pickle.dump((experiment._truth, climate and climate.states), stream, pickle.HIGHEST_PROTOCOL)
-        self._at_hand[key] = experiment
-        return experiment
+                    pickle.dump((scenario.truth, climate and climate.states), stream, pickle.HIGHEST_PROTOCOL)
+        self._at_hand[key] = scenario
+        return scenario

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.errors import DartError
-from dart_py.outputs import Outputs
+from dart_py.outputs import Outputs, check_folder
 from dart_py.sweeps.trial import Outcome
 
 FORMAT = 1
@@ -57,8 +57,7 @@ def open_store(folder: Path, set_up: dict[str, str], restart: bool) -> Iterator[
     """The folder, for this sweep alone, once it is certain that any runs in it come from the same set-up."""
     from filelock import FileLock, Timeout
 
-    if folder.exists() and not folder.is_dir():
-        raise DartError("this is a file. Name a folder.", folder)
+    check_folder(folder)
     (folder / RUNS).mkdir(parents=True, exist_ok=True)
     try:
         lock = FileLock(folder / RUNS / ".lock").acquire(timeout=0)

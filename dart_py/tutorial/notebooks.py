@@ -4,8 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from dart_py.errors import DartError
-from dart_py.outputs import Outputs
+from dart_py.outputs import Outputs, check_folder
 
 LESSONS = Path(__file__).with_name("lessons")
 CELL_MARK = re.compile(r"^# %%( \[markdown\])?\n", re.MULTILINE)
@@ -30,8 +29,7 @@ def notebook_text(source: Path) -> str:
 
 def write_notebooks(folder: Path) -> tuple[list[str], list[str]]:
     """Write the lessons that the folder lacks. Returns their names, and the names of those left as they were."""
-    if os.path.lexists(folder) and not folder.is_dir():
-        raise DartError("this is a file. Name a folder.", folder)
+    check_folder(folder)
     sources = {f"{source.stem.removeprefix('lesson_')}.ipynb": source for source in sorted(LESSONS.glob("lesson_*.py"))}
     texts = {name: notebook_text(source) for name, source in sources.items() if not os.path.lexists(folder / name)}
     folder.mkdir(parents=True, exist_ok=True)

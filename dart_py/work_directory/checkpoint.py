@@ -23,6 +23,7 @@ from numpy.lib import format as npy
 
 from dart_py import __version__
 from dart_py.arrays import Matrix
+from dart_py.ensemble_manager.layout import BATCH_VALUES
 from dart_py.errors import DartError
 from dart_py.filter import Filter
 from dart_py.journal import partial_name, sync
@@ -30,7 +31,6 @@ from dart_py.state_io.single_file import SingleFile
 from dart_py.work_directory.fingerprint import Fingerprint
 
 FOLDER, STATE, LOG, VERSION = "filter_checkpoint", "state.npz", "observations.log", 1
-BATCH_VALUES = 2**20  # held at a time, or one member
 EMPTY_LOG: dict[str, Any] = {"bytes": 0, "crc": 0, "observations": 0, "failures": [0, 0]}
 START_AGAIN = "run without --resume to start again."
 DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, EOFError, NotImplementedError, zipfile.BadZipFile)

@@ -5,8 +5,6 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from dart_py.arrays import Ensemble
 from dart_py.errors import DartError
 from dart_py.model import Model
@@ -17,8 +15,9 @@ from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.obs_sequence.files import write_obs_seq
+from dart_py.outputs import check_folder
 from dart_py.perfect_model_obs import truth_namelist
-from dart_py.state_io.single_file import SingleFile
+from dart_py.state_io.single_file import write_members
 from dart_py.twin import Climate, example_sequence
 from dart_py.work_directory.file_names import state_files
 
@@ -42,8 +41,7 @@ def create_work_directory(
 ) -> list[str]:
     """Write the files and return their names. `change` lays the caller's settings over the model's example."""
     model = load_model(model_name)
-    if folder.exists() and not folder.is_dir():
-        raise DartError("this is a file. Name a folder.", folder)
+    check_folder(folder)
     with tempfile.TemporaryDirectory() as scratch:
         _fill(Path(scratch), model, model_name, change, cycles)
         names = sorted(file.name for file in Path(scratch).iterdir())
@@ -93,4 +91,4 @@ def _write_states(model: Model, group: type[CyclingEntries], states: Ensemble) -
     if len(states) > 1 and not model.namelist[group].single_file_in:
         raise model.namelist.error(group, "single_file_in", "a new folder has its members in one file. Leave it .true.")
     (path,) = state_files(model.namelist, group, "input", 1)
-    SingleFile(path, path, model, list(range(len(states)))).append(np.zeros(1, np.int64), states[:, None])
+    write_members(path, path, model, states)

@@ -5,7 +5,11 @@ from pathlib import Path
 from dart_py.errors import DartError
 from dart_py.namelist import Group, Namelist
 from dart_py.namelist.groups.cycling import CyclingEntries
+from dart_py.namelist.groups.old_files import old_files
+from dart_py.state_io import old_diagnostics
 from dart_py.text_files import decode_text
+
+TRUE_STATE = "true_state.nc"
 
 
 def state_files(namelist: Namelist, group: type[CyclingEntries], side: str, count: int) -> list[Path]:
@@ -41,3 +45,12 @@ def check_distinct(paths: list[Path]) -> None:
         if (real := path.resolve()) in seen:
             raise DartError("two outputs would be written to this file. Give each a name of its own.", path)
         seen.add(real)
+
+
+def true_state_file(namelist: Namelist) -> Path:
+    return namelist.folder / (old_diagnostics.TRUE_STATE if old_files(namelist).old_truth_files else TRUE_STATE)
+
+
+def copy_file(folder: Path, stage: str, copy: int | str) -> Path:
+    """The file of a stage's member (counted from 0) or statistic, where each has its own."""
+    return folder / f"{stage}_{f'member_{copy + 1:04d}' if isinstance(copy, int) else copy}.nc"

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from dart_py.arrays import Matrix
+from dart_py.digests import file_digest
 from dart_py.filter import Filter
-from dart_py.model_registry import built_in_models, model_folder
+from dart_py.model_registry import built_in_models, model_folder, source_files
 from dart_py.namelist import Group
-from dart_py.namelist.entries import entries_of
+from dart_py.namelist.entries import Entry, entries_of
 
 FREE_GROUPS = ("checkpoint_nml", "dart_py_nml", "perfect_model_obs_nml", "utilities_nml", "obs_sequence_nml")
 FREE_ENTRIES = ("silence", "trace_execution", "output_timestamps")
@@ -20,12 +22,20 @@ ODD = np.uint64(0x9E3779B97F4A7C15)
 DEFAULT = "the default"
 
 
+def entries_that_matter(group: Group) -> Iterator[tuple[Entry, Any]]:
+    """Those that may bear on results, with their values. Defaults are left out, so that a release may add entries."""
+    for name, entry in entries_of(type(group)).items():
+        value = getattr(group, entry.attribute)
+        if value != entry.default and not entry.rules.no_effect and name not in FREE_ENTRIES:
+            yield entry, value
+
+
 class Fingerprint:
     """Make it, on every rank, before the first cycle. What takes time is left until it is needed."""
 
     def __init__(self, run: Filter) -> None:
         self.run, self._start_time = run, run.time
-        asked = run.model.namelist._asked.values()
+        asked = run.model.namelist.groups_read()
         self._groups: list[Group] = [group for group in asked if group.group_name not in FREE_GROUPS]
         self._ensemble, self._inflation = self._checksum(run.ensemble), self._checksum(run.inflation.table)
 
@@ -38,19 +48,18 @@ class Fingerprint:
 
     @cached_property
     def parts(self) -> dict[str, dict[str, Any]]:
-        """As JSON would give them back. Defaults are left out, so that a release may add entries."""
+        """As JSON would give them back."""
         model, sequence = self.run.model, self.run.observer.schedule.sequence
-        settings, files = {}, []
+        settings: dict[str, Any] = {}
+        files: list[Path] = []
         for group in self._groups:
-            for name, entry in entries_of(type(group)).items():
-                value = getattr(group, entry.attribute)
-                if value != entry.default and not entry.rules.no_effect and name not in FREE_ENTRIES:
-                    settings[f"&{group.group_name} {name}"] = value
+            settings |= {f"&{group.group_name} {entry.name}": value for entry, value in entries_that_matter(group)}
+            for value in vars(group).values():
                 if isinstance(value, str) and value and group is not self.run.entries:
                     files.append(model.namelist.folder / value)  # templates and tables
         home = model_folder(type(model))
         if not (is_built_in := home in built_in_models().values()):  # its name is its folder's, which may be renamed
-            files.append(home / "model_mod.py")
+            files += source_files(type(model), model.namelist.folder)
         columns = [sequence.times, sequence.types, sequence.locations.coordinates, sequence.error_variances]
         inputs = {
             "the model": home.name if is_built_in else "model_mod.py",
@@ -94,9 +103,6 @@ def _digest(*arrays: Any) -> str:
 
 def _file_digest(path: Path) -> str | None:
     try:
-        if not path.is_file():
-            return None
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return file_digest(path) if path.is_file() else None
     except OSError:  # not every text in a namelist is a file's name
         return None

@@ -1,28 +1,23 @@
 """Where a run starts: its time, its members and its inflation."""
 
 import logging
-import platform
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from dart_py.arrays import Vector
 from dart_py.dart_time import describe
-from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
 from dart_py.filter import Filter
 from dart_py.inflation import COPY_NAMES
-from dart_py.limits import beyond_memory
 from dart_py.model import Model
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.namelist.groups.filter import PRIOR, FilterNml
 from dart_py.namelist.groups.old_files import old_files
-from dart_py.obs_sequence import ObsSequence
 from dart_py.state_io.any_format import check_members, read_members, read_state, read_time
 from dart_py.state_io.datasets import existing_file
 from dart_py.state_io.text_restarts import read_inflation_restart
-from dart_py.work_directory.file_names import state_files
+from dart_py.work_directory.file_names import copy_file, state_files
 
 log = logging.getLogger("dart_py")
 
@@ -41,44 +36,20 @@ def start_time(entries: CyclingEntries, model: Model, file: Path) -> int:
 
 
 def input_files(model: Model) -> list[Path]:
-    entries = model.namelist[FilterNml]
-    count = 1 if entries.single_file_in or entries.perturb_from_single_instance else entries.ens_size
-    return state_files(model.namelist, FilterNml, "input", count)
+    return state_files(model.namelist, FilterNml, "input", model.namelist[FilterNml].input_file_count)
 
 
 def check_input_files(model: Model) -> None:
     """Raise what shows without reading a member: a missing file, the wrong size, too few members."""
     entries, files = model.namelist[FilterNml], input_files(model)
-    in_one_file = entries.single_file_in and not entries.perturb_from_single_instance
     for file in [files[0], *(file for file in files if existing_file(file) is None)]:
-        check_members(file, model, entries.ens_size if in_one_file else 1)
-
-
-def check_memory(model: Model, sequence: ObsSequence, ranks: Ranks) -> None:
-    """Refuse a filter whose largest arrays alone would not fit on one of its machines."""
-    entries, hosts = model.namelist[FilterNml], ranks.collect(platform.node())
-    neighbours = max(Counter(hosts).values())
-    if excess := beyond_memory(8 * entries.ens_size * model.size * neighbours / ranks.size):
-        cause = f"{entries.ens_size:,} members of {model.size:,} variables need {excess}."
-        raise model.namelist.error(FilterNml, "ens_size", f"{cause} Use fewer, or more machines under MPI.")
-    members = min(entries.num_output_obs_members, entries.ens_size)
-    if excess := beyond_memory(8 * len(sequence) * members * (1 + entries.compute_posterior)):
-        cause = f"{members:,} members' estimates of {len(sequence):,} observations need {excess}."
-        raise model.namelist.error(FilterNml, "num_output_obs_members", f"{cause} Write fewer.")
-
-
-def check_window_memory(run: Filter) -> None:
-    """Every rank holds each member's estimate of all the observations in a window."""
-    most = int(np.diff(run.windows.edges).max())
-    if excess := beyond_memory(8 * run.entries.ens_size * most):
-        cause = f"{run.entries.ens_size:,} members' estimates of a window's {most:,} observations need {excess}."
-        raise run.model.namelist.error(FilterNml, "ens_size", f"{cause} Use fewer of either.")
+        check_members(file, model, entries.members_in_each_input)
 
 
 def read_ensemble(run: Filter) -> None:
     """Fill the filter's ensemble, each member read by one rank, and any inflation that comes from a restart."""
     entries, model, files = run.entries, run.model, input_files(run.model)
-    count = 1 if entries.perturb_from_single_instance else entries.ens_size
+    count = entries.members_read
     for members, states in run.layout.whole_rows(run.ensemble[:count], read=False, write=True):
         if entries.single_file_in:
             read_members(files[0], model, members, states, count)
@@ -102,7 +73,7 @@ def read_inflation(model: Model, name: str) -> Vector:
         elif entries.single_file_in:
             values = read_state(file := input_files(model)[0], model, f"_{name}")
         else:
-            values = read_state(file := folder / f"input_{name}.nc", model)
+            values = read_state(file := copy_file(folder, "input", name), model)
     except DartError as error:
         flag = "inf_initial_from_restart" if name.endswith("mean") else "inf_sd_initial_from_restart"
         cause = error.message.partition(". ")[0]

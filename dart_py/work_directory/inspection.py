@@ -9,7 +9,7 @@ import numpy as np
 
 from dart_py.cycle.observer import Observer
 from dart_py.cycle.schedule import Schedule
-from dart_py.ensemble_manager.layout import Layout
+from dart_py.ensemble_manager.layout import BATCH_VALUES, Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.errors import DartError
 from dart_py.journal import read_journal
@@ -34,7 +34,6 @@ T = TypeVar("T")
 
 # Mistakes in these stop only a tool, and DART's own work directories hold them half filled in.
 TOOL_MODULES = ("obs_tools", "state_tools", "model_mod_check")
-BATCH_VALUES = 2**20
 
 
 class Inspection:
@@ -129,9 +128,8 @@ class Inspection:
         for path in [] if entries.single_file_out else members:
             self._try(check_member_file, path, [field for field in model.fields if field.update])
         known = len(self.problems)
-        in_one_file = entries.single_file_in and not entries.perturb_from_single_instance
         for file in self._try(input_files, model) or []:
-            self._try(_read_through, file, model, entries.ens_size if in_one_file else 1)
+            self._try(_read_through, file, model, entries.members_in_each_input)
         if sequence is None:
             return
         if len(self.problems) > known:  # the states give no time, so the run is taken to start at its observations

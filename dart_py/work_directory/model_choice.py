@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from dart_py.errors import DartError
-from dart_py.limits import MAX_STATE_SIZE, beyond_memory
+from dart_py.limits import state_too_large
 from dart_py.model import Model
 from dart_py.model_registry import built_in_models, load_model, simplified
 from dart_py.namelist import Namelist
@@ -18,8 +18,6 @@ from dart_py.namelist.groups.system import DartPyNml
 from dart_py.state_io.datasets import open_dataset
 from dart_py.work_directory.file_names import state_files
 
-BYTES_PER_VARIABLE = 32  # on every rank: one whole member, a copy of it, a place and an owner
-
 log = logging.getLogger("dart_py")
 
 
@@ -28,20 +26,12 @@ def open_model(namelist: Namelist, requested: str | None = None, quietly: bool =
     model = choose_model(namelist, requested, quietly)
     namelist.check_overrides([*all_groups(), model.Settings, *model.groups])
     size = getattr(namelist[model.Settings], "model_size", 0)  # a model that has this entry allocates by it at once
-    if cause := _too_large(size):
+    if cause := state_too_large(size):
         raise namelist.error(model.Settings, "model_size", cause)
     instance = model(namelist)
-    if cause := _too_large(instance.size):
+    if cause := state_too_large(instance.size):
         raise DartError(f"{instance.name}: {cause}", namelist.path)
     return instance
-
-
-def _too_large(size: int) -> str | None:
-    if size > MAX_STATE_SIZE:
-        return f"a state of {size:,} variables is beyond the limit of {MAX_STATE_SIZE:,}. Make it smaller."
-    if excess := beyond_memory(BYTES_PER_VARIABLE * size):
-        return f"a state of {size:,} variables needs {excess}. Make it smaller."
-    return None
 
 
 def choose_model(namelist: Namelist, requested: str | None = None, quietly: bool = False) -> type[Model]:

@@ -10,7 +10,6 @@ from dart_py.cycle.forecast import BlowUp
 from dart_py.dart_time import describe
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.errors import DartError
 from dart_py.filter import Filter
 from dart_py.model import Model
 from dart_py.namelist import Namelist
@@ -24,20 +23,20 @@ from dart_py.namelist.groups.system import EnsembleManagerNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.obs_sequence.quality_control import MEANINGS
 from dart_py.outputs import Outputs, check_writable, real_path, remove_stale_partials
-from dart_py.work_directory.checkpoint import FOLDER, Checkpoint, has_checkpoint, remove_checkpoint
+from dart_py.work_directory.checkpoint import Checkpoint, remove_checkpoint
 from dart_py.work_directory.checkpointing import Checkpointing
-from dart_py.work_directory.file_names import check_distinct, state_files
+from dart_py.work_directory.file_names import check_distinct
 from dart_py.work_directory.inputs import (
     check_input_files,
-    check_memory,
-    check_window_memory,
     input_files,
     read_ensemble,
     start_time,
 )
+from dart_py.work_directory.memory_checks import check_memory, check_window_memory
 from dart_py.work_directory.model_choice import open_model
 from dart_py.work_directory.old_files import OldStageFiles, give_old_title
-from dart_py.work_directory.recovery import blown_up_name, finish_interrupted, keep_blown_up, sole_run
+from dart_py.work_directory.recovery import blown_up_name, keep_blown_up, sole_run
+from dart_py.work_directory.resuming import can_resume, has_ended, resume_from
 from dart_py.work_directory.run_log import RunLog
 from dart_py.work_directory.stage_files import StageFiles
 from dart_py.work_directory.stopping import Signals
@@ -87,14 +86,14 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
         sole_run(folder, "filter") if ranks.is_first else nullcontext(),
         RunLog(namelist, "filter", entries.silence, ranks.is_first) as run_log,
     ):
-        if ranks.from_first(lambda: _has_ended(namelist, resume)):
+        if ranks.from_first(lambda: has_ended(namelist, resume)):
             return
         namelist.log_release()
         check_writable(final_path := folder / entries.obs_sequence_out_name)
         run = prepare_filter(open_model(namelist, model_name), ranks)
         stage_files = stage_files_of(run)
         check_distinct(paths := [final_path, *stage_files.paths(), *run.paths()])
-        resume = ranks.from_first(lambda: _can_resume(namelist, resume))
+        resume = ranks.from_first(lambda: can_resume(namelist, resume))
         saves = namelist[CheckpointNml].write_checkpoints and len(run.windows) > 1
         checkpoint = Checkpoint(run) if saves or resume else None
         if checkpoint and resume:
@@ -110,7 +109,7 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
         with Outputs(folder, "filter", ranks, inputs) as outputs:
             stage_files.attach(outputs)
             if checkpoint and resume:
-                _resume(run, checkpoint, stage_files)
+                resume_from(run, checkpoint, stage_files)
             if checkpoint and saves:
                 run.recorders["cycle"].append(Checkpointing(run, checkpoint, stage_files, signals))
                 signals.deferred = True
@@ -127,53 +126,6 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
         counts = np.bincount(run.observer.observed["qc"])
         for qc in np.flatnonzero(counts):
             log.info("QC %d: %d observations, %s.", qc, counts[qc], MEANINGS[qc])
-
-
-def _updates_in_place(namelist: Namelist) -> bool:
-    try:
-        first_in, old = state_files(namelist, FilterNml, "input", 1)[0], old_files(namelist)
-        if old.old_filter_files:
-            first_out = namelist.folder / (old.restart_out_file_name + ".0001" * (not old.single_restart_file_out))
-        else:
-            first_out = state_files(namelist, FilterNml, "output", 1)[0]
-    except DartError:
-        return False
-    return real_path(first_in) == real_path(first_out)
-
-
-def _has_ended(namelist: Namelist, resume: bool) -> bool:
-    """Finish a filter that was killed at its very end, and say whether that is all that was asked for."""
-    journal = finish_interrupted(namelist.folder, "filter")
-    if journal is None or journal.program != "filter":
-        return False
-    remove_checkpoint(namelist.folder)
-    if not resume and _updates_in_place(namelist):
-        raise DartError(
-            "that run is now complete, and has updated the members in place. Nothing more was done, since the same "
-            "observations would be assimilated twice. If they are new ones, run filter again."
-        )
-    return resume
-
-
-def _can_resume(namelist: Namelist, resume: bool) -> bool:
-    found = has_checkpoint(namelist.folder)
-    if found and not resume:
-        log.warning("starting again, and replacing the run saved in %s. --resume would go on with that.", FOLDER)
-    elif resume and not found:
-        if _updates_in_place(namelist):
-            raise DartError(
-                "there is no checkpoint, and the members are updated in place, so they may hold these observations "
-                "already. If the log shows that the last run did not finish, run without --resume."
-            )
-        log.info("There is no checkpoint, so the run starts at its beginning.")
-    return found and resume
-
-
-def _resume(run: Filter, checkpoint: Checkpoint, stage_files: StageFiles) -> None:
-    for recorder in run.recorders.pop("input", []):  # while the ensemble is still the first one
-        recorder(run.time)
-    checkpoint.restore(stage_files.histories)
-    log.info("Resuming after cycle %d, at %s.", run.cycles_done, describe(run.time, run.model.calendar))
 
 
 def _write_results(run: Filter, outputs: Outputs) -> None:
@@ -202,6 +154,9 @@ def _keep_diagnostics(run: Filter, stage_files: StageFiles) -> str:
         with Outputs() as outputs:
             binary = namelist[ObsSequenceNml].write_binary_obs_sequence
             write_obs_seq(outputs.stage(kept[-1]), run.observer.final_sequence().take(done), binary)
+            for path in run.inflation.paths():
+                kept.append(blown_up_name(path))
+                run.inflation.write_estimates(outputs, kept[-1])
         return f" The diagnostics up to cycle {run.cycles_done} are in {', '.join(path.name for path in kept)}."
 
     return run.layout.ranks.from_first(keep)

@@ -1,20 +1,15 @@
 """perfect_model_obs in a work directory: files in, the truth, files out."""
 
-import hashlib
 import logging
-from pathlib import Path
 
 import numpy as np
 
 from dart_py.arrays import MISSING
 from dart_py.cycle.forecast import BlowUp
 from dart_py.cycle.recorders import BatchRecorder
-from dart_py.errors import DartError
 from dart_py.model import Model
-from dart_py.model_registry import model_folder
 from dart_py.namelist import Namelist
-from dart_py.namelist.groups.filter import FilterNml
-from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml
+from dart_py.namelist.groups.observations import ObsSequenceNml
 from dart_py.namelist.groups.old_files import old_files
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import StateVectorIoNml
@@ -23,27 +18,21 @@ from dart_py.outputs import Outputs, check_writable, real_path, remove_stale_par
 from dart_py.perfect_model_obs import NOT_USED, TruthRun, truth_namelist
 from dart_py.state_io import old_diagnostics
 from dart_py.state_io.any_format import read_state
-from dart_py.state_io.datasets import existing_file, open_dataset
 from dart_py.state_io.member_files import check_member_file, write_member_file
-from dart_py.state_io.single_file import SingleFile
+from dart_py.state_io.single_file import SingleFile, write_members
 from dart_py.state_io.text_restarts import vector_order, write_restart
-from dart_py.work_directory.file_names import check_distinct, state_files
+from dart_py.work_directory.file_names import check_distinct, state_files, true_state_file
 from dart_py.work_directory.inputs import start_time
 from dart_py.work_directory.model_choice import open_model
 from dart_py.work_directory.old_files import give_old_title, record_old_truth
 from dart_py.work_directory.recovery import finish_interrupted, keep_blown_up, sole_run
 from dart_py.work_directory.run_log import RunLog
 from dart_py.work_directory.stopping import Signals
+from dart_py.work_directory.truth_stamp import STAMP, stamp_of
 
-PROGRAM, TRUE_STATE = "perfect_model_obs", "true_state.nc"
-STAMP = "dart_py_truth_inputs"  # an attribute of that file: a digest of all that the truth depends on
-HEADER_BYTES = 2**16
+PROGRAM = "perfect_model_obs"
 
 log = logging.getLogger("dart_py")
-
-
-def true_state_file(namelist: Namelist) -> Path:
-    return namelist.folder / (old_diagnostics.TRUE_STATE if old_files(namelist).old_truth_files else TRUE_STATE)
 
 
 def prepare_truth(model: Model, seed: int = 0) -> TruthRun:
@@ -95,7 +84,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
             first_time, history = run.time, None
             if entries.single_file_out:
                 kind = old_diagnostics.OldDiagnostics if old.old_truth_files else SingleFile
-                file = kind(outputs.stage(true_state), true_state, model, [0], {STAMP: _stamp(model)})
+                file = kind(outputs.stage(true_state), true_state, model, [0], {STAMP: stamp_of(model)})
                 history = BatchRecorder(run.state, np.empty((0, model.size)), [], [0], run.layout, file.append)
                 run.recorders.append(record_old_truth(run, history) if old.old_truth_files else history)
             try:
@@ -115,7 +104,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
                 if old.old_truth_files:
                     write_restart(outputs.stage(path), model, run.time, run.state, old.write_binary_restart_files)
                 elif entries.single_file_out:
-                    SingleFile(outputs.stage(path), path, model, [0]).append(np.array([run.time]), [run.state])
+                    write_members(outputs.stage(path), path, model, run.state, run.time)
                 else:
                     moved = run.time != first_time
                     write_member_file(
@@ -129,53 +118,3 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
             signals.deferred = True  # all that is left is to name the files
         if len(failed):
             log.info("The forward operator failed for %d observations; their QC is above %d.", len(failed), NOT_USED)
-
-
-def _stamp(model: Model) -> str:
-    namelist, entries = model.namelist, model.namelist[PerfectModelObsNml]
-    groups = (PerfectModelObsNml, ObsKindNml, model.Settings, *model.groups)
-    digest = hashlib.sha256(repr([namelist[group] for group in groups]).encode())
-    files = [namelist.folder / entries.obs_seq_in_file_name, *sorted(model_folder(type(model)).glob("model_mod.py"))]
-    if entries.read_input_state_from_file:
-        files += filter(None, map(existing_file, state_files(namelist, PerfectModelObsNml, "input", 1)))
-    for file in files:
-        if file.is_file():
-            with file.open("rb") as contents:
-                digest.update(hashlib.file_digest(contents, "sha256").digest())
-    return digest.hexdigest()
-
-
-def why_truth_is_needed(namelist: Namelist, model_class: type[Model]) -> str | None:
-    """The reason to run perfect_model_obs before filter, if there is one. Real observations are never replaced."""
-    namelist = truth_namelist(namelist)
-    entries, folder = namelist[PerfectModelObsNml], namelist.folder
-    definitions, observations = folder / entries.obs_seq_in_file_name, folder / entries.obs_seq_out_file_name
-    if not definitions.is_file() or observations != folder / namelist[FilterNml].obs_sequence_in_name:
-        return None
-    if observations.is_file() and not _has_truth_copy(observations):
-        return None
-    for path in [observations, *[true_state_file(namelist)] * entries.single_file_out]:
-        if not path.is_file():
-            return f"{path.name} is missing"
-    if (stamp := _stored_stamp(true_state_file(namelist))) is not None:
-        return None if stamp == _stamp(model_class(namelist)) else "its settings or inputs have changed"
-    return (
-        f"{definitions.name} is newer than {observations.name}"
-        if definitions.stat().st_mtime > observations.stat().st_mtime
-        else None
-    )
-
-
-def _has_truth_copy(path: Path) -> bool:
-    """The copies are named near the top of the file, in text and in binary."""
-    with path.open("rb") as file:
-        top = file.read(HEADER_BYTES)
-    return not top or b"truth" in top
-
-
-def _stored_stamp(path: Path) -> str | None:
-    try:
-        with open_dataset(path) as dataset:
-            return getattr(dataset, STAMP, None)
-    except DartError:
-        return None

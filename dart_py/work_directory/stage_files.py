@@ -8,7 +8,7 @@ import numpy as np
 
 from dart_py.arrays import Indices, Matrix
 from dart_py.cycle.forecast import BlowUp
-from dart_py.cycle.recorders import BatchRecorder, Clamp, Sink
+from dart_py.cycle.recorders import BatchRecorder, Sink
 from dart_py.dart_time import describe
 from dart_py.filter import Filter
 from dart_py.model import Field
@@ -19,7 +19,8 @@ from dart_py.outputs import Outputs, check_writable
 from dart_py.state_io.datasets import copy_as_netcdf, write_dataset
 from dart_py.state_io.member_files import check_member_file, define_field, write_member_file
 from dart_py.state_io.single_file import Copy, SingleFile
-from dart_py.work_directory.file_names import state_files
+from dart_py.work_directory.clamping import Clamp
+from dart_py.work_directory.file_names import copy_file, state_files
 from dart_py.work_directory.inputs import input_files
 
 
@@ -73,7 +74,7 @@ class StageFiles:
                 return paths
             return input_files(run.model)[:1] if stage == "input" else [folder / f"{stage}.nc"]
         copies = stage_copies(run, stage)
-        paths = [folder / f"{stage}_{f'member_{c + 1:04d}' if isinstance(c, int) else c}.nc" for c in copies]
+        paths = [copy_file(folder, stage, copy) for copy in copies]
         if stage == "output" and 0 in copies:
             paths[: run.entries.ens_size] = state_files(run.model.namelist, FilterNml, "output", run.entries.ens_size)
         return paths

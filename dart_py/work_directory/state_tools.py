@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from dart_py.filter import UNPERTURBED
 from dart_py.model import Model
 from dart_py.namelist.groups.state_tools import FillInflationRestartNml, PerturbSingleInstanceNml
 from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.outputs import Outputs
 from dart_py.state_io.member_files import check_member_file, write_member_file
 from dart_py.state_io.reading import check_members, read_state, read_time
-from dart_py.work_directory.file_names import check_distinct, named_files
+from dart_py.work_directory.file_names import check_distinct, copy_file, named_files
 
 BATCH_VALUES = 2**25  # of members perturbed at once; some models draw the whole ensemble's noise in each call
 
@@ -28,7 +29,7 @@ def fill_inflation(model: Model, outputs: Outputs) -> None:
     check_members(template, model, 1)
     time = read_time(template, model)
     for name, value in values.items():
-        path = namelist.folder / f"input_{name}.nc"
+        path = copy_file(namelist.folder, "input", name)
         check_member_file(path, list(model.fields))
         write_member_file(
             outputs,
@@ -68,8 +69,7 @@ def perturb_instance(model: Model, outputs: Outputs) -> None:
                 single_precision=namelist[StateVectorIoNml].single_precision_output,
             )
     if not has_changed:
-        cause = "perturbing left every member the same. Give it, or the model's own perturbation, a larger value."
-        raise namelist.error(PerturbSingleInstanceNml, "perturbation_amplitude", cause)
+        raise namelist.error(PerturbSingleInstanceNml, "perturbation_amplitude", UNPERTURBED)
     log.info("Perturbed %s into %d member%s.", source.name, len(paths), "s" * (len(paths) > 1))
 
 

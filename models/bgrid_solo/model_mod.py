@@ -9,6 +9,7 @@ import numpy as np
 from dart_py.arrays import Ensemble, Indices, Operator, Vector
 from dart_py.compiled import in_parallel
 from dart_py.errors import DartError
+from dart_py.limits import state_too_large
 from dart_py.location import Locations, Vertical
 from dart_py.model import Field, Leg, Model
 from dart_py.namelist import Namelist
@@ -88,6 +89,8 @@ class BGrid(Model):
             if (path := namelist.folder / file).is_file():
                 raise DartError(f"this asks for {what}, which dart-py's bgrid_solo does not have. Move it away.", path)
         self.grid = Grid(namelist[ColdStartNml])
+        if cause := state_too_large((3 * self.grid.nlev + 1) * self.grid.nlat * self.grid.nlon):
+            raise namelist.error(ColdStartNml, "nlon", f"with nlat and nlev, {cause}")
         self.height = self.grid.surface_height(namelist[MountainsNml])
         self.time_step = self.settings.dt_bias if self.settings.dt_bias > 0 else self.settings.dt_atmos
         self.fields = self._fields()

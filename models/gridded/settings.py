@@ -1,12 +1,10 @@
 """&model_nml for the gridded model."""
 
-import re
 from collections.abc import Iterator
 
 from dart_py.namelist import Group, entry
+from dart_py.obs_sequence.networks import TYPE_NAME
 from dart_py.state_io.templates import TABLE_MEANING, read_table, table_problems
-
-TYPE_NAME = re.compile(r"[A-Z][A-Z0-9_]{0,30}")  # what fits in an observation sequence's table of types
 
 
 class GriddedSettings(Group):

@@ -1,18 +1,14 @@
 """The input files of a twin experiment."""
 
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from dart_py.arrays import Ensemble
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.obs_sequence.files import write_obs_seq
 from dart_py.obs_sequence.networks import repeat
 from dart_py.perfect_model_obs import truth_namelist
-from dart_py.state_io.single_file import SingleFile
+from dart_py.state_io.single_file import write_members
 from dart_py.work_directory.file_names import state_files
 
 from .libraries import climatology
@@ -39,9 +35,5 @@ def write_inputs(model: "TwoLevel", cycles: int, sites_file: str | PathLike[str]
         climatology(model.with_settings(backscatter=0.0), entries.ens_size),
     )
     write_obs_seq(folder / truth_entries.obs_seq_in_file_name, sequence)
-    _write_states(truth_file, truth_model, truth)
-    _write_states(ensemble_file, model, ensemble)
-
-
-def _write_states(path: Path, model: "TwoLevel", states: Ensemble) -> None:
-    SingleFile(path, path, model, [*range(len(states))]).append(np.zeros(1, np.int64), states[:, None])
+    write_members(truth_file, truth_file, truth_model, truth)
+    write_members(ensemble_file, ensemble_file, model, ensemble)

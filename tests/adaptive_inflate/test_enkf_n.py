@@ -4,7 +4,7 @@ from adaptive_inflate.cases import analysed, anomalies
 from scipy.linalg import sqrtm
 from scipy.optimize import minimize_scalar
 
-from dart_py.experiment import Experiment
+from dart_py.experiment import Experiment, scenario_of
 
 CHOSEN = {"enkf_n_nml.use_enkf_n": True, "assim_tools_nml.cutoff": 1e6}
 
@@ -63,8 +63,11 @@ def test_an_observation_that_says_nothing_changes_nothing(threshold, rng):
 )
 def test_it_gives_dappers_scores(model, network, members, published):
     experiment = Experiment(model, {"model_nml.solver": "RK4"} if model == "lorenz_63" else {}, **network)
-    run, means = experiment._prepare(CHOSEN | {"filter_nml": {"ens_size": members, "inf_flavor": (0, 0)}}), []
+    run, means = (
+        scenario_of(experiment).prepare(CHOSEN | {"filter_nml": {"ens_size": members, "inf_flavor": (0, 0)}}),
+        [],
+    )
     run.recorders["analysis"].append(lambda _: means.append(run.ensemble.mean(axis=0)))
     run.run()
-    errors = np.sqrt(((means - experiment._truth.states) ** 2).mean(axis=1))
+    errors = np.sqrt(((means - scenario_of(experiment).truth.states) ** 2).mean(axis=1))
     assert errors[500:].mean() == pytest.approx(published, rel=0.1)

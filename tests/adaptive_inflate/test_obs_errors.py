@@ -7,7 +7,7 @@ from core.naive import filtered
 from scipy.optimize import minimize_scalar
 
 from dart_py.errors import DartError
-from dart_py.experiment import Experiment
+from dart_py.experiment import Experiment, scenario_of
 
 FACTOR = "error_variance_factor_IDENTITY"
 
@@ -58,8 +58,8 @@ def experiment():
     [("likelihood", 8.0, 0.1), ("desroziers", 8.0, 0.1), ("persistence", 8.0, 0.1), ("persistence", 6.0, 0.3)],
 )
 def test_a_misstated_variance_is_recovered(method, forcing, tolerance, stated, experiment):
-    run = experiment._prepare(estimating(method) | {"model_nml.forcing": forcing})
-    sequence = experiment._truth.sequence
+    run = scenario_of(experiment).prepare(estimating(method) | {"model_nml.forcing": forcing})
+    sequence = scenario_of(experiment).truth.sequence
     misstated = dataclasses.replace(sequence, error_variances=stated * sequence.error_variances)
     factors = filtered(run.model, misstated, run.ensemble).inflation.series()[FACTOR]
     assert stated * factors[-200:].mean() == pytest.approx(1.0, rel=tolerance)
@@ -67,7 +67,7 @@ def test_a_misstated_variance_is_recovered(method, forcing, tolerance, stated, e
 
 @pytest.mark.parametrize("method", ["likelihood", "desroziers", "persistence"])
 def test_each_type_has_its_own_factor(method, experiment):
-    run, sequence = experiment._prepare(estimating(method)), experiment._truth.sequence
+    run, sequence = scenario_of(experiment).prepare(estimating(method)), scenario_of(experiment).truth.sequence
     named = sequence.types % 2 == 0
     mixed = dataclasses.replace(
         sequence,
@@ -82,7 +82,7 @@ def test_each_type_has_its_own_factor(method, experiment):
 
 def test_types_that_are_not_chosen_keep_their_variance():
     model = Experiment("lorenz_96", cycles=3)
-    run = model._prepare(estimating("likelihood", factor_initial=3.0, obs_types=("raw_state_variable",)))
+    run = scenario_of(model).prepare(estimating("likelihood", factor_initial=3.0, obs_types=("raw_state_variable",)))
     run.run()
     assert (run.observer.final_sequence().error_variances == 1.0).all()
     assert run.inflation.series() == {}
@@ -90,7 +90,7 @@ def test_types_that_are_not_chosen_keep_their_variance():
 
 def test_persistence_refuses_a_network_that_never_repeats():
     experiment = Experiment("lorenz_96", cycles=3, variables=[0])
-    run = experiment._prepare(estimating("persistence"))
-    moving = dataclasses.replace(experiment._truth.sequence, types=np.array([-1, -2, -3], np.int32))
+    run = scenario_of(experiment).prepare(estimating("persistence"))
+    moving = dataclasses.replace(scenario_of(experiment).truth.sequence, types=np.array([-1, -2, -3], np.int32))
     with pytest.raises(DartError, match="same sites"):
         filtered(run.model, moving, run.ensemble)

@@ -5,7 +5,7 @@ from netCDF4 import Dataset
 
 from dart_py.adaptive_inflate.additive import draw
 from dart_py.errors import DartError
-from dart_py.experiment import Experiment
+from dart_py.experiment import Experiment, scenario_of
 from dart_py.inflation import library, write_library
 from dart_py.random_seq import new_stream
 
@@ -62,7 +62,7 @@ def test_adaptive_rtps_stops_where_the_relaxed_spread_is_the_one_that_the_innova
 
 
 def stages(experiment, settings):
-    run, kept = experiment._prepare({"filter_nml.inf_flavor": (0, 0)} | settings), {}
+    run, kept = scenario_of(experiment).prepare({"filter_nml.inf_flavor": (0, 0)} | settings), {}
     for stage in ("input", "postassim", "analysis"):
         kept[stage] = []
         run.recorders[stage].append(lambda _, stage=stage: kept[stage].append(run.ensemble.copy()))
@@ -72,7 +72,7 @@ def stages(experiment, settings):
 
 def test_additive_noise_is_distinct_fields_less_their_mean(tmp_path):
     experiment = Experiment("lorenz_96", cycles=3)
-    write_library(tmp_path / "library.nc", experiment._truth_model, np.eye(40))
+    write_library(tmp_path / "library.nc", scenario_of(experiment).truth_model, np.eye(40))
     chosen = []
     for seed in (0, 1):
         additive = {"library_file": str(tmp_path / "library.nc"), "scale": 0.5, "seed": seed}
@@ -86,7 +86,7 @@ def test_additive_noise_is_distinct_fields_less_their_mean(tmp_path):
 
 def test_evolved_noise_grew_on_the_previous_analysis_mean(tmp_path, rng):
     experiment = Experiment("lorenz_96", cycles=2, period_steps=3)
-    write_library(tmp_path / "library.nc", experiment._truth_model, rng.normal(size=(30, 40)))
+    write_library(tmp_path / "library.nc", scenario_of(experiment).truth_model, rng.normal(size=(30, 40)))
     additive = {"library_file": str(tmp_path / "library.nc"), "scale": 0.2}
     _, plain = stages(experiment, {"additive_inflation_nml": additive})
     run, evolved = stages(experiment, {"additive_inflation_nml": additive | {"evolved": True}})
@@ -140,7 +140,7 @@ def test_model_errors_are_forecasts_from_the_truth_less_the_truth(tmp_path):
 @pytest.mark.parametrize("fields", [np.ones((1, 40)), np.ones((3, 39)), np.full((3, 40), np.nan), np.ones(40)])
 def test_bad_fields_are_not_saved(fields, tmp_path):
     with pytest.raises(DartError, match="field"):
-        write_library(tmp_path / "library.nc", Experiment("lorenz_96", cycles=1)._truth_model, fields)
+        write_library(tmp_path / "library.nc", scenario_of(Experiment("lorenz_96", cycles=1)).truth_model, fields)
     assert not list(tmp_path.iterdir())
 
 

@@ -8,12 +8,12 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 LAYERS = [
     "__init__ __main__ cli programs command_line",
-    "sweeps experiment plots diagnostics model_check tutorial",
+    "sweeps experiment scenario plots diagnostics model_check tutorial",
     "work_directory",
     "filter perfect_model_obs twin",
     "analysis inflation cycle",
     "state_io obs_sequence tables namelist model model_registry model_kit ensemble_manager "
-    "outputs journal limits text_files dart_time",
+    "outputs journal digests limits text_files dart_time",
     "assim_tools adaptive_inflate location moments random_seq compiled arrays errors",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}

@@ -1,6 +1,7 @@
 """Windows, quality control, and what is refused before the first cycle."""
 
 import dataclasses
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -8,8 +9,11 @@ from core.naive import filtered, with_values
 
 from dart_py import CircleModel, DartError, Locations
 from dart_py.arrays import MISSING
+from dart_py.cycle.schedule import Schedule
 from dart_py.namelist import Namelist
+from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence import networks
+from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.obs_sequence.windows import Windows, is_too_early
 
 RAW, TRACER, LARGE = "RAW_STATE_VARIABLE", "RAW_TRACER_SOURCE", "LARGE_SCALE_STATE"
@@ -106,3 +110,16 @@ def test_a_network_that_changes_is_not_taken_for_the_last_one(rng):
     ensemble = rng.normal(size=(4, 8))
     final = filtered(Frozen(clipped().namelist), with_values(sites, np.zeros(6)), ensemble).observer.final_sequence()
     np.testing.assert_allclose(final.copies[:, 1], ensemble.mean(axis=0)[[0, 1, 0, 1, 0, 2]])
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_windows_share_an_operator_only_while_their_metadata_agrees(binary, tmp_path):
+    powers = [2.0, 2.0, 3.0, 3.0, 1.0]
+    definition = networks.network(Locations.on_circle([0.25]), "RAW_STATE_VAR_POWER").with_metadata([[0.0, 1]])
+    sequence = networks.repeat(definition, 0, 3600, len(powers)).with_metadata([[power, 1] for power in powers])
+    write_obs_seq(tmp_path / "obs_seq", sequence, binary)
+    model = clipped(obs_kind={"assimilate_these_obs_types": "RAW_STATE_VAR_POWER"})
+    schedule = Schedule(read_obs_seq(tmp_path / "obs_seq"), model, model.namelist[FilterNml], 0)
+    built = [schedule.network(window) for window in schedule.windows]
+    assert [network.operator(np.full((1, 8), 2.0)).item() for network in built] == [2.0**power for power in powers]
+    assert [first is second for first, second in pairwise(built)] == [True, False, True, False]

@@ -51,6 +51,17 @@ def test_total_error_is_the_root_of_the_sum_with_the_rmse_beside_it(healthy, arr
     assert_allclose(line(healthy.plot().axes[0], "prior RMSE")[1], error / 40**0.5)
 
 
+@pytest.mark.parametrize("level", [None, 3])
+def test_total_error_on_the_sphere_is_weighted_by_area(cam, level):
+    total, per_variable = plots.total_err(cam, fields="T", level=level).axes
+    squares = (cam.prior["T_mean"].values[0] - cam.truth["T"].values[0, 0]) ** 2
+    squares = squares if level is None else squares[level]
+    areas = np.broadcast_to(np.cos(np.linspace(-np.pi / 2, np.pi / 2, 19))[:, None], squares.shape)
+    rmse = np.average(squares, weights=areas) ** 0.5
+    assert_allclose(line(total, "prior total error")[1], rmse * squares.size**0.5, rtol=1e-6)
+    assert f"√{squares.size})" in per_variable.get_ylabel() and abs(rmse / squares.mean() ** 0.5 - 1) > 1e-4
+
+
 def test_ens_time_series(healthy, arrays):
     times, truth, _, posterior = arrays
     (axes,) = plots.ens_time_series(healthy, variables=7, stage="posterior", days=(1, 2)).axes

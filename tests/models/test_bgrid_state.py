@@ -157,3 +157,8 @@ def test_files_that_would_change_fortrans_model_are_refused(tmp_path, name):
     (tmp_path / name).touch()
     with pytest.raises(DartError, match=Path(name).name):
         make(folder=tmp_path)
+
+
+def test_a_grid_that_is_too_large_is_refused_before_it_is_made():
+    with pytest.raises(DartError, match=r"nlon.*beyond the limit"):
+        make({"bgrid_cold_start_nml": {"nlon": 7200, "nlat": 3600, "nlev": 500}})

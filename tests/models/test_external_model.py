@@ -94,7 +94,7 @@ def test_results_are_read_as_fortran_writes_them(tmp_path, contents):
         ("continue", "member 5 .* status 0 and left no"),
         ("echo 19800 1 1 2 > $ud; continue", "member 5 failed: it holds 2 values"),
         ("echo 19800 1 1 NaN 2 > $ud; continue", "member 5 failed: state variable 2 is nan"),
-        ("echo 19800 1 1 '****' 2 > $ud; continue", r"ud.0005:1: the advance of member 5 failed: '\*+' is not a num"),
+        ("echo 19800 1 1 '****' 2 > $ud; continue", r"ud.0005:1: the advance of member 5 failed: .* found '\*+'"),
         (": > $ud; continue", "member 5 failed: it must begin with the time"),
         (r"printf 'CDF\001\377' > $ud; continue", "member 5 failed: its netCDF header is cut short"),
         (r"printf '\010\0\0\0\1' > $ud; continue", "member 5 failed: it is not two whole Fortran records"),

@@ -81,3 +81,16 @@ def test_reference_has_every_entry(explain):
     for group in all_groups():
         for field in dataclasses.fields(group):
             assert f"| `{field.name.rstrip('_').lower()}` |" in sections[f"&{group.group_name}"]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("filter.start_from_restart", "settles filter_nml.perturb_from_single_instance"),
+        ("do_varying_ss_inflate", "settles filter_nml.inf_flavor"),
+        ("smoother_nml.num_lags", "there is no smoother"),
+        ("in_core", "no bearing"),
+    ],
+)
+def test_an_entry_of_an_older_release(explain, name, words):
+    assert words in (text := explain(name)) and text.count("&") == 1

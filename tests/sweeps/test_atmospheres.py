@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from dart_py import Experiment, Locations
+from dart_py.experiment import scenario_of
 from dart_py.model_registry import load_model
 from dart_py.sweeps.reproduction import Report
 from dart_py.sweeps.results import Point
@@ -118,7 +119,9 @@ def test_with_full_rtpp_the_spread_grows_as_from_one_background_to_the_next(runs
 
 
 def test_regimes_change_the_filter_and_not_the_truth(setting):
-    usual, perfect, large = (setting.experiment(r)._prepare({}) for r in (USUAL, PERFECT_MODEL, LARGE_ENSEMBLE))
+    usual, perfect, large = (
+        scenario_of(setting.experiment(r)).prepare({}) for r in (USUAL, PERFECT_MODEL, LARGE_ENSEMBLE)
+    )
     assert (usual.model.settings.truncation, perfect.model.settings.truncation) == (15, 21)
     assert (len(usual.ensemble), len(large.ensemble)) == (8, 16)
     for other in (perfect, large):

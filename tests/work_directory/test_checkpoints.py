@@ -245,6 +245,14 @@ def test_a_blow_up_keeps_the_cycles_before_it_beside_an_earlier_run(work, dart_p
     np.testing.assert_array_equal(kept.copies, whole.copies[:18])
 
 
+def test_a_blow_up_keeps_what_the_inflation_methods_estimated(work, dart_py, interrupted):
+    arguments = setting(inf_flavor="1,0", inf_damping="1,1")
+    assert dart_py(work, "filter", *arguments)[0] == 0
+    assert "inflation_series.blowup.nc" in interrupted(work, "7 nan", *arguments)[2]
+    kept, whole = (read(work / f"inflation_series{part}.nc", "obs_space_inflation_mean") for part in (".blowup", ""))
+    np.testing.assert_array_equal(kept, whole[:6])
+
+
 def test_a_last_analysis_that_is_not_finite_replaces_no_member(work, dart_py):
     write_observations(work / "obs_seq.out", hours=[0], first_value=1.7e308)
     arguments = [*in_place(work), *setting(inf_flavor="0,0"), "--set", "quality_control_nml.outlier_threshold=-1"]

@@ -21,7 +21,7 @@ from dart_py.model_registry import load_model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.work_directory.model_choice import choose_model
-from dart_py.work_directory.run_truth import why_truth_is_needed
+from dart_py.work_directory.truth_stamp import why_truth_is_needed
 
 
 @pytest.mark.parametrize(
@@ -139,6 +139,18 @@ def test_the_truth_is_made_again_only_when_it_is_stale(work, dart_py):
     assert reason() == "obs_seq.in is newer than obs_seq.out"
     (work / "true_state.nc").unlink()
     assert reason() == "true_state.nc is missing"
+
+
+def test_a_change_in_any_file_of_the_model_makes_the_truth_stale(work, dart_py, tmp_path):
+    (home := tmp_path / "parts").mkdir()
+    (home / "model_mod.py").write_text(f"from . import constants\n{MODEL}")
+    (home / "constants.py").write_text("RATE = 0.1")
+    write_observations(work / "obs_seq.in")
+    assert dart_py(work, "perfect_model_obs", "--model", home)[0] == 0
+    asked = Namelist.read(work / "input.nml"), load_model(str(home))
+    assert why_truth_is_needed(*asked) is None
+    (home / "constants.py").write_text("RATE = 0.2")
+    assert "changed" in why_truth_is_needed(*asked)
 
 
 def test_a_truth_that_blows_up_keeps_its_states_so_far(work, dart_py):

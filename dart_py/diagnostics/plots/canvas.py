@@ -203,5 +203,5 @@ def draw_ranks(axes: Axes, counts: Sequence[int] | np.ndarray, title: str, what:
     axes.bar(np.arange(1, len(counts) + 1), counts, 0.85 if len(counts) < 60 else 1, color=colour)
     axes.axhline(float(np.mean(counts)), color=TRUTH, linestyle="--", linewidth=1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel=f"rank of {what} among {len(counts) - 1} members", ylabel="count", xlim=(0.3, len(counts) + 0.7))
+    axes.set(xlabel=f"rank of {what}\namong {len(counts) - 1} members", ylabel="count", xlim=(0.3, len(counts) + 0.7))
     axes.set_title(title, fontsize=10)

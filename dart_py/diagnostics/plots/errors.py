@@ -13,41 +13,68 @@ from dart_py.diagnostics.plots.selection import (
     Unavailable,
     Variables,
     as_result,
+    at_level,
     choose_names,
     choose_points,
     choose_stage,
     choose_times,
+    horizontal,
     side_of,
     template,
     with_units,
 )
-from dart_py.diagnostics.scores import field_names, truth_at
+from dart_py.diagnostics.result import Result
+from dart_py.diagnostics.scores import field_names, over_space, truth_at
 
 VALUES_AT_ONCE = 2**22
 NO_TRUTH = "this needs the truth at the run's times. Run perfect_model_obs with single_file_out, or give --truth."
 
 
-def total_err(source: Source = ".", *, fields: Names = None, days: Days = None) -> Figure:
+def total_err(source: Source = ".", *, fields: Names = None, level: int | None = None, days: Days = None) -> Figure:
     """Total error and total spread against time: roots of sums over a field, with the RMSE on the other axis."""
     result = as_result(source)
     _, stage = choose_stage(result, None)
     names, times = choose_names("field", fields, field_names(stage)), result.series["time"].values
-    series, scored = (result.series.isel(time=choose_times(times, days, spin_up=skip)) for skip in (False, True))
-    times = series["time"].values
-    title = "Total error and total spread" if series["rmse"].notnull().any() else "Total spread (there is no truth)"
-    figure, panels = canvas.stacked(title + canvas.averaging(len(times)), len(names), times)
+    shown, scored = (times[choose_times(times, days, spin_up=skip)] for skip in (False, True))
+    has_truth = result.series["rmse"].sel(time=shown).notnull().any()
+    title = "Total error and total spread" if has_truth else "Total spread (there is no truth)"
+    figure, panels = canvas.stacked(title + canvas.averaging(len(shown)), len(names), shown)
     for axes, name in zip(panels, names, strict=True):
-        size = template(stage, name).size
-        root = size**0.5
-        for side in series["stage"].values:
-            for score, word in (("rmse", "total error"), ("spread", "total spread")):
-                values, late = (root * part[score].sel(stage=side, field=name).values for part in (series, scored))
-                label = f"{side} {word}, mean {canvas.mean_of(late):.4g}"
-                canvas.curve(axes, times, values, label, COLOURS[side], dashed=score == "spread")
+        field = template(stage, name)
+        size, words = field.size, ""
+        if level is not None:
+            field, words = at_level(field, level)
+            size = field.size
+        for side in result.series["stage"].values:
+            for word, squares in _squares(result, side, name).items():
+                total = (size * _mean_over_space(squares, level)).reindex(time=times) ** 0.5
+                label = f"{side} total {word}, mean {canvas.mean_of(total.sel(time=scored).values):.4g}"
+                canvas.curve(axes, shown, total.sel(time=shown).values, label, COLOURS[side], dashed=word == "spread")
         canvas.scale_for_errors(axes)
-        canvas.finish(axes, with_units(f"total of {plain(name)}", stage, name) + "\n(root of the sum)", columns=2)
-        canvas.second_scale(axes, 1 / root, f"RMSE and spread\n(total / √{size})")
+        how = "weighted by area" if horizontal(field) else "root of the sum"
+        canvas.finish(axes, with_units(f"total of {plain(name)}", stage, name) + f"{words}\n({how})", columns=2)
+        canvas.second_scale(axes, size**-0.5, f"RMSE and spread\n(total / √{size})")
     return figure
+
+
+def _squares(result: Result, side: str, field: str) -> dict[str, xr.DataArray]:
+    """The squared "error" and "spread" of each variable, as far as the files allow."""
+    stage, squares = choose_stage(result, side)[1], {}
+    if f"{field}_mean" in stage and (truth := truth_at(result.truth, field, stage["time"])) is not None:
+        squares["error"] = (stage[f"{field}_mean"] - truth.values) ** 2
+    if f"{field}_sd" in stage:
+        squares["spread"] = stage[f"{field}_sd"] ** 2
+    return squares
+
+
+def _mean_over_space(values: xr.DataArray, level: int | None) -> xr.DataArray:
+    """On the sphere, as in DART, a point counts by the cosine of its latitude."""
+    if grid := horizontal(values):
+        values = values if level is None else at_level(values, level)[0]
+        if grid[1] in values.coords:
+            weights = np.cos(np.radians(values[grid[1]]))
+            values = values * (weights / weights.mean())
+    return over_space(values)
 
 
 def ens_err_spread(

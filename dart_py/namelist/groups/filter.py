@@ -53,6 +53,18 @@ class FilterNml(CyclingEntries, name="filter_nml"):
     write_obs_every_cycle: bool = entry(False, "A debugging aid; the last file is the same.", no_effect=True)
     allow_missing_clm: bool = entry(False, "Allow missing values in the state.", refused="no model here has them")
 
+    @property
+    def members_read(self) -> int:
+        return 1 if self.perturb_from_single_instance else self.ens_size
+
+    @property
+    def input_file_count(self) -> int:
+        return 1 if self.single_file_in else self.members_read
+
+    @property
+    def members_in_each_input(self) -> int:
+        return self.members_read if self.single_file_in else 1
+
     def problems(self) -> Iterator[tuple[str, str]]:
         yield from super().problems()
         if self.ens_size % self.num_groups or self.ens_size < 2 * self.num_groups:

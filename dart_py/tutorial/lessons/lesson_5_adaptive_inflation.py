@@ -106,9 +106,8 @@ show(figure)
 
 # %% [markdown]
 # With $\sigma = 0.02$ the inflation is still climbing after six weeks. With $\sigma = 0.1$ and a damping of 0.9 it
-# never gets far.
-# $\sigma = 0.6$ with a damping of 0.9, the setting of El Gharamti (2018) and of dart-py's example, reacts at once, and
-# pays for its short memory with too little spread here.
+# never gets far. $\sigma = 0.6$ with a damping of 0.9, the setting of El Gharamti (2018) and of dart-py's example,
+# reacts at once, and pays for its short memory with too little spread here.
 #
 # ## Exercises
 #

@@ -115,9 +115,9 @@ for axes, (name, table) in zip(three, tuning.items(), strict=True):
 show(figure)
 
 # %% [markdown]
-# Tuned, all three keep the truth, with an RMSE of about 0.9 to 1.1; adaptive inflation reached 0.83 in lesson
-# 5. Each is at its best near where its spread crosses its error. The relaxations have a narrow range of good values,
-#    and their spread shoots up as $\alpha$ nears 1. Additive inflation is far more forgiving of too much.
+# Tuned, all three keep the truth, with an RMSE of about 0.9 to 1.1; adaptive inflation reached 0.83 in
+# lesson 5. Each is at its best near where its spread crosses its error. The relaxations have a narrow range of good
+# values, and their spread shoots up as $\alpha$ nears 1. Additive inflation is far more forgiving of too much.
 #
 # ## Letting the innovations choose α
 #

@@ -1,0 +1,123 @@
+"""The typed groups in words: for `dart-py explain`, and for the manual's reference page."""
+
+import inspect
+import re
+import shutil
+import textwrap
+from typing import NamedTuple
+
+from dart_py.namelist.entries import Entry, entries_of, sentence
+from dart_py.namelist.group import Group
+from dart_py.namelist.older_releases import OLD_ENTRIES, RELEASES
+from dart_py.namelist.overrides import full_group_name
+from dart_py.namelist.values import format_value
+
+TYPE_NAMES = {bool: "logical", int: "integer", float: "real", str: "string"}
+
+REFERENCE_HEADING = """\
+# Namelist reference
+
+Every entry that dart-py reads. `dart-py explain NAME` prints one, and [Namelists](namelist.md) has the syntax.
+This page is the output of `dart-py explain --all --markdown`.
+
+| Support | Meaning |
+| --- | --- |
+| same | Honoured. Where DART has the entry, it means the same. |
+| no effect | Accepted, and has no bearing on results. |
+| different | Honoured, with the difference from DART that is stated. |
+| refused | Any value but the default stops the run with a message. |"""
+
+
+class Topic(NamedTuple):
+    """A group, or some of its entries."""
+
+    group: type[Group]
+    entries: list[Entry]
+    models: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return f"&{self.group.group_name}" + (f" ({', '.join(self.models)})" if self.models else "")
+
+    @property
+    def note(self) -> str:
+        """The class's docstring. A dataclass that has none is given its signature."""
+        text = vars(self.group).get("__doc__") or ""
+        return "" if text.startswith(f"{self.group.__name__}(") else " ".join(inspect.cleandoc(text).split())
+
+
+def overview(topics: list[Topic]) -> str:
+    width = max(len(topic.title) for topic in topics)
+    lines = [f"  {topic.title:{width}}  {len(topic.entries):3}" for topic in topics]
+    closing = "`dart-py explain NAME` describes a group or an entry."
+    return "\n".join(["The groups, and how many entries each has:", "", *lines, "", closing])
+
+
+def _type(entry: Entry) -> str:
+    name = TYPE_NAMES[entry.kind]
+    if not entry.is_array:
+        return name
+    return f"list of {name}s" if entry.length is None else f"{entry.length} {name}s"
+
+
+def _limits(entry: Entry) -> str:
+    rules = entry.rules
+    if rules.choices is not None:
+        return f"One of {format_value(rules.choices)}."
+    limits = (("at least", rules.minimum), ("above", rules.above), ("at most", rules.maximum))
+    return sentence(" and ".join(f"{words} {limit}" for words, limit in limits if limit is not None).capitalize())
+
+
+def _support(entry: Entry) -> tuple[str, str]:
+    """A word for the table's column, and a sentence."""
+    if entry.rules.refused:
+        return "refused", f"Only the default is accepted: {sentence(entry.rules.refused)}"
+    if entry.rules.differs:
+        return "different", f"Differs from DART: {sentence(entry.rules.differs)}"
+    return ("no effect", "") if entry.rules.no_effect else ("same", "")
+
+
+def _default(entry: Entry) -> str:
+    return "" if entry.default is None else format_value(entry.default)
+
+
+def _description(entry: Entry) -> str:
+    return " ".join(filter(None, [sentence(entry.rules.meaning), _limits(entry), _support(entry)[1]]))
+
+
+def as_text(topic: Topic) -> str:
+    width = min(max(shutil.get_terminal_size().columns, 40), 120)
+    is_whole = len(topic.entries) == len(entries_of(topic.group))
+    lines = [topic.title, *textwrap.wrap(topic.note if is_whole else "", width)]
+    for entry in topic.entries:
+        lines.append(f"  {entry.name}: {_type(entry)}, default {_default(entry) or 'none'}")
+        text = _description(entry) + (" Accepted, with no bearing on results." if entry.rules.no_effect else "")
+        lines += textwrap.wrap(text.strip(), width, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    return "\n".join(lines)
+
+
+def as_markdown(topic: Topic) -> str:
+    rows = [["Entry", "Type", "Default", "Support", "Meaning"], ["---"] * 5]
+    for entry in topic.entries:
+        default = f"`{_default(entry)}`" if _default(entry) else "none"
+        meaning = re.sub(r"([*<])", r"\\\1", _description(entry))
+        rows.append([f"`{entry.name}`", _type(entry), default, _support(entry)[0], meaning])
+    table = "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows)
+    return "\n\n".join(filter(None, [f"## {topic.title}", topic.note, table if topic.entries else "No entries."]))
+
+
+def old_entries(group_name: str, name: str) -> list[str]:
+    """What has become of the entries of this name in older releases; in every group, if none is named."""
+    texts = []
+    for group, entries in OLD_ENTRIES.items():
+        if name in entries and full_group_name(group_name or group) == group:
+            old = entries[name]
+            if old.refused:
+                fate = f"Only the default is accepted: {sentence(old.refused)}"
+            elif becomes := entries[old.part_of].becomes if old.part_of else old.becomes:
+                fate = f"It is still read, and settles {' and '.join(becomes.split())}."
+            else:
+                fate = "Accepted, with no bearing on results."
+            heading = f"{name}: up to {RELEASES[old.last]}, default {format_value(old.default)}"
+            texts.append(f"&{group}\n  {heading}\n      {fate}")
+    return texts

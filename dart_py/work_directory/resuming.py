@@ -1,0 +1,64 @@
+"""What filter does about an earlier run in its folder: finish it, go on with it, or start again."""
+
+import logging
+
+from dart_py.dart_time import describe
+from dart_py.errors import DartError
+from dart_py.filter import Filter
+from dart_py.namelist import Namelist
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.groups.old_files import old_files
+from dart_py.outputs import real_path
+from dart_py.work_directory.checkpoint import FOLDER, Checkpoint, has_checkpoint, remove_checkpoint
+from dart_py.work_directory.file_names import state_files
+from dart_py.work_directory.recovery import finish_interrupted
+from dart_py.work_directory.stage_files import StageFiles
+
+log = logging.getLogger("dart_py")
+
+
+def _updates_in_place(namelist: Namelist) -> bool:
+    try:
+        first_in, old = state_files(namelist, FilterNml, "input", 1)[0], old_files(namelist)
+        if old.old_filter_files:
+            first_out = namelist.folder / (old.restart_out_file_name + ".0001" * (not old.single_restart_file_out))
+        else:
+            first_out = state_files(namelist, FilterNml, "output", 1)[0]
+    except DartError:
+        return False
+    return real_path(first_in) == real_path(first_out)
+
+
+def has_ended(namelist: Namelist, resume: bool) -> bool:
+    """Finish a filter that was killed at its very end, and say whether that is all that was asked for."""
+    journal = finish_interrupted(namelist.folder, "filter")
+    if journal is None or journal.program != "filter":
+        return False
+    remove_checkpoint(namelist.folder)
+    if not resume and _updates_in_place(namelist):
+        raise DartError(
+            "that run is now complete, and has updated the members in place. Nothing more was done, since the same "
+            "observations would be assimilated twice. If they are new ones, run filter again."
+        )
+    return resume
+
+
+def can_resume(namelist: Namelist, resume: bool) -> bool:
+    found = has_checkpoint(namelist.folder)
+    if found and not resume:
+        log.warning("starting again, and replacing the run saved in %s. --resume would go on with that.", FOLDER)
+    elif resume and not found:
+        if _updates_in_place(namelist):
+            raise DartError(
+                "there is no checkpoint, and the members are updated in place, so they may hold these observations "
+                "already. If the log shows that the last run did not finish, run without --resume."
+            )
+        log.info("There is no checkpoint, so the run starts at its beginning.")
+    return found and resume
+
+
+def resume_from(run: Filter, checkpoint: Checkpoint, stage_files: StageFiles) -> None:
+    for recorder in run.recorders.pop("input", []):  # while the ensemble is still the first one
+        recorder(run.time)
+    checkpoint.restore(stage_files.histories)
+    log.info("Resuming after cycle %d, at %s.", run.cycles_done, describe(run.time, run.model.calendar))
