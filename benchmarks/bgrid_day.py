@@ -5,16 +5,14 @@ namelist, from the state in its perfect_input.nc.
 """
 
 import argparse
-import os
-import resource
 import shutil
-import subprocess
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 from netCDF4 import Dataset
+from stopwatch import fortran_program, time_process
 
 from dart_py.arrays import Matrix, Vector
 from dart_py.dart_time import DAY
@@ -40,17 +38,13 @@ def read_states(model: Model, path: Path) -> Matrix:
         return np.hstack([np.reshape(file[field.name], (-1, field.size)) for field in model.fields])
 
 
-def run_fortran(work: Path, model: Model, days: int) -> tuple[Matrix, float]:
+def run_fortran(program: Path, model: Model, days: int) -> tuple[Matrix, float]:
     with tempfile.TemporaryDirectory() as name:
-        folder, program = Path(name), work / "perfect_model_obs"
+        folder = Path(name)
         for needed in ("input.nml", "perfect_input.nc"):
-            shutil.copyfile(work / needed, folder / needed)
+            shutil.copyfile(program.with_name(needed), folder / needed)
         (folder / "obs_seq.in").write_text(one_observation_a_day(days))
-        began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        run = subprocess.run([program], cwd=folder, capture_output=True, text=True, check=False)
-        seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - began
-        if run.returncode:
-            raise SystemExit(f"{program} failed:\n{run.stdout[-2000:]}{run.stderr[-2000:]}")
+        seconds = time_process([str(program)], folder).processor
         return read_states(model, folder / "true_state.nc"), seconds
 
 
@@ -90,16 +84,14 @@ def main() -> None:
     days = arguments.days or (400 if arguments.climate else 20)
     if days < (least := UNSCORED_DAYS + 2 if arguments.climate else 1):
         parser.error(f"--days must be at least {least}")
-    work = Path(os.environ.get("DART_FORTRAN", ""), "models/bgrid_solo/work").absolute()
-    if not (work / "perfect_model_obs").is_file():
-        parser.error(f"there is no perfect_model_obs in {work}. Set DART_FORTRAN to a checkout with bgrid_solo built.")
+    program = fortran_program("bgrid_solo", "perfect_model_obs")
 
-    model = load_model("bgrid_solo")(Namelist.read(work / "input.nml"))
-    start = read_states(model, work / "perfect_input.nc")[-1]
+    model = load_model("bgrid_solo")(Namelist.read(program.with_name("input.nml")))
+    start = read_states(model, program.with_name("perfect_input.nc"))[-1]
     run_ours(model, start, 1)  # loads the kernels
     ours, our_seconds = run_ours(model, start, days)
-    theirs, their_seconds = run_fortran(work, model, days)
-    their_seconds -= run_fortran(work, model, 0)[1]  # its start-up
+    theirs, their_seconds = run_fortran(program, model, days)
+    their_seconds -= run_fortran(program, model, 0)[1]  # its start-up
 
     if arguments.climate:
         tables = [climate(model, states[UNSCORED_DAYS + 1 :]) for states in (ours, theirs)]

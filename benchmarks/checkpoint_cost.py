@@ -6,7 +6,9 @@ python benchmarks/checkpoint_cost.py [CYCLES]
 import contextlib
 import sys
 import tempfile
-import time
+from functools import partial
+
+from stopwatch import time_function
 
 from dart_py.cli import main
 
@@ -20,19 +22,18 @@ CASES = {
 }
 
 
-def timed(setting: str) -> tuple[float, float]:
-    """Wall and CPU seconds."""
-    wall, cpu = time.perf_counter(), time.process_time()
+def run_filter(setting: str) -> None:
     if main(["filter", *QUIET, f"--set=checkpoint_nml.{setting}"]):
         sys.exit(1)
-    return time.perf_counter() - wall, time.process_time() - cpu
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         main(["init", "lorenz_96", ".", "--cycles", sys.argv[1] if sys.argv[1:] else "50000"])
         main(["perfect_model_obs"])
-        rounds = [{name: timed(setting) for name, setting in CASES.items()} for _ in range(2)]
+        rounds = [
+            {name: time_function(partial(run_filter, setting)) for name, setting in CASES.items()} for _ in range(2)
+        ]
     best = {name: [min(times[name][kind] for times in rounds) for kind in (0, 1)] for name in CASES}
     for name, (wall, cpu) in best.items():
         plain_wall, plain_cpu = best["no checkpoints"]

@@ -5,17 +5,13 @@ Both programs copy the same file, and are timed as whole processes.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from stopwatch import DART_PY, fortran_program, has_fortran, time_function, time_process
 
 from dart_py.obs_sequence import ObsSequence, networks
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
@@ -43,33 +39,24 @@ def final(count: int) -> ObsSequence:
     return replace(sequence, copies=copies, copy_names=names, qc=np.zeros((len(sequence), 2)), qc_names=["in", "out"])
 
 
-def seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--observations", type=int, default=2_000_000)
     sequence = final(parser.parse_args().observations)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "obs_seq.final"
-        run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
         for binary in (False, True):
             write_obs_seq(path, sequence.take([0]), binary)  # compiles the kernels
             read_obs_seq(path)
-            writing, reading = (
-                seconds(partial(write_obs_seq, path, sequence, binary)),
-                seconds(partial(read_obs_seq, path)),
-            )
+            writing = time_function(partial(write_obs_seq, path, sequence, binary)).wall
+            reading = time_function(partial(read_obs_seq, path)).wall
             size = path.stat().st_size / 1e6
             print(f"{'binary' if binary else 'text'}, {size:.0f} MB: write {writing:.2f} s, read {reading:.2f} s")
             path.with_name("input.nml").write_text(NAMELIST.format(binary=f".{binary}."))
-            ours = seconds(partial(run, [sys.executable, "-m", "dart_py", "obs_sequence_tool"]))
+            ours = time_process([*DART_PY, "obs_sequence_tool"], path.parent).wall
             print(f"  obs_sequence_tool: dart-py {ours:.2f} s")
-            if checkout := os.environ.get("DART_FORTRAN"):
-                theirs = seconds(partial(run, [Path(checkout).resolve() / "models/lorenz_96/work/obs_sequence_tool"]))
+            if has_fortran():
+                theirs = time_process([str(fortran_program("lorenz_96", "obs_sequence_tool"))], path.parent).wall
                 print(f"  obs_sequence_tool: Fortran {theirs:.2f} s, ratio {theirs / ours:.1f}")
 
 

@@ -8,18 +8,17 @@ Without DART_FORTRAN it times dart-py alone.
 """
 
 import argparse
-import os
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import workdirs as w
+from stopwatch import Cost, fortran_program, has_fortran, time_process
 
 
 def lorenz_96(work: Path, network: list[w.Obs], **filter_nml: Any) -> str:
@@ -62,21 +61,12 @@ def cam(work: Path, scale: float) -> str:
     return "cam-fv"
 
 
-def timed(command: list[str], work: Path) -> tuple[float, float]:
-    """Wall seconds, and the peak memory in MB of the largest process."""
-    for old in [
-        *work.glob("updated_*"),
-        *work.glob("output_*"),
-        *work.glob("filter_output.nc"),
-        *work.glob("obs_seq.final"),
-    ]:
-        old.unlink()
-    start = time.perf_counter()
-    process = subprocess.Popen(command, cwd=work, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{shlex.join(command)} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+def time_afresh(command: list[str], work: Path) -> Cost:
+    """Neither program pays for replacing the other's files."""
+    for pattern in ("updated_*", "output_*", "filter_output.nc", "obs_seq.final"):
+        for old in work.glob(pattern):
+            old.unlink()
+    return time_process(command, work)
 
 
 def main() -> int:
@@ -106,15 +96,15 @@ def main() -> int:
         # Written by another process, because a child's peak memory starts from its parent's.
         write = [sys.executable, __file__, options.workload, "--scale", str(options.scale), "--write", str(work)]
         model = subprocess.check_output(write, text=True).split()[-1]
-        timed(["dart-py", "perfect_model_obs", "--model", model], work)
+        time_process(["dart-py", "perfect_model_obs", "--model", model], work)
         ours = launched(options.launcher, ["dart-py", "filter", "--model", model])
-        seconds, memory = min(timed(ours, work) for _ in range(2))  # the first run may compile
+        seconds, _, memory = min(time_afresh(ours, work) for _ in range(2))  # the first run may compile
         line = f"{options.workload}: dart-py {seconds:.2f} s, {memory:.0f} MB"
-        if "DART_FORTRAN" not in os.environ:
+        if not has_fortran():
             print(f"{line}; no ratio without DART_FORTRAN")
             return 1 if options.at_least else 0
-        program = Path(os.environ["DART_FORTRAN"]) / "models" / model / "work" / "filter"
-        their_seconds, their_memory = timed(launched(options.fortran_launcher, [str(program)]), work)
+        program = fortran_program(model, "filter")
+        their_seconds, _, their_memory = time_afresh(launched(options.fortran_launcher, [str(program)]), work)
     ratio = their_seconds / seconds
     print(f"{line}; Fortran DART {their_seconds:.2f} s, {their_memory:.0f} MB; {ratio:.1f}x")
     return 0 if ratio >= options.at_least else 1

@@ -5,19 +5,14 @@ models/lorenz_96/work has been built.
 """
 
 import argparse
-import os
-import resource
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
+from stopwatch import DART_PY, fortran_program, time_process
 
 from dart_py.obs_sequence.files import read_obs_seq
 
-DART_PY = [sys.executable, "-m", "dart_py"]
 BOUNDS, NONE = "bounded_below,bounded_above,lower_bound,upper_bound", ".false.,.false.,-888888,-888888"
 TABLE = (
     "QCEFF table version: 1,obs_error_info,,,,probit_inflation,,,,,probit_state,,,,,probit_extended_state,,,,,"
@@ -27,21 +22,12 @@ TABLE = (
 )
 
 
-def timed(command: list[str], folder: Path) -> tuple[float, float]:
-    """Seconds on the clock and of the processor."""
-    began, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    if run.returncode:
-        raise SystemExit(f"{command} failed:\n{run.stdout[-2000:]}{run.stderr[-2000:]}")
-    return time.perf_counter() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
-
-
 def prepare(folder: Path, cycles: int, members: int) -> None:
     folder.mkdir()
     (folder / "table.csv").write_text(TABLE)
     settings = "--set", "algorithm_info_nml.qceff_table_filename=table.csv", "--set", f"filter_nml.ens_size={members}"
-    timed([*DART_PY, "init", "lorenz_96", ".", "--cycles", str(cycles), *settings], folder)
-    timed([*DART_PY, "perfect_model_obs"], folder)
+    time_process([*DART_PY, "init", "lorenz_96", ".", "--cycles", str(cycles), *settings], folder)
+    time_process([*DART_PY, "perfect_model_obs"], folder)
 
 
 def prior_error(folder: Path) -> float:
@@ -55,17 +41,15 @@ def main() -> None:
     parser.add_argument("--cycles", type=int, default=10_000)
     parser.add_argument("--members", type=int, default=20)
     options = parser.parse_args()
-    if "DART_FORTRAN" not in os.environ:
-        parser.error("set DART_FORTRAN to a DART checkout in which models/lorenz_96/work has been built")
-    fortran = Path(os.environ["DART_FORTRAN"], "models/lorenz_96/work/filter")
+    fortran = fortran_program("lorenz_96", "filter")
     with tempfile.TemporaryDirectory() as scratch:
         warm_up, folder = Path(scratch, "warm_up"), Path(scratch, "run")
         prepare(warm_up, 5, options.members)
-        timed([*DART_PY, "filter"], warm_up)  # compiles the kernels
+        time_process([*DART_PY, "filter"], warm_up)  # compiles the kernels
         prepare(folder, options.cycles, options.members)
         seconds = []
         for name, command in (("dart-py", [*DART_PY, "filter"]), ("Fortran", [str(fortran)])):
-            clock, processor = timed(command, folder)
+            clock, processor, _ = time_process(command, folder)
             seconds.append((clock, processor))
             print(f"{name}: {clock:.2f} s, {processor:.2f} s of processor time, prior RMSE {prior_error(folder):.4f}")
     clock, processor = np.divide(seconds[1], seconds[0])

@@ -4,11 +4,11 @@ The geometry is that of `race.py cam`: its grid between 20 and 45 degrees of lat
 observations, its cutoff.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from stopwatch import time_function
 
 from dart_py.adaptive_inflate.bayesian import NO_RULE
 from dart_py.arrays import Matrix
@@ -24,12 +24,7 @@ CUTOFF, SCALE_HEIGHTS_PER_RADIAN, OBSERVATIONS, FIELDS = 0.15, 1.5, 100_000, 6
 
 
 def fastest(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(6):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(time_function(work).wall for _ in range(6))
 
 
 @kernel

@@ -4,13 +4,12 @@ Needs `pip install ducc0`. Both use DART_PY_THREADS threads (by default, every c
 counts with the faster of two ways to use the threads. The target is a ratio of at most 0.5.
 """
 
-import time
-from collections.abc import Callable
 from typing import Any
 
 import ducc0
 import numpy as np
 from dart_py.models.two_level.libraries import climatology
+from stopwatch import time_function
 
 from dart_py.compiled import in_parallel, thread_count
 from dart_py.model import Leg
@@ -37,12 +36,6 @@ def ducc0_transforms(start: int, stop: int, threads: int) -> None:
             ducc0.sht.adjoint_synthesis_2d(map=grids[spin], alm=results[spin], spin=spin, **options)
 
 
-def timed(work: Callable[[], object]) -> tuple[float, float]:
-    wall, cpu = time.perf_counter(), time.process_time()
-    work()
-    return time.perf_counter() - wall, time.process_time() - cpu
-
-
 def main() -> None:
     model: Any = load_model("two_level")(Namelist({"model_nml.truncation": TRUNCATION}))
     states, threads = climatology(model, MEMBERS), thread_count()
@@ -51,7 +44,7 @@ def main() -> None:
         "ducc0, threads over members": lambda: in_parallel(ducc0_transforms, MEMBERS, 1e12, 1, pieces_per_thread=1),
         "ducc0, its own threads": lambda: ducc0_transforms(0, MEMBERS, threads),
     }
-    best = np.min([[timed(work) for work in contenders.values()] for _ in range(REPEATS)], axis=0)
+    best = np.min([[time_function(work) for work in contenders.values()] for _ in range(REPEATS)], axis=0)
     print(f"{threads} thread(s), best of {REPEATS}")
     for name, (wall, cpu) in zip(contenders, best, strict=True):
         print(f"{name:30}{1000 * wall:8.1f} ms{1000 * cpu:8.1f} ms of CPU")
