@@ -16,7 +16,7 @@ import numpy as np
 
 from dart_py import __version__
 from dart_py.digests import file_digest
-from dart_py.model_registry import source_files
+from dart_py.model_registry import built_in_models, model_folder, source_files
 from dart_py.namelist import Namelist
 from dart_py.namelist.entries import Entry
 from dart_py.namelist.groups.filter import FilterNml
@@ -29,12 +29,14 @@ from dart_py.work_directory.file_names import state_files
 from dart_py.work_directory.fingerprint import entries_that_matter
 
 FREE_GROUPS = ("checkpoint_nml", "utilities_nml")
+VERSION, BUILT_IN_CODE = "dart-py's version", "the built-in model's code"
+OF_THE_RELEASE = {VERSION, BUILT_IN_CODE}  # the parts that change though the user changes nothing
 
 
 def set_up_of(scenario: Scenario, spin_up: float, measures: Iterable[Measure]) -> dict[str, str]:
     """What all runs share, by the names under which a change is reported."""
-    parts = {"dart-py's version": __version__, "the spin-up": repr(float(spin_up))}
-    parts |= {"the model's code": digest(_model_code(scenario)), "the measures": digest([*map(_code, measures)])}
+    parts = {VERSION: __version__, "the spin-up": repr(float(spin_up))}
+    parts |= _model_parts(scenario) | {"the measures": digest([*map(_code, measures)])}
     namelist = scenario.namelist
     parts |= {f"{entry.group_name}.{entry.name}": repr(value) for entry, value in _given(scenario, namelist)}
     if scenario.example is not None:
@@ -130,9 +132,12 @@ def _input_files(scenario: Scenario, namelist: Namelist) -> Iterator[tuple[str, 
             yield str(found.relative_to(folder) if found.is_relative_to(folder) else found), found
 
 
-def _model_code(scenario: Scenario) -> Any:
+def _model_parts(scenario: Scenario) -> dict[str, str]:
     files = source_files(scenario.model_class, scenario.namelist.folder)
-    return [*map(_file_digest, files)] or _code(scenario.model_class)
+    code = digest([*map(_file_digest, files)] or _code(scenario.model_class))
+    if files and (home := model_folder(scenario.model_class)) in built_in_models().values():
+        return {"the model": home.name, BUILT_IN_CODE: code}
+    return {"the model's code": code}
 
 
 def _file_digest(path: Path) -> str:

@@ -131,7 +131,7 @@ class _Job:
             else:
                 keys = keys_of(self.runs, self.scenario)
                 set_up = set_up_of(self.scenario, self.spin_up, self.measures)
-                store = stack.enter_context(open_store(folder, set_up, restart))
+                store = stack.enter_context(open_store(folder, set_up, keys, restart))
                 done = {run: outcome for run, key in enumerate(keys) if (outcome := store.load(key))}
                 scratch = folder.resolve() / ".truths"  # here, ranks on other nodes can see it
                 shutil.rmtree(scratch, ignore_errors=True)

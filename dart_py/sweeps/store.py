@@ -15,6 +15,7 @@ import numpy as np
 
 from dart_py.errors import DartError
 from dart_py.outputs import Outputs, check_folder
+from dart_py.sweeps.fingerprint import OF_THE_RELEASE, VERSION
 from dart_py.sweeps.trial import Outcome
 
 FORMAT = 1
@@ -53,8 +54,8 @@ class Store:
 
 
 @contextmanager
-def open_store(folder: Path, set_up: dict[str, str], restart: bool) -> Iterator[Store]:
-    """The folder, for this sweep alone, once it is certain that any runs in it come from the same set-up."""
+def open_store(folder: Path, set_up: dict[str, str], keys: list[str], restart: bool) -> Iterator[Store]:
+    """The folder, for this sweep alone, once it is certain that the runs with these keys will have one origin."""
     from filelock import FileLock, Timeout
 
     check_folder(folder)
@@ -65,17 +66,34 @@ def open_store(folder: Path, set_up: dict[str, str], restart: bool) -> Iterator[
         raise DartError("another sweep is running in this folder. Wait for it, or name another.", folder) from None
     with lock:
         stored = list((folder / RUNS).glob("[0-9a-f]" * 16 + ".npz"))
+        store = Store(folder)
         if restart:
             for path in stored:
                 path.unlink()
-        elif stored:
-            _check(folder / INDEX, set_up)
-        with Outputs() as outputs:
-            outputs.stage(folder / INDEX).write_text(json.dumps({"format": FORMAT, "set_up": set_up}, indent=1) + "\n")
-        yield Store(folder)
+        if stored and not restart:
+            _check(store, set_up, keys)
+        else:
+            with Outputs() as outputs:
+                index = json.dumps({"format": FORMAT, "set_up": set_up}, indent=1)
+                outputs.stage(folder / INDEX).write_text(index + "\n")
+        yield store
 
 
-def _check(path: Path, set_up: dict[str, str]) -> None:
+def _check(store: Store, set_up: dict[str, str], keys: list[str]) -> None:
+    """Another release's runs can be read, but not added to."""
+    before = _stored_set_up(store.folder / INDEX)
+    changed = [part for part in {**set_up, **before} if set_up.get(part) != before.get(part)]
+    if own := [part for part in changed if part not in OF_THE_RELEASE]:
+        raise DartError(f"the runs here had another set-up: {', '.join(own[:5])} changed. {START_OVER}", store.folder)
+    if changed:
+        origin = f"the runs here are from dart-py {before.get(VERSION)}, and {' and '.join(changed)} changed since"
+        if missing := sum(store.load(key) is None for key in keys):
+            cause = f"{origin}. They can be shown, but the {missing} that are missing cannot be added."
+            raise DartError(f"{cause} {START_OVER}", store.folder)
+        log.warning("%s: %s. They are shown as they were stored.", store.folder, origin)
+
+
+def _stored_set_up(path: Path) -> dict[str, str]:
     try:
         index = json.loads(path.read_bytes())
         version = index["format"]
@@ -85,8 +103,5 @@ def _check(path: Path, set_up: dict[str, str]) -> None:
             f"it is missing or damaged, so the runs here are of unknown origin. {START_OVER}", path
         ) from None
     if version != FORMAT:
-        raise DartError(f"it has format {version}, and this dart-py reads format {FORMAT}. {START_OVER}", path)
-    if changed := [part for part in {**set_up, **before} if set_up.get(part) != before.get(part)]:
-        raise DartError(
-            f"the runs here had another set-up: {', '.join(changed[:5])} changed. {START_OVER}", path.parent
-        )
+        raise DartError(f"it has format {version!r}, and this dart-py reads format {FORMAT}. {START_OVER}", path)
+    return before

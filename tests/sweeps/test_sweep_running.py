@@ -98,12 +98,36 @@ def test_a_changed_set_up_is_named_and_never_mixed_in(tmp_path):
         (example({"model_nml.r": 30}), {}, "model_nml.r"),
         (example(cycles=13), {}, "truth.cycles"),
         (example(), {"spin_up": 0.5}, "spin-up"),
-        (Experiment("lorenz_84", cycles=12), {}, "model's code"),
+        (Experiment("lorenz_84", cycles=12), {}, "the model, "),
     ):
         with pytest.raises(DartError, match=f"{named}.*--restart"):
             runs_made(tmp_path, experiment, **options)
     assert runs_made(tmp_path, example({"filter_nml.silence": True})) == 0
     assert runs_made(tmp_path, example(cycles=13), restart=True) == 4
+
+
+def test_another_release_shows_the_stored_runs_and_adds_none(tmp_path, monkeypatch, caplog):
+    assert runs_made(tmp_path) == 4
+    monkeypatch.setattr("dart_py.sweeps.fingerprint.__version__", "99")
+    for _ in range(2):
+        assert runs_made(tmp_path) == 0
+        with pytest.raises(DartError, match=r"version changed.*the 4 that are missing"):
+            runs_made(tmp_path, seeds=2)
+    assert "shown as they were stored" in caplog.text
+    with pytest.raises(DartError, match="set-up: the spin-up changed"):
+        runs_made(tmp_path, spin_up=0.5)
+
+
+def test_a_version_1_folder_still_opens(tmp_path, dart_py):
+    """Its version and its model's digest are those of no release, and its CSV files were written with it."""
+    stored = Path(__file__).parent / "data" / "sweep_version_1"
+    shutil.copytree(stored, tmp_path / "sweep", ignore=shutil.ignore_patterns("*.csv"))
+    status, _, errors = dart_py(tmp_path, "sweep", "lorenz_63", "--cycles", 12, "--vary", "ens_size=5,8")
+    assert status == 0, errors
+    for name in ("scores.csv", "runs.csv"):
+        assert (tmp_path / "sweep" / name).read_text() == (stored / name).read_text()
+    result = sweep(Experiment("lorenz_63", cycles=12), {"ens_size": [5, 8]}, folder=tmp_path / "sweep")
+    assert len(result.array("prior_rmse", ens_size=8)) == 12
 
 
 def test_a_changed_measure_is_noticed(tmp_path):
