@@ -1,0 +1,43 @@
+"""What docs/python_api.md promises to keep. A name is added here when it is offered, and is never taken out."""
+
+import importlib
+import re
+from pathlib import Path
+
+import dart_py
+from dart_py import plots
+
+ROOT = Path(__file__).parents[2]
+PROMISED = {
+    "dart_py": "CircleModel DartError Experiment Field Group Leg Locations Model Result entry plots sweep",
+    "dart_py.arrays": "Ensemble Operator Vector",
+    "dart_py.diagnostics.inflation_measures": "eccentricity",
+    "dart_py.inflation": "write_library",
+    "dart_py.model_check.checks": "check_model",
+    "dart_py.model_registry": "load_model",
+    "dart_py.models.two_level": "diagnostics example libraries nature",
+    "dart_py.namelist": "Group Namelist entry",
+    "dart_py.namelist.groups.filter": "FilterNml",
+    "dart_py.obs_sequence": "ObsSequence networks",
+    "dart_py.obs_sequence.files": "read_obs_seq write_obs_seq",
+    "dart_py.obs_sequence.networks": "network regular_sites",
+    "dart_py.plots": "bins correl ens_err_spread ens_time_series evolution inflation inflation_hovmoller "
+    "inflation_map phase_space profile rank_histogram sawtooth summary total_err",
+    "dart_py.tutorial.display": "BLUE GREEN ORANGE draw_scores history panels print_scores scores show sliders",
+    "dart_py.tutorial.one_step": "assimilate update_inflation",
+}
+NAMES = {(module, name) for module, names in PROMISED.items() for name in names.split()}
+
+
+def test_every_promised_name_can_be_imported():
+    for module, name in NAMES:
+        assert hasattr(importlib.import_module(module), name) or importlib.import_module(f"{module}.{name}")
+
+
+def test_nothing_is_offered_that_is_not_promised():
+    examples = ("README.md", "docs/*.md", "models/*/README.md", "models/template/*.py", "dart_py/tutorial/lessons/*.py")
+    text = "".join(file.read_text(encoding="utf-8") for pattern in examples for file in ROOT.glob(pattern))
+    lines = re.findall(r"^\s*from (dart_py\S*) import (.*)", text, re.MULTILINE)
+    offered = {(module, name) for module, names in lines for name in names.split(", ")}
+    offered |= {(module.__name__, name) for module in (dart_py, plots) for name in module.__all__}
+    assert offered - NAMES == set()
