@@ -40,7 +40,7 @@ def through_a_cycle(forcing: float = 6, members: int = 20) -> Figure:
         )
         spreads = [np.sqrt((result.stages[stage]["state_sd"][200:] ** 2).mean()) for stage in STAGES]
         axes.plot([*STAGES, "next forecast"], [*spreads, spreads[0]], "o-", color=colour, label=label)
-    axes.set(ylabel="spread")
+    axes.set(xlabel="stage", ylabel="spread")
     return figure
 
 
@@ -67,7 +67,7 @@ for axes, (case, fault) in zip(both, CASES.items(), strict=True):
     ]
     rmse[case] = np.array([table["rmse"] for table in tables])
     axes.plot(list(FLAVORS), rmse[case].T, "o-", color=BLUE, linewidth=0.8)
-    axes.set(title=case, ylabel="RMSE", ylim=(0, 1.15 * rmse[case].max()))
+    axes.set(title=case, xlabel="what is inflated", ylabel="RMSE", ylim=(0, 1.15 * rmse[case].max()))
 show(figure)
 
 # %% [markdown]
