@@ -14,7 +14,7 @@ from dart_py.dart_time import describe, to_days
 from dart_py.diagnostics.obs_netcdf import STRING_LENGTH, Contents, TypeTable, new_dataset
 from dart_py.errors import DartError
 from dart_py.location import Locations
-from dart_py.location.locations import Vertical
+from dart_py.location.locations import VERTICALS_BY_DART_NAME
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.obs_tools import ObsSeqToNetcdfNml, ScheduleNml, date
 from dart_py.obs_sequence.files import read_obs_seq
@@ -41,7 +41,6 @@ LOCATION_ATTRIBUTES = {
     },
     "loc3Dxyz": {"location_type": "loc3Dcartesian", "storage_order": "X Y Z", "units": "none none none"},
 }
-VERTICAL_NAMES = ("UNDEF", "SURFACE", "LEVEL", "PRESSURE", "HEIGHT", "SCALEHEIGHT")
 
 
 def write_epochs(namelist: Namelist) -> None:
@@ -202,6 +201,6 @@ class Layout:
             dimensions = each if self.kind == "loc1d" else [*each, "locdim"]
             contents.add("location", dimensions, "f8", columns["location"], **LOCATION_ATTRIBUTES[self.kind])
             if self.kind == "loc3d":
-                codes = {f"VERTIS{name}": np.int32(code) for name, code in zip(VERTICAL_NAMES, Vertical, strict=True)}
+                codes = {name: np.int32(code) for name, code in VERTICALS_BY_DART_NAME.items()}
                 contents.add("which_vert", each, "i4", columns["which_vert"], long_name="vertical coordinate", **codes)
             contents.write()

@@ -23,6 +23,10 @@ class Vertical(IntEnum):
     SCALE_HEIGHT = 4
 
 
+_SPELLINGS = ("UNDEF", "SURFACE", "LEVEL", "PRESSURE", "HEIGHT", "SCALEHEIGHT")
+VERTICALS_BY_DART_NAME = {f"VERTIS{name}": code for name, code in zip(_SPELLINGS, Vertical, strict=True)}
+
+
 @dataclass(frozen=True, eq=False)
 class Locations:
     """One row of coordinates for each place.

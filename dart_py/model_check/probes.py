@@ -8,9 +8,10 @@ import numpy as np
 from dart_py.arrays import MISSING, Ensemble, Indices, Vector
 from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
+from dart_py.location.locations import VERTICALS_BY_DART_NAME
 from dart_py.model import Model
 from dart_py.model_check.findings import Doubt, Skipped
-from dart_py.namelist.groups.model_mod_check import VERTICAL_NAMES, ModelModCheckNml
+from dart_py.namelist.groups.model_mod_check import ModelModCheckNml
 from dart_py.outputs import Outputs
 from dart_py.state_io.any_format import read_members, read_state, read_time
 from dart_py.state_io.datasets import write_dataset
@@ -19,7 +20,6 @@ from dart_py.state_io.single_file import write_members
 
 GRID_FILE = "check_me_interptest.nc"
 MAX_GRID_POINTS, CHUNK = 20_000_000, 100_000
-VERTICALS = dict(zip(VERTICAL_NAMES, Vertical, strict=True))
 
 
 def given_states(model: Model) -> Ensemble | None:
@@ -132,7 +132,7 @@ class Probes:
         if self.on_circle:
             return Locations.on_circle(columns[0])
         lon, lat, vertical = columns
-        which = VERTICALS[self.entries.interp_test_vertcoord]
+        which = VERTICALS_BY_DART_NAME[self.entries.interp_test_vertcoord]
         return Locations.on_sphere(np.radians(lon % 360), np.radians(lat), vertical, which)
 
     def _axes(self) -> dict[str, Vector]:

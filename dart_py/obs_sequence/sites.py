@@ -29,7 +29,8 @@ _WHOLE_HEADINGS = {
     "level": {"level"},
     "type": {"obs type", "observation type"},
 }
-_VERTICALS = {"pressure": (Vertical.PRESSURE, 100.0), "height": (Vertical.HEIGHT, 1.0), "level": (Vertical.LEVEL, 1.0)}
+# The code of each vertical that users name, and the factor from their unit to DART's.
+VERTICALS = {"pressure": (Vertical.PRESSURE, 100.0), "height": (Vertical.HEIGHT, 1.0), "level": (Vertical.LEVEL, 1.0)}
 _LIMITS = {"lon": (-180, 360), "lat": (-90, 90), "position": (0, 1), "variance": (0, np.inf), "pressure": (0, 1200)}
 _SIDES = {"lon": "EW", "lat": "NS"}
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d+)?)\s*[°º]?\s*([NSEW]?)")
@@ -71,8 +72,8 @@ def read_site_list(path: str | PathLike[str]) -> SiteList:
     if "lon" in columns:
         vertical: Vector | float = MISSING
         code = Vertical.UNDEFINED
-        for name in columns.keys() & _VERTICALS.keys():
-            code, factor = _VERTICALS[name]
+        for name in columns.keys() & VERTICALS.keys():
+            code, factor = VERTICALS[name]
             vertical = factor * column(name)
         locations = Locations.on_sphere(np.radians(column("lon") % 360), np.radians(column("lat")), vertical, code)
     else:
@@ -123,7 +124,7 @@ def _columns(headings: list[str], path: str | PathLike[str], line: int) -> dict[
                 raise DartError(f"both '{headings[columns[name]]}' and '{heading}' give {name}. Keep one.", path, line)
             if name in _SIDES and re.search(r"(?i)\b(rad|radians?|w|west|s|south)\b", heading.replace("_", " ")):
                 raise DartError(f"'{heading}' must be in degrees east or north. Convert the column.", path, line)
-    if len(columns.keys() & _VERTICALS.keys()) > 1:
+    if len(columns.keys() & VERTICALS.keys()) > 1:
         raise DartError("there is more than one of pressure, height and level. Keep one.", path, line)
     if "lon" in columns and "lat" in columns and columns["lon"] != columns["lat"]:
         return {name: place for name, place in columns.items() if name != "position"}
@@ -142,7 +143,7 @@ def _number(cell: str, name: str, path: str | PathLike[str], line: int) -> float
     found, sides = _NUMBER.fullmatch(_plain(cell)), _SIDES.get(name, "")
     if not found or found[2] not in sides or (found[2] and found[1][0] == "-"):
         raise DartError(f"{name} is {cell[:30]!r}. It must be a decimal number.", path, line)
-    if name in _VERTICALS and re.fullmatch(r"[1-9]\d{0,2},\d{3}|[1-9]\d?\.\d{3}", cell):
+    if name in VERTICALS and re.fullmatch(r"[1-9]\d{0,2},\d{3}|[1-9]\d?\.\d{3}", cell):
         cause = f"{name} is {cell}, which may be thousands or decimals."
         raise DartError(f"{cause} Write thousands with no mark, or decimals with one more digit.", path, line)
     value = float(found[1].replace("D", "E")) * (-1 if found[2] in ("W", "S") else 1)

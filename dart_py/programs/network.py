@@ -28,17 +28,17 @@ from dart_py.obs_sequence import networks
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.obs_sequence.layouts import layouts_of
 from dart_py.obs_sequence.obs_types import CIRCLE_TYPES, SPHERE_TYPES
-from dart_py.obs_sequence.sites import SiteList, read_site_list
+from dart_py.obs_sequence.sites import VERTICALS, SiteList, read_site_list
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.tool_files import save, warn_of_unknown_types
 from dart_py.programs._obs_tools import Folder
 
 UNITS = {"d": DAY, "h": 3600, "m": 60, "s": 1, "": 1}
-VERTICALS = {
-    "pressure": (Vertical.PRESSURE, 100.0, "at these pressures, in hPa"),
-    "height": (Vertical.HEIGHT, 1.0, "at these heights, in m"),
-    "level": (Vertical.LEVEL, 1.0, "at these model levels"),
-    "surface": (Vertical.SURFACE, 1.0, "at the surface, whose height in m this is"),
+VERTICAL_OPTIONS = {
+    "pressure": "at these pressures, in hPa",
+    "height": "at these heights, in m",
+    "level": "at these model levels",
+    "surface": "at the surface, whose height in m this is",
 }
 
 
@@ -54,7 +54,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     what.add_argument("--variance", nargs="+", metavar="V", type=float, help="one, or one for each type (default: 1)")
     what.add_argument("--seed", type=int, default=networks.DEFAULT_SEED, help="of --random (default: DART's)")
     vertical = parser.add_argument_group("on the sphere (give one at most)").add_mutually_exclusive_group()
-    for name, (_, _, meaning) in VERTICALS.items():
+    for name, meaning in VERTICAL_OPTIONS.items():
         vertical.add_argument(f"--{name}", nargs="+", metavar="Z", type=float, help=meaning)
     when = parser.add_argument_group("when")
     when.add_argument("--count", metavar="N", type=_count, help="how many times")
@@ -79,7 +79,7 @@ def main(options: Namespace) -> None:
 
 
 def _definition(options: Namespace, folder: Folder) -> ObsSequence:
-    vertical = next((name for name in VERTICALS if getattr(options, name)), None)
+    vertical = next((name for name in VERTICAL_OPTIONS if getattr(options, name)), None)
     if options.identity is None and options.definition is None:
         return _at_sites(options, vertical, folder)
     if options.type or vertical or len(options.variance or ()) > 1:
@@ -109,7 +109,7 @@ def _at_sites(options: Namespace, vertical: str | None, folder: Folder) -> ObsSe
     if vertical:
         if locations.kind != "loc3d" or (locations.which_vertical != Vertical.UNDEFINED).any():
             raise DartError(f"--{vertical} needs sites with only a longitude and a latitude.", options.sites)
-        code, factor, _ = VERTICALS[vertical]
+        code, factor = (Vertical.SURFACE, 1.0) if vertical == "surface" else VERTICALS[vertical]
         levels = factor * np.array(getattr(options, vertical))
         locations, site_of = networks.at_levels(locations, levels, code), np.repeat(site_of, len(levels))
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dart_py.arrays import Vector
+from dart_py.diagnostics.time_means import stretch_means
 
 BATCHES = 10  # few, so that each is long beside the memory of a filter and its inflation
 CONFIDENCE = 0.95
@@ -12,9 +13,7 @@ CONFIDENCE = 0.95
 def block_means(values: Vector, blocks: int) -> Vector:
     """The means, without NaN, of at most this many stretches of nearly equal length."""
     blocks = min(blocks, len(values))
-    starts, known = np.arange(blocks) * len(values) // blocks, ~np.isnan(values)
-    sums, counts = np.add.reduceat(np.where(known, values, 0.0), starts), np.add.reduceat(known.astype(int), starts)
-    return np.divide(sums, counts, out=np.full(blocks, np.nan), where=counts > 0)
+    return stretch_means(values, np.arange(blocks) * len(values) // blocks)
 
 
 def half_width(samples: ArrayLike) -> float:

@@ -14,6 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from dart_py.arrays import Vector
 from dart_py.dart_time import EPOCH
+from dart_py.diagnostics.time_means import stretch_means
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -97,9 +98,7 @@ def block_means(values: np.ndarray) -> np.ndarray:
     """Means of consecutive cycles along the first axis, leaving out NaN. The last block may be shorter."""
     if (length := block_length(len(values))) == 1:
         return values
-    starts, known = np.arange(0, len(values), length), ~np.isnan(values)
-    sums, counts = (np.add.reduceat(terms, starts, dtype=float) for terms in (np.where(known, values, 0.0), known))
-    return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
+    return stretch_means(values, np.arange(0, len(values), length))
 
 
 def averaging(count: int) -> str:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from dart_py.arrays import MISSING
+from dart_py.location.locations import VERTICALS_BY_DART_NAME
 from dart_py.namelist.group import Group, entry
 
 LAST_TEST = 7
-VERTICAL_NAMES = ("VERTISUNDEF", "VERTISSURFACE", "VERTISLEVEL", "VERTISPRESSURE", "VERTISHEIGHT", "VERTISSCALEHEIGHT")
 NO_CARTESIAN_MODELS = "No model here has Cartesian locations."
 
 
@@ -25,7 +25,9 @@ class ModelModCheckNml(Group, name="model_mod_check_nml"):
     loc_of_interest: tuple[float, float, float] = entry(
         (-1.0, -1.0, -1.0), "The place of tests 4 and 7: a position, or degrees east and north and a vertical value."
     )
-    interp_test_vertcoord: str = entry("VERTISHEIGHT", "The coordinate of vertical values.", choices=VERTICAL_NAMES)
+    interp_test_vertcoord: str = entry(
+        "VERTISHEIGHT", "The coordinate of vertical values.", choices=tuple(VERTICALS_BY_DART_NAME)
+    )
     all_metadata_file: str = entry("metadata.txt", "Where test 6 describes every state variable.")
 
     interp_test_xrange: tuple[float, float] = entry((MISSING, MISSING), "Test 5's first and last place on the circle.")
