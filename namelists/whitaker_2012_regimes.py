@@ -10,7 +10,7 @@ OPTIONS = ("recorded", "sites")
 SCALES = 0, 0.02, 0.04, 0.08, 0.16, 0.24, 0.32, 0.4
 RECORDED = {
     PERFECT_MODEL: ((0.5, 0), (0, 0.12), (0.5, 0.05), (0.7, 0)),
-    LARGE_ENSEMBLE: ((0, 0.3), (0.5, 0.2)),
+    LARGE_ENSEMBLE: ((0.9, 0), (0, 0.3), (0.5, 0.2), (0.7, 0)),
 }
 
 
