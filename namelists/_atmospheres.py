@@ -97,6 +97,8 @@ def draw_maps(
         mesh = panel.pcolormesh(*axes, field, **colours)
         panel.scatter(np.degrees(sites.lon) % 360, np.degrees(sites.lat), s=2.5, color="k", linewidths=0)
         panel.set(xticks=range(0, 361, 90), yticks=range(-60, 61, 30), xlim=(0, 360), ylim=(-90, 90))
+        panel.set(xlabel="longitude, °E", ylabel="latitude, °N")
+        panel.label_outer()
         panel.set_title(title, fontsize="medium")
         panel.grid(False)
     panel.figure.colorbar(mesh, ax=panels, label=label)

@@ -168,7 +168,7 @@ def _inflation_in_time(runs: _Runs) -> Figure:
                 history = runs.history(scheme, name)
                 (line,) = axes.plot(*history, style, color=colour, lw=1, label=None if colour else scheme)
                 colour = line.get_color()
-        axes.legend(fontsize="small")
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize="small", frameon=False)
     figure.axes[0].set(xlabel="day", ylabel="least, mean and greatest inflation", yscale="log")
     figure.axes[1].set(xlabel="day", ylabel="sd of λ for ps and, dashed, t")
     return figure

@@ -42,7 +42,8 @@ def reproduce(report: Report) -> None:
             where = {"model": kind, "ens_size": size}
             rmse[model, kind, size] = {name: result.value("prior_rmse", where, inflation=name) for name in INFLATIONS}
         for kind, axes in zip(("perfect", "wrong"), panel, strict=False):
-            draw_lines(axes, result, "prior_rmse", "inflation", "ens_size", fixed={"model": kind}, keep_diverged=True)
+            # Most runs without inflation diverge, and their errors would flatten the others.
+            draw_lines(axes, result, "prior_rmse", "inflation", "ens_size", fixed={"model": kind}, without="none")
             axes.set_title(f"{model}, {kind} model", fontsize="medium")
     report.figure("prior_posterior", figure)
 

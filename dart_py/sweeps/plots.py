@@ -78,13 +78,20 @@ def draw_lines(
     *,
     fixed: dict[str, Label] | None = None,
     keep_diverged: bool = False,
+    without: Label | None = None,
 ) -> None:
-    """The score against `x`, with a line for each label of `lines`. Crosses along the top mark runs that failed."""
+    """The score against `x`, with a line for each label of `lines`. Crosses along the top mark runs that failed.
+
+    `without` is a label of `x` to leave out.
+    """
     along, across = _axis(result, x), _axis(result, lines)
+    shown = [index for index, label in enumerate(along.labels) if label != without]
+    along = Axis(along.name, [along.labels[index] for index in shown], [])
     places = np.array(along.labels, float) if along.is_numeric else np.arange(len(along.labels), dtype=float)
     order, failed = np.argsort(places), False
     for number, label in enumerate(across.labels):
         points = result.where((fixed or {}) | ({lines: label} if lines else {}))
+        points = [points[index] for index in shown]
         mean, half = np.array([_drawn(point, score, keep_diverged) for point in points])[order].T
         offset = 0.0 if along.is_numeric else 0.5 * ((number + 0.5) / len(across.labels) - 0.5)
         colour, style = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)] + "-" * along.is_numeric
