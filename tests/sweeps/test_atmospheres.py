@@ -56,7 +56,7 @@ def runs(folder, setting):
         ("whitaker_2012_climate", 3, 4, {2.4}),
         ("whitaker_2012_multiplicative", 4, 13, {8.42, 1.076, 1.19, 1.065}),
         ("whitaker_2012_additive", 1, 5, {8.6, 8.8}),
-        ("whitaker_2012_regimes", 1, 3, set()),
+        ("whitaker_2012_regimes", 1, 4, set()),
         ("whitaker_2012_backscatter", 1, 4, set()),
         ("gharamti_2018_bgrid", 7, 15, {29.4, 14.3, 0.35}),
     ],
