@@ -1,6 +1,9 @@
 # `make demo` and `make test` create .venv on first use. PYTHON picks the interpreter (3.11 or later).
 PYTHON ?= python3
 BIN := .venv/bin
+# pip would compile bytecode on one core, the libraries' own tests included. A file that does not compile is harmless.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+COMPILE_LIBRARIES := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib || true
 
 .PHONY: demo test lint bytecode
 
@@ -26,9 +29,11 @@ bytecode: .venv/.installed
 
 .venv/.installed: setup.cfg pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
+	$(COMPILE_LIBRARIES)
 	touch $@
 
 .venv/.installed-for-tests: .venv/.installed
-	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	$(INSTALL) '.[test]'
+	$(COMPILE_LIBRARIES)
 	touch $@
