@@ -21,11 +21,11 @@ lint: .venv/.installed-for-tests
 	for folder in models/[!_]*/; do \
 	    ln -s "$(CURDIR)/$$folder" "build/typed/model_folders/m_$$(basename $$folder | tr - _)"; \
 	done
-	MYPYPATH=.:build/typed $(BIN)/mypy --explicit-package-bases dart_py namelists benchmarks build/typed/model_folders
+	MYPYPATH=.:build/typed $(BIN)/mypy --explicit-package-bases dart_py benchmarks build/typed/model_folders
 
 # An installed package gets its bytecode from pip. Where PYTHONDONTWRITEBYTECODE is set, a checkout would never.
 bytecode: .venv/.installed
-	@$(BIN)/python -m compileall -q dart_py models namelists
+	@$(BIN)/python -m compileall -q dart_py models
 
 .venv/.installed: setup.cfg pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

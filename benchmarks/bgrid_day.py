@@ -14,11 +14,11 @@ import numpy as np
 from netCDF4 import Dataset
 from stopwatch import fortran_program, time_process
 
-from dart_py.arrays import Matrix, Vector
-from dart_py.dart_time import DAY
 from dart_py.model import Leg, Model
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
+from dart_py.utilities.arrays import Matrix, Vector
+from dart_py.utilities.dart_time import DAY
 
 UNSCORED_DAYS = 100
 

@@ -10,7 +10,7 @@ from functools import partial
 
 from stopwatch import time_function
 
-from dart_py.cli import main
+from dart_py.programs.common.cli import main
 
 QUIET = [
     f"--set=filter_nml.{entry}" for entry in ("silence=T", "num_output_state_members=0", "num_output_obs_members=0")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.experiment import Experiment, scenario_of
+from dart_py.experiments.experiment import Experiment, scenario_of
 
 LEAN = {"filter_nml": {"inf_flavor": (0, 0), "num_output_obs_members": 0}}
 

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 from stopwatch import DART_PY, fortran_program, has_fortran, time_function, time_process
 
-from dart_py.obs_sequence import ObsSequence, networks
+from dart_py.obs_def import networks
+from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 
 NAMELIST = """\

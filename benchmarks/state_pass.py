@@ -11,14 +11,14 @@ import numpy as np
 from stopwatch import time_function
 
 from dart_py.adaptive_inflate.bayesian import NO_RULE
-from dart_py.arrays import Matrix
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, SCALE, new_options, new_records
 from dart_py.assim_tools.state_pass import Observations, state_pass
-from dart_py.compiled import kernel, lanes, set_threads
 from dart_py.location import Locations, Vertical, distance
 from dart_py.location.localization import GASPARI_COHN
 from dart_py.location.neighbours import tile_places
-from dart_py.obs_sequence.quality_control import INNOVATION
+from dart_py.obs_def.quality_control import INNOVATION
+from dart_py.utilities.arrays import Matrix
+from dart_py.utilities.compiled import kernel, lanes, set_threads
 
 CUTOFF, SCALE_HEIGHTS_PER_RADIAN, OBSERVATIONS, FIELDS = 0.15, 1.5, 100_000, 6
 

@@ -11,10 +11,10 @@ import numpy as np
 from dart_py.models.two_level.libraries import climatology
 from stopwatch import time_function
 
-from dart_py.compiled import in_parallel, thread_count
 from dart_py.model import Leg
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
+from dart_py.utilities.compiled import in_parallel, thread_count
 
 MEMBERS, TRUNCATION, STEPS, REPEATS = 20, 31, 9, 7
 GRID = (48, 96)

@@ -3,16 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from dart_py import former_paths
+from dart_py.utilities.version import __version__ as __version__
+
+former_paths.install()
 
 if TYPE_CHECKING:
     from dart_py.diagnostics.result import Result
-    from dart_py.errors import DartError
-    from dart_py.experiment import Experiment
+    from dart_py.experiments.experiment import Experiment
+    from dart_py.experiments.sweeps.running import sweep
     from dart_py.location import Locations
     from dart_py.model import CircleModel, Field, Leg, Model
     from dart_py.namelist import Group, entry
-    from dart_py.sweeps.running import sweep
+    from dart_py.utilities.errors import DartError
 
 __all__ = [
     "CircleModel",
@@ -31,12 +34,12 @@ __all__ = [
 # Imported on first use, so that `dart-py --help` does not wait for numba.
 _HOMES = {
     "diagnostics.result": ["Result"],
-    "experiment": ["Experiment"],
-    "errors": ["DartError"],
+    "experiments.experiment": ["Experiment"],
+    "utilities.errors": ["DartError"],
     "location": ["Locations"],
     "model": ["CircleModel", "Field", "Leg", "Model"],
     "namelist": ["Group", "entry"],
-    "sweeps.running": ["sweep"],
+    "experiments.sweeps.running": ["sweep"],
 }
 
 
@@ -44,6 +47,8 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"dart_py.{module}"), name)
+    if f"dart_py.{name}" in former_paths.MOVED:  # as in `import dart_py; dart_py.plots.summary(...)`
+        return import_module(f"dart_py.{name}")
     raise AttributeError(f"module 'dart_py' has no attribute {name!r}")
 
 

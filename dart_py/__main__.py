@@ -1,4 +1,4 @@
-from dart_py.cli import run_and_exit
+from dart_py.programs.common.cli import run_and_exit
 
 if __name__ == "__main__":
     run_and_exit()

@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.analysis.finite_size import FiniteSizeAnalysis
-from dart_py.analysis.serial import SerialAnalysis
-from dart_py.arrays import Ensemble, Memory
-from dart_py.cycle.forecast import Forecaster
-from dart_py.cycle.observer import Observer
-from dart_py.cycle.progress import cycles
+from dart_py.adaptive_inflate.steps import Inflation
+from dart_py.assim_tools.finite_size import FiniteSizeAnalysis
+from dart_py.assim_tools.serial import SerialAnalysis
+from dart_py.assim_tools.settings import EnkfNNml
 from dart_py.ensemble_manager.layout import Layout
-from dart_py.inflation import Inflation
 from dart_py.model import Model
+from dart_py.model.forecast import Forecaster
 from dart_py.namelist.groups.filter import FilterNml
-from dart_py.namelist.groups.inflation import EnkfNNml
+from dart_py.obs_def.observer import Observer
+from dart_py.obs_def.progress import cycles
+from dart_py.obs_def.windows import Window
 from dart_py.obs_sequence import ObsSequence
-from dart_py.obs_sequence.windows import Window
-from dart_py.random_seq import normals
+from dart_py.utilities.arrays import Ensemble, Memory
+from dart_py.utilities.random_seq import normals
 
 UNPERTURBED = "perturbing left every member the same. Give it, or the model's own perturbation, a larger value."
 

@@ -7,23 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Ensemble, Indices, Matrix, Vector
-from dart_py.compiled import kernel
-from dart_py.cycle.forecast import Forecaster
-from dart_py.cycle.progress import cycles
-from dart_py.cycle.qceff import error_bounds
-from dart_py.cycle.schedule import Schedule
+from dart_py.assim_tools.qceff import error_bounds
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.location import Locations
 from dart_py.model import Model
+from dart_py.model.forecast import Forecaster
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.observations import ObsSequenceNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import DartPyNml
+from dart_py.obs_def.progress import cycles
+from dart_py.obs_def.quality_control import EVALUATED
+from dart_py.obs_def.schedule import Schedule
 from dart_py.obs_sequence import ObsSequence
-from dart_py.obs_sequence.quality_control import EVALUATED
-from dart_py.random_seq import Stream, new_stream, normal, reseed
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Matrix, Vector
+from dart_py.utilities.compiled import kernel
+from dart_py.utilities.random_seq import Stream, new_stream, normal, reseed
 
 NOT_USED, OPERATOR_FAILED = 1000.0, 1001.0  # the QC of an observation that gets no value
 MAX_DRAWS = 10_000_000  # for one bounded error; about 5 standard deviations

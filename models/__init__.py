@@ -1,1 +1,1 @@
-"""The built-in models, one folder each. `dart_py.model_registry` loads them by path."""
+"""The built-in models, one folder each. `dart_py.model.loading` loads them by path."""

@@ -4,7 +4,7 @@ import signal
 import numpy as np
 import pytest
 
-from dart_py.cli import main
+from dart_py.programs.common.cli import main
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dart_py.arrays import MISSING
 from dart_py.location import Locations
-from dart_py.obs_sequence import networks
+from dart_py.obs_def import networks
+from dart_py.utilities.arrays import MISSING
 
 MEMBERS = 4
 NEW_YEAR_2003 = 146827 * 86400

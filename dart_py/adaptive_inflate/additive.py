@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices
-from dart_py.compiled import in_parallel, kernel
-from dart_py.moments import CHUNK, column_means
-from dart_py.random_seq import Stream, uniform
+from dart_py.utilities.arrays import Ensemble, Indices
+from dart_py.utilities.compiled import in_parallel, kernel
+from dart_py.utilities.moments import CHUNK, column_means
+from dart_py.utilities.random_seq import Stream, uniform
 
 
 def add_centred(ensemble: Ensemble, fields: Ensemble, scale: float, groups: int = 1) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from dart_py.arrays import Indices, Matrix, Table
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.elementary import log
-from dart_py.compiled.lanes import (
+from dart_py.utilities.arrays import Indices, Matrix, Table
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.elementary import log
+from dart_py.utilities.compiled.lanes import (
     LaneMask,
     Lanes,
     absolute,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Vector
-from dart_py.compiled import in_parallel, kernel
-from dart_py.moments import CHUNK, column_means
+from dart_py.utilities.arrays import Ensemble, Indices, Vector
+from dart_py.utilities.compiled import in_parallel, kernel
+from dart_py.utilities.moments import CHUNK, column_means
 
 
 def scale_anomalies(ensemble: Ensemble, factors: Vector, groups: int = 1) -> None:

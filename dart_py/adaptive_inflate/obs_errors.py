@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix, Table, Vector
-from dart_py.compiled import kernel
+from dart_py.utilities.arrays import Indices, Matrix, Table, Vector
+from dart_py.utilities.compiled import kernel
 
 FACTOR, USUAL_COUNT = range(2)  # the columns of `beliefs`
 

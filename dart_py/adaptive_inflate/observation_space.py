@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import MEAN, SD, likelihood_of, updated
-from dart_py.arrays import Table, Vector
-from dart_py.compiled import inner
-from dart_py.random_seq import Stream, normal
+from dart_py.utilities.arrays import Table, Vector
+from dart_py.utilities.compiled import inner
+from dart_py.utilities.random_seq import Stream, normal
 
 Arrays = tuple[Vector, Table, Stream]  # the belief, the rule and the stream, which is empty if there is none
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from dart_py.adaptive_inflate.additive import add_centred
-from dart_py.arrays import Ensemble, Indices, Table, Vector
-from dart_py.compiled import kernel
+from dart_py.utilities.arrays import Ensemble, Indices, Table, Vector
+from dart_py.utilities.compiled import kernel
 
 
 def relax_to_prior_perturbations(ensemble: Ensemble, prior: Ensemble, alpha: float, groups: int = 1) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix, Vector
-from dart_py.compiled import kernel
-from dart_py.compiled.lanes import WIDTH, store
 from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
 from dart_py.location.neighbours import BOX_COLUMNS, SPANS, Tiles, near_tile
+from dart_py.utilities.arrays import Indices, Matrix, Vector
+from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled.lanes import WIDTH, store
 
 
 def shrunk_cutoffs(cutoffs: Vector, counts: Indices, threshold: int, floor: float) -> Vector:

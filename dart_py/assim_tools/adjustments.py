@@ -2,10 +2,21 @@
 
 from typing import NamedTuple
 
-from dart_py.arrays import Matrix, Vector
-from dart_py.compiled import inner
-from dart_py.compiled.lanes import Lanes, absolute, fma, load, look_up, maximum, minimum, spread, truncate, where
 from dart_py.location.distance import IMPACT_ROW, QUANTITY
+from dart_py.utilities.arrays import Matrix, Vector
+from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.lanes import (
+    Lanes,
+    absolute,
+    broadcast,
+    fma,
+    load,
+    look_up,
+    maximum,
+    minimum,
+    truncate,
+    where,
+)
 
 STEPS = 400  # of the corrections, from a correlation of −1 to 1
 TRUE_CORRELATION, ALPHA = 0, 1
@@ -22,7 +33,7 @@ class Adjustments(NamedTuple):
 
 @inner
 def impact(adjustments: Adjustments, places: Matrix, sources: Matrix, row: int, distance: Lanes) -> Lanes:
-    factor = spread(1.0)
+    factor = broadcast(1.0)
     if len(adjustments.impacts):
         factor = look_up(adjustments.impacts[int(sources[row, IMPACT_ROW])], load(places, QUANTITY))
     if len(adjustments.reaches):

@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 
-from dart_py.arrays import Matrix, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.lanes import fma
+from dart_py.utilities.arrays import Matrix, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.lanes import fma
 
 # DART takes any higher quantile as this one, which keeps every inverse finite.
 HIGHEST_QUANTILE = 0.999999999999999

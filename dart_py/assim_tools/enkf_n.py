@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
-from dart_py.compiled import in_parallel, inner, kernel
-from dart_py.moments import column_means
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.utilities.compiled import in_parallel, inner, kernel
+from dart_py.utilities.moments import column_means
 
 NEGLIGIBLE = 1e-13  # an s² below this share of the largest is rounding error
 SCAN_STEP, LOG_LARGEST = 0.1, 30.0  # in ln λ; each term of the cost bends over a range of about 2

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dart_py.adaptive_inflate.observation_space import Innovation, inflate_prior
-from dart_py.arrays import Ensemble, Indices, Mask, Matrix, Table, Vector
-from dart_py.assim_tools import laws
+from dart_py.assim_tools import qceff_options
 from dart_py.assim_tools.distributions import skewed_cdf, skewed_quantile
 from dart_py.assim_tools.increments import eakf
-from dart_py.assim_tools.laws import DONE, NO_SPREAD, confine, copy, moments
 from dart_py.assim_tools.ordering import sort_members
 from dart_py.assim_tools.probit import MEMBERS, PROBIT, from_probit, to_probit, with_fit
+from dart_py.assim_tools.qceff_options import DONE, NO_SPREAD, confine, copy, moments
 from dart_py.assim_tools.rank_histogram import Histogram, histogram_filter
 from dart_py.assim_tools.records import ANOMALIES, MEAN_INCREMENT, SCALE, record_prior
-from dart_py.compiled import inner
-from dart_py.random_seq import Stream, normal
+from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Table, Vector
+from dart_py.utilities.compiled import inner
+from dart_py.utilities.random_seq import Stream, normal
 
 
 class Filters(NamedTuple):
@@ -61,7 +61,7 @@ def record_observation(
         )
         if ending != DONE:
             return ending
-        if filters.sort_increments and (filters.kinds[row].kind == laws.ENKF or inflation is not None):
+        if filters.sort_increments and (filters.kinds[row].kind == qceff_options.ENKF or inflation is not None):
             _pair_by_rank(prior, posterior, filters.order[:size], scratch[3, :size])
         ending = to_probit(prior, space, filters.scores, filters.order[:size], fit)
         if ending == NO_SPREAD:
@@ -73,7 +73,7 @@ def record_observation(
         if ending != DONE:
             return ending
         if not with_fit(posterior, space, fit):
-            return laws.POSTERIOR_OUTSIDE
+            return qceff_options.POSTERIOR_OUTSIDE
         record_prior(prior, record)
         shift = 0.0
         for m in range(size):
@@ -91,22 +91,22 @@ def _update(
     """Turn a prior ensemble into the posterior."""
     size, scratch = len(x), filters.scratch
     if variance == 0.0:
-        return laws.CONTRADICTION if error_variance == 0.0 else DONE
+        return qceff_options.CONTRADICTION if error_variance == 0.0 else DONE
     if error_variance == 0.0:
         for m in range(size):
             x[m] = value
     elif not confine(x, law.lower, law.upper, law.slack):
-        return laws.OUTSIDE_FILTER
-    elif law.kind == laws.EAKF:
+        return qceff_options.OUTSIDE_FILTER
+    elif law.kind == qceff_options.EAKF:
         shift, scale = eakf(mean, variance, value, error_variance)
         for m in range(size):
             x[m] += shift + scale * (x[m] - mean)
-    elif law.kind == laws.ENKF:
+    elif law.kind == qceff_options.ENKF:
         _perturbed_observations(x, variance, value, error_variance, filters.stream, scratch[3, :size])
-    elif law.kind == laws.GAMMA_FILTER:
+    elif law.kind == qceff_options.GAMMA_FILTER:
         return _gamma_filter(x, mean, variance, value, error_variance)
     else:
-        order, ascending, bounded = filters.order[:size], scratch[3, :size], law.kind == laws.BOUNDED_RHF
+        order, ascending, bounded = filters.order[:size], scratch[3, :size], law.kind == qceff_options.BOUNDED_RHF
         sort_members(x, order)
         for k in range(size):
             ascending[k] = x[order[k]]
@@ -135,7 +135,7 @@ def _gamma_filter(x: Vector, mean: float, variance: float, value: float, error_v
     shape, rate = mean * mean / variance, mean / variance
     new_shape, new_rate = shape + value * value / error_variance - 1.0, rate + value / error_variance
     if not (new_shape > 0.0 and new_rate > 0.0):
-        return laws.NO_GAMMA
+        return qceff_options.NO_GAMMA
     is_beta = bool(0)  # a literal False would compile both functions again
     for m in range(len(x)):
         x[m] = skewed_quantile(is_beta, new_shape, 1.0 / new_rate, skewed_cdf(is_beta, shape, 1.0 / rate, x[m]))

@@ -2,7 +2,7 @@
 
 import math
 
-from dart_py.compiled import inner
+from dart_py.utilities.compiled import inner
 
 
 @inner

@@ -10,17 +10,17 @@ import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import NO_INFLATION, NO_RULE
 from dart_py.adaptive_inflate.observation_space import Arrays
-from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
 from dart_py.assim_tools.adjustments import Adjustments
 from dart_py.assim_tools.filters import Filters, record_observation
 from dart_py.assim_tools.increments import eakf
-from dart_py.assim_tools.laws import CONTRADICTION, DONE, Failure
+from dart_py.assim_tools.qceff_options import CONTRADICTION, DONE, Failure
 from dart_py.assim_tools.records import MEAN_INCREMENT, SCALE, record_prior
 from dart_py.assim_tools.state_pass import Observations, state_pass
 from dart_py.assim_tools.tile import load_tile, new_tile, replay, unload_lanes
-from dart_py.compiled import kernel
-from dart_py.compiled.lanes import WIDTH
 from dart_py.location.neighbours import tile_places
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled.lanes import WIDTH
 
 BLOCK = 256  # fixed, because it decides where rounding falls
 

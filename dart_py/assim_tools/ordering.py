@@ -1,7 +1,7 @@
 """Sorting an ensemble."""
 
-from dart_py.arrays import Indices, Vector
-from dart_py.compiled import inner, kernel
+from dart_py.utilities.arrays import Indices, Vector
+from dart_py.utilities.compiled import inner, kernel
 
 COUNTING_LIMIT = 200  # up to this size, comparing all pairs without a branch is faster than sorting
 

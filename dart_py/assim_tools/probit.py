@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
 from dart_py.assim_tools.distributions import normal_cdf, normal_quantile, skewed_cdf, skewed_quantile
-from dart_py.assim_tools.laws import (
+from dart_py.assim_tools.ordering import sort_members
+from dart_py.assim_tools.qceff_options import (
     BETA,
     DONE,
     GAMMA,
@@ -27,9 +27,9 @@ from dart_py.assim_tools.laws import (
     copy,
     moments,
 )
-from dart_py.assim_tools.ordering import sort_members
 from dart_py.assim_tools.rank_histogram import Histogram, doubled_rank, histogram_cdf, histogram_quantile
-from dart_py.compiled import in_parallel, inner, kernel
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.utilities.compiled import in_parallel, inner, kernel
 
 # A fit is the sd (0 where there was nothing to fit), two parameters, and the members. A histogram's A is its `edge`.
 SD, A, B, MEMBERS = range(4)

@@ -7,9 +7,9 @@ the tail of a normal with the ensemble's spread, cut off at the bound if there i
 import math
 from typing import NamedTuple
 
-from dart_py.arrays import Indices, Vector
 from dart_py.assim_tools.distributions import HIGHEST_QUANTILE, normal_cdf, normal_quantile
-from dart_py.compiled import inner
+from dart_py.utilities.arrays import Indices, Vector
+from dart_py.utilities.compiled import inner
 
 FLAT_TAIL = 0.01  # a tail is uniform where its bound leaves it less than this share of its normal
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dart_py.arrays import Matrix, Table, Vector
-from dart_py.compiled import inner
+from dart_py.utilities.arrays import Matrix, Table, Vector
+from dart_py.utilities.compiled import inner
 
 OPTIONS = np.dtype(
     [

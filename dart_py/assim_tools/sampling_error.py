@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from dart_py.arrays import Matrix
 from dart_py.assim_tools.adjustments import STEPS
+from dart_py.utilities.arrays import Matrix
 
 BINS = 200
 CENTRES = (np.arange(BINS) + 0.5) * (2.0 / BINS) - 1.0

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import MEAN, SD, begin_tile
-from dart_py.arrays import Ensemble, Indices, Matrix, Table
 from dart_py.assim_tools.adjustments import Adjustments
 from dart_py.assim_tools.tile import gather, load_tile, new_tile, replay, unload_lanes
-from dart_py.compiled import in_parallel, kernel
-from dart_py.compiled.lanes import WIDTH
 from dart_py.location.neighbours import BOX_COLUMNS, SPANS, Tiles, near_tile
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table
+from dart_py.utilities.compiled import in_parallel, kernel
+from dart_py.utilities.compiled.lanes import WIDTH
 
 
 class Observations(NamedTuple):

@@ -5,27 +5,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import BELIEF_ROWS, update_tile
-from dart_py.arrays import Ensemble, Indices, Matrix, Table, Vector
 from dart_py.assim_tools.adjustments import Adjustments, correction, impact
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT, SCALE
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.lanes import (
+from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
+from dart_py.location.localization import taper
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.lanes import (
     WIDTH,
     Lanes,
     absolute,
     any_lane,
+    broadcast,
     fma,
     load,
     maximum,
     minimum,
     prefetch,
-    spread,
     sqrt,
     store,
     where,
 )
-from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
-from dart_py.location.localization import taper
 
 BATCH = 32
 
@@ -74,14 +74,14 @@ def load_tile(tile: Tile, ensemble: Ensemble, places: Matrix, variables: Indices
             tile.places[column, lane] = place[column]
     size = len(ensemble) // len(tile.means)
     for group in range(len(tile.means)):
-        total = spread(0.0)
+        total = broadcast(0.0)
         for member in range(group * size, (group + 1) * size):
             total += load(tile.anomalies, member)
         mean = total / float(size)
         store(tile.means, group, mean)
         for member in range(group * size, (group + 1) * size):
             store(tile.anomalies, member, load(tile.anomalies, member) - mean)
-    store(tile.moved, 0, spread(0.0))
+    store(tile.moved, 0, broadcast(0.0))
 
 
 @inner
@@ -128,7 +128,7 @@ def replay(
                 for column in range(0, len(upcoming), 8):
                     prefetch(upcoming, column)
                 record = records[row, group]
-                slope = load(tile.slopes, group) if pending >= 0 else spread(0.0)
+                slope = load(tile.slopes, group) if pending >= 0 else broadcast(0.0)
                 shape = records[pending if pending >= 0 else row, group, -size:]
                 product, squares = _sweep(tile.anomalies, group * size, slope, shape, record[ANOMALIES:], correlate)
                 product *= record[INVERSE_NORM]
@@ -177,7 +177,7 @@ def _sweep(
     anomalies: Matrix, first: int, slope: Lanes, increments: Vector, prior: Vector, with_squares: bool
 ) -> tuple[Lanes, Lanes]:
     """Add slope·increments to a group's members; return their product with `prior` and their sum of squares."""
-    product, squares = spread(0.0), spread(0.0)
+    product, squares = broadcast(0.0), broadcast(0.0)
     for m in range(len(increments)):
         x = fma(slope, increments[m], load(anomalies, first + m))
         store(anomalies, first + m, x)
@@ -190,7 +190,7 @@ def _sweep(
 @inner
 def _agreement(slopes: Matrix) -> Lanes:
     """How far the groups' regressions can be trusted (the hierarchical filter of Anderson 2007, Physica D 230)."""
-    total, squares, products = spread(0.0), spread(0.0), spread(0.0)
+    total, squares, products = broadcast(0.0), broadcast(0.0), broadcast(0.0)
     for group in range(len(slopes)):
         slope = load(slopes, group)
         products += slope * total

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE, RELAXATION
 from dart_py.diagnostics.scores import field_names, inflation_values, qc_counts, stages_with_inflation
 from dart_py.diagnostics.symptoms import (
     FEWEST_OBSERVATIONS,
@@ -15,11 +16,10 @@ from dart_py.diagnostics.symptoms import (
     observation_balances,
     state_balances,
 )
-from dart_py.inflation.flavors import OBSERVATION_SPACE, RELAXATION
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.namelist.groups.observations import QualityControlNml
 from dart_py.namelist.values import format_value
-from dart_py.obs_sequence.quality_control import (
+from dart_py.obs_def.quality_control import (
     ASSIMILATED,
     ASSIMILATED_POSTERIOR_FAILED,
     EVALUATED_POSTERIOR_FAILED,

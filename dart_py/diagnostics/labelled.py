@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from netCDF4 import Dataset
 
-from dart_py.arrays import MISSING, Indices, Matrix
-from dart_py.dart_time import TIME_UNITS, to_days
 from dart_py.diagnostics.stored_states import read_grid
 from dart_py.model import Model
+from dart_py.obs_def.quality_control import DART_QC
 from dart_py.obs_sequence import ObsSequence
-from dart_py.obs_sequence.quality_control import DART_QC
 from dart_py.state_io.single_file import Copy
+from dart_py.utilities.arrays import MISSING, Indices, Matrix
+from dart_py.utilities.dart_time import TIME_UNITS, to_days
 
 LOCATION_NAMES = {"loc1d": ["position"], "loc3d": ["lon", "lat", "vertical", "which_vertical"], "loc3Dxyz": [*"xyz"]}
 

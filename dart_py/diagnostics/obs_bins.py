@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Indices, Mask, Vector
-from dart_py.dart_time import DAY
 from dart_py.location import Locations
 from dart_py.location.locations import Vertical
+from dart_py.location.regions import in_box
 from dart_py.namelist import Group, Namelist
 from dart_py.namelist.groups.obs_tools import CircleObsDiagEntries, ObsDiagNml, SphereObsDiagEntries, date, duration
-from dart_py.obs_sequence.regions import in_box
+from dart_py.utilities.arrays import MISSING, Indices, Mask, Vector
+from dart_py.utilities.dart_time import DAY
 
 LOWEST_EDGE = 1025.0  # hPa
 LONE_BIN_WIDTH = 60  # seconds

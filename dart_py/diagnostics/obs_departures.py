@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Indices, Mask, Matrix, Vector
-from dart_py.errors import DartError
-from dart_py.obs_sequence.quality_control import ASSIMILATED_POSTERIOR_FAILED as POSTERIOR_FAILED
-from dart_py.obs_sequence.quality_control import DART_QC, OUTLIER
+from dart_py.obs_def.quality_control import ASSIMILATED_POSTERIOR_FAILED as POSTERIOR_FAILED
+from dart_py.obs_def.quality_control import DART_QC, OUTLIER
 from dart_py.obs_sequence.table import ObsSequence
-from dart_py.random_seq import Stream, normals
+from dart_py.utilities.arrays import MISSING, Indices, Mask, Matrix, Vector
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.random_seq import Stream, normals
 
 STAGES = ("prior", "posterior")
 INPUT_QC_THRESHOLD = 3.0  # fixed in DART's obs_diag, whatever the filter used

@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Indices, Mask
-from dart_py.dart_time import DAY, describe
 from dart_py.diagnostics.obs_bins import DIMENSIONS, Bins, circle_bins, sphere_bins
 from dart_py.diagnostics.obs_departures import Departures, Final, wind
 from dart_py.diagnostics.obs_netcdf import TypeTable
 from dart_py.diagnostics.obs_statistics import USABLE_QC, Sums
-from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.obs_tools import ObsDiagNml
+from dart_py.obs_def.quality_control import OUTLIER
 from dart_py.obs_sequence.files import read_obs_seq
-from dart_py.obs_sequence.quality_control import OUTLIER
 from dart_py.obs_sequence.table import ObsSequence
-from dart_py.obs_sequence.tool_files import input_paths, warn_of_unknown_types
-from dart_py.random_seq import new_stream
+from dart_py.utilities.arrays import Indices, Mask
+from dart_py.utilities.dart_time import DAY, describe
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.random_seq import new_stream
+from dart_py.work_directory.obs_tool_files import input_paths, warn_of_unknown_types
 
 log = logging.getLogger("dart_py")
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.arrays import MISSING
-from dart_py.dart_time import DAY, to_date, to_days
 from dart_py.diagnostics.obs_bins import Bins
 from dart_py.diagnostics.obs_departures import INPUT_QC_THRESHOLD
 from dart_py.diagnostics.obs_diag import LARGE_Z_SCORE, WIND_NAMES, Diagnosis, Key
 from dart_py.diagnostics.obs_netcdf import Contents, new_dataset
 from dart_py.diagnostics.obs_statistics import CIRCLE_COPIES, SPHERE_COPIES
-from dart_py.obs_sequence.quality_control import OUTLIER
+from dart_py.obs_def.quality_control import OUTLIER
+from dart_py.utilities.arrays import MISSING
+from dart_py.utilities.dart_time import DAY, to_date, to_days
 
 log = logging.getLogger("dart_py")
 

@@ -9,21 +9,21 @@ from pathlib import Path
 import numpy as np
 from netCDF4 import chartostring, default_fillvals
 
-from dart_py.arrays import MISSING, Indices, Mask
-from dart_py.dart_time import describe, to_days
 from dart_py.diagnostics.obs_netcdf import STRING_LENGTH, Contents, TypeTable, new_dataset
-from dart_py.errors import DartError
+from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.location import Locations
 from dart_py.location.locations import VERTICALS_BY_DART_NAME
+from dart_py.location.regions import in_box
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.obs_tools import ObsSeqToNetcdfNml, ScheduleNml, date
+from dart_py.obs_def.quality_control import nearest_integer
 from dart_py.obs_sequence.files import read_obs_seq
-from dart_py.obs_sequence.quality_control import nearest_integer
-from dart_py.obs_sequence.regions import in_box
 from dart_py.obs_sequence.table import ObsSequence
-from dart_py.obs_sequence.tool_files import input_paths
-from dart_py.outputs import Outputs
 from dart_py.state_io.datasets import open_dataset
+from dart_py.utilities.arrays import MISSING, Indices, Mask
+from dart_py.utilities.dart_time import describe, to_days
+from dart_py.utilities.errors import DartError
+from dart_py.work_directory.obs_tool_files import input_paths
 
 log = logging.getLogger("dart_py")
 

@@ -10,11 +10,11 @@ import numpy as np
 from netCDF4 import Dataset
 from numpy.typing import ArrayLike
 
-from dart_py import __version__
-from dart_py.arrays import Indices
-from dart_py.obs_sequence.obs_types import CIRCLE_TYPES
+from dart_py.obs_def.obs_types import CIRCLE_TYPES
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.state_io.datasets import write_dataset
+from dart_py.utilities.arrays import Indices
+from dart_py.utilities.version import __version__
 
 STRING_LENGTH = 32
 HIGHEST_KEPT_NUMBER = 2000

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dart_py.arrays import MISSING, Indices, Mask
 from dart_py.diagnostics.obs_departures import STAGES, Departures
-from dart_py.errors import DartError
-from dart_py.obs_sequence.quality_control import OUTLIER
+from dart_py.obs_def.quality_control import OUTLIER
+from dart_py.utilities.arrays import MISSING, Indices, Mask
+from dart_py.utilities.errors import DartError
 
 QC_COUNTS = tuple(f"N_DARTqc_{value}" for value in range(9))
 _SCORES = ("rmse", "bias", "spread", "totalspread", "NbadDARTQC", "observation", "ens_mean", "N_trusted")

@@ -13,18 +13,18 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from dart_py import __version__
 from dart_py.diagnostics.diagnosis import Finding, measure_balances
 from dart_py.diagnostics.plots import errors, inflation, observations, overview
 from dart_py.diagnostics.plots.selection import Unavailable
 from dart_py.diagnostics.result import Result
 from dart_py.diagnostics.scores import qc_counts
 from dart_py.diagnostics.tables import Table
-from dart_py.errors import DartError
-from dart_py.namelist import all_groups
 from dart_py.namelist.entries import entries_of
 from dart_py.namelist.values import format_value
-from dart_py.obs_sequence.quality_control import MEANINGS
+from dart_py.obs_def.quality_control import MEANINGS
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.version import __version__
+from dart_py.work_directory.known_groups import all_groups
 
 INFLATION = ("inf_initial", "inf_sd_initial", "inf_sd_lower_bound", "inf_lower_bound", "inf_upper_bound", "inf_damping")
 ALWAYS_SHOWN = ("ens_size", "inf_flavor", *INFLATION, "cutoff", "outlier_threshold", "assimilate_these_obs_types")

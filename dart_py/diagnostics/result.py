@@ -15,12 +15,12 @@ from dart_py.diagnostics.labelled import observation_dataset
 from dart_py.diagnostics.run_folder import read_stages, read_truth, settings_of_run
 from dart_py.diagnostics.scores import field_names, observation_scores, observed_sides, state_scores
 from dart_py.diagnostics.tables import Table, observation_table, state_table
-from dart_py.errors import DartError
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.files import read_obs_seq
+from dart_py.utilities.errors import DartError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,25 +6,26 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from dart_py.dart_time import DAY
+from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE
+from dart_py.adaptive_inflate.series import FORMAT_VERSION, VERSION_ATTRIBUTE
+from dart_py.adaptive_inflate.settings import InflationNml, ObsErrorEstimationNml, RelaxationNml
+from dart_py.assim_tools.settings import EnkfNNml
 from dart_py.diagnostics.labelled import state_dataset
 from dart_py.diagnostics.scores import field_names
 from dart_py.diagnostics.stored_states import STATISTICS, read_copies, read_dataset, read_old_dataset
-from dart_py.errors import DartError
-from dart_py.inflation.flavors import OBSERVATION_SPACE
-from dart_py.inflation.series import FORMAT_VERSION, VERSION_ATTRIBUTE
-from dart_py.inflation.versions import check_version
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, STAGES, FilterNml
-from dart_py.namelist.groups.inflation import EnkfNNml, InflationNml, ObsErrorEstimationNml, RelaxationNml
 from dart_py.namelist.groups.old_files import old_files
 from dart_py.namelist.groups.system import UtilitiesNml
 from dart_py.perfect_model_obs import truth_namelist
 from dart_py.state_io import old_diagnostics
 from dart_py.state_io.datasets import open_dataset
-from dart_py.text_files import decode_text
-from dart_py.work_directory.file_names import TRUE_STATE, copy_file, state_files
+from dart_py.state_io.file_names import TRUE_STATE, copy_file, state_files
+from dart_py.state_io.format_versions import check_version
+from dart_py.utilities.dart_time import DAY
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.text_files import decode_text
 
 
 def settings_of_run(folder: Path) -> Namelist:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from dart_py.arrays import Indices, Mask, Matrix
 from dart_py.namelist.groups.filter import STAGES
-from dart_py.obs_sequence.quality_control import EVALUATED, EVALUATED_POSTERIOR_FAILED, MEANINGS
+from dart_py.obs_def.quality_control import EVALUATED, EVALUATED_POSTERIOR_FAILED, MEANINGS
+from dart_py.utilities.arrays import Indices, Mask, Matrix
 
 
 def field_names(stage: xr.Dataset) -> list[str]:

@@ -12,10 +12,10 @@ from netCDF4 import Dataset, Variable, default_fillvals
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from dart_py import dart_time
-from dart_py.errors import DartError
 from dart_py.state_io.datasets import open_dataset
 from dart_py.state_io.old_diagnostics import AXES, LABELS, MEMBER_LABEL, TRUTH_LABEL, VECTOR
+from dart_py.utilities import dart_time
+from dart_py.utilities.errors import DartError
 
 STATISTICS = ("mean", "sd", "priorinf_mean", "priorinf_sd", "postinf_mean", "postinf_sd")
 BYTES_READ_AT_ONCE = 2**25  # smaller ensembles are simply read

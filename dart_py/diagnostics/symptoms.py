@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from dart_py.diagnostics.scores import is_scored, type_index
-from dart_py.obs_sequence.quality_control import OUTLIER
+from dart_py.obs_def.quality_control import OUTLIER
 
 SETTLED, END = 0.5, 0.25  # the shares of the run, from its end, on which spread and divergence are judged
 FEWEST_CYCLES, FEWEST_OBSERVATIONS = 40, 50

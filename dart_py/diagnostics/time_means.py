@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dart_py.arrays import Indices
+from dart_py.utilities.arrays import Indices
 
 
 def stretch_means(values: np.ndarray, starts: Indices) -> np.ndarray:

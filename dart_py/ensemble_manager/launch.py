@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from dart_py.errors import DartError
+from dart_py.utilities.errors import DartError
 
 # Each launcher's names for (rank, size). A batch script has SLURM_NTASKS too, but only srun sets the step's size.
 LAUNCHERS = {

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Matrix, Operator, Vector
-from dart_py.compiled import kernel
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.location import Locations
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Operator, Vector
+from dart_py.utilities.compiled import kernel
 
 BATCH_VALUES = 2**20  # a rank holds this many values of whole members at a time, or one member
 PATCHES_PER_RANK = 16

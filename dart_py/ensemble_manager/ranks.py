@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix
-from dart_py.compiled.threads import available_cores, requested_threads, set_threads
 from dart_py.ensemble_manager.launch import detect_launch
+from dart_py.utilities.arrays import Indices, Matrix
+from dart_py.utilities.compiled.threads import available_cores, requested_threads, set_threads
 
 T = TypeVar("T")
 

@@ -13,9 +13,9 @@ from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as
 from functools import partial
 from typing import Any, TypeVar
 
-from dart_py.compiled.threads import available_cores, requested_threads, set_threads
 from dart_py.ensemble_manager.ranks import world
-from dart_py.errors import DartError
+from dart_py.utilities.compiled.threads import available_cores, requested_threads, set_threads
+from dart_py.utilities.errors import DartError
 
 T = TypeVar("T")
 HandOut = Callable[[Iterable[Any]], Iterator[tuple[Any, Any]]]  # tasks in; each (task, result) out as it is ready

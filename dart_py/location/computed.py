@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix
 from dart_py.location.locations import Locations
+from dart_py.utilities.arrays import Indices, Matrix
 
 
 class ComputedLocations(Locations):

@@ -8,11 +8,22 @@ import math
 
 import numpy as np
 
-from dart_py.arrays import Matrix, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.elementary import arcsin
-from dart_py.compiled.lanes import Lanes, absolute, fma, load, look_up, maximum, minimum, sqrt, truncate, where
 from dart_py.location.locations import Locations
+from dart_py.utilities.arrays import Matrix, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.elementary import arcsin
+from dart_py.utilities.compiled.lanes import (
+    Lanes,
+    absolute,
+    fma,
+    load,
+    look_up,
+    maximum,
+    minimum,
+    sqrt,
+    truncate,
+    where,
+)
 
 CIRCLE, SPHERE, ROUNDED_SPHERE = range(3)  # the metrics; the last is DART's approximate_distance
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dart_py.arrays import Vector
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.lanes import Lanes, fma, maximum, minimum, where
+from dart_py.utilities.arrays import Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.lanes import Lanes, fma, maximum, minimum, where
 
 GASPARI_COHN, BOXCAR, RAMP = 1, 2, 3  # select_localization
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dart_py.arrays import Matrix, Vector
+from dart_py.utilities.arrays import Matrix, Vector
 
 COORDINATES = {"loc1d": 1, "loc3d": 4, "loc3Dxyz": 3}
 

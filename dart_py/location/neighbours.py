@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.arrays import Indices, Matrix, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.lanes import WIDTH
 from dart_py.location.distance import CUTOFF, VERTICAL, VERTICAL_SCALE, WHICH_VERTICAL, search_margin
+from dart_py.utilities.arrays import Indices, Matrix, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.lanes import WIDTH
 
 BOX_COLUMNS = WHICH_VERTICAL + 1  # a box bounds the first columns of a place
 LOW, HIGH = 0, 1

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from types import NoneType, UnionType
 from typing import Any
 
-from dart_py.errors import DartError
 from dart_py.namelist.group import Group, Rules
 from dart_py.namelist.parser import RawEntry, RawValue, shorten
 from dart_py.namelist.values import MAX_ELEMENTS, BadValue, apply_rules, convert, format_value, same
+from dart_py.utilities.errors import DartError
 
 # What a list holds where nothing was given. -888888 is DART's missing value.
 BLANKS: dict[type, Any] = {str: "", int: -888888, float: -888888.0, bool: False}

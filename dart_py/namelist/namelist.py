@@ -8,15 +8,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
-from dart_py.errors import DartError, did_you_mean
-from dart_py.namelist.doubts import doubts, line_without_ampersand
 from dart_py.namelist.entries import entries_of
 from dart_py.namelist.group import Group
+from dart_py.namelist.namelist_warnings import doubts, line_without_ampersand
 from dart_py.namelist.older_releases import OLD_ENTRIES, is_old, may_be_old
 from dart_py.namelist.overrides import Override, from_python, full_group_name, parse_override
 from dart_py.namelist.parser import RawEntry, RawGroup, parse_groups, shorten
 from dart_py.namelist.writer import format_group
-from dart_py.text_files import decode_text
+from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.utilities.text_files import decode_text
 
 if TYPE_CHECKING:
     from dart_py.namelist.older_releases_translation import Translation

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dart_py.errors import DartError, did_you_mean
 from dart_py.namelist.entries import Entry, entries_of
 from dart_py.namelist.group import Rules
 from dart_py.namelist.groups.filter import FilterNml
@@ -30,6 +29,7 @@ from dart_py.namelist.older_releases import (
 from dart_py.namelist.overrides import Override, from_python, full_group_name
 from dart_py.namelist.parser import RawEntry, RawGroup, shorten
 from dart_py.namelist.values import format_value
+from dart_py.utilities.errors import DartError, did_you_mean
 
 TODAY = V10 + 1
 OBS_DIAG = "obs_diag_nml"

@@ -7,9 +7,9 @@ from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
-from dart_py.errors import DartError
 from dart_py.namelist.parser import NAME, STRING, SUBSCRIPT, RawEntry, RawValue, repeat_count, shorten, unquote
 from dart_py.namelist.values import MAX_ELEMENTS
+from dart_py.utilities.errors import DartError
 
 Override = tuple[str, RawEntry]  # the group's name, and the assignment
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from dart_py.errors import DartError
+from dart_py.utilities.errors import DartError
 
 Span = tuple[int, int]  # text[start:end]
 

@@ -4,9 +4,9 @@ import math
 import re
 from typing import Any
 
-from dart_py.errors import did_you_mean
 from dart_py.namelist.group import Rules
 from dart_py.namelist.parser import RawValue, shorten
+from dart_py.utilities.errors import did_you_mean
 
 MAX_ELEMENTS = 100_000
 MAX_INTEGER = 2**31 - 1

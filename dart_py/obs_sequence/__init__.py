@@ -1,4 +1,4 @@
-"""Observations: the table, its file formats, forward operators and quality control."""
+"""Observation sequences: the table, and its text and binary files."""
 
 from dart_py.obs_sequence.table import ObsSequence
 

@@ -7,17 +7,17 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.arrays import Indices, Table
-from dart_py.compiled import inner, kernel
-from dart_py.dart_time import DAY
-from dart_py.errors import DartError
 from dart_py.obs_sequence import header as limits
 from dart_py.obs_sequence.extras import EXTERNAL_MARK
 from dart_py.obs_sequence.header import NAME_LENGTH, TABLE_TITLES, Columns, Header, check_count, check_size, decode
 from dart_py.obs_sequence.layouts import Binary
 from dart_py.obs_sequence.links import row_order_table
-from dart_py.obs_sequence.machine import byte_at
 from dart_py.obs_sequence.table import ObsSequence
+from dart_py.utilities.arrays import Indices, Table
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.intrinsics import byte_at
+from dart_py.utilities.dart_time import DAY
+from dart_py.utilities.errors import DartError
 
 Bytes = NDArray[np.uint8]
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dart_py.errors import DartError
 from dart_py.location.locations import Vertical
+from dart_py.obs_def.obs_types import CIRCLE_TYPES, SPHERE_TYPES
 from dart_py.obs_sequence.layouts import layouts_of
 from dart_py.obs_sequence.links import END, NEXT, PREVIOUS, Links
-from dart_py.obs_sequence.obs_types import CIRCLE_TYPES, SPHERE_TYPES
 from dart_py.obs_sequence.table import ObsSequence
+from dart_py.utilities.errors import DartError
 
 log = logging.getLogger("dart_py")
 

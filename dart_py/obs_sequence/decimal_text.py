@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from dart_py.arrays import Indices
-from dart_py.compiled import inner
-from dart_py.obs_sequence.machine import (
+from dart_py.utilities.arrays import Indices
+from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.intrinsics import (
     as_word,
     bits_of,
     byte_at,

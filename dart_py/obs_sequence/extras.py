@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.arrays import Indices, Mask, Vector
 from dart_py.obs_sequence.fortran_text import integer, is_real, real, words
 from dart_py.obs_sequence.layouts import TEXT, Form, layouts_of, parse, spell
+from dart_py.utilities.arrays import Indices, Mask, Vector
 
 EXTERNAL_MARK = -123  # in a binary file, where the days of the time would be
 

@@ -5,8 +5,6 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from dart_py.dart_time import DAY
-from dart_py.errors import DartError
 from dart_py.location.locations import COORDINATES
 from dart_py.obs_sequence.binary import byte_order, read_binary, write_binary
 from dart_py.obs_sequence.checks import checked
@@ -14,7 +12,9 @@ from dart_py.obs_sequence.layouts import TEXT, Binary
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.text_reader import read_text
 from dart_py.obs_sequence.text_writer import write_text
-from dart_py.text_files import decode_text
+from dart_py.utilities.dart_time import DAY
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.text_files import decode_text
 
 _OTHER_FORMATS = {
     b"\x1f\x8b": "It is compressed: unpack it with gunzip.",

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.location.locations import COORDINATES
 from dart_py.obs_sequence.extras import Extras
 from dart_py.obs_sequence.layouts import Form
 from dart_py.obs_sequence.links import END, Links, row_order_table
 from dart_py.obs_sequence.table import ObsSequence
+from dart_py.utilities.errors import DartError
 
 MAX_TYPES = 100_000
 MAX_COPIES = 100_000  # and as many QC fields

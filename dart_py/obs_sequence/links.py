@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.arrays import Indices
-from dart_py.compiled import kernel
+from dart_py.utilities.arrays import Indices
+from dart_py.utilities.compiled import kernel
 
 END = -1
 PREVIOUS, NEXT, GROUP = range(3)

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.arrays import Indices, Mask, Matrix, Vector
-from dart_py.dart_time import describe
-from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.obs_sequence.extras import Extras
 from dart_py.obs_sequence.layouts import TEXT, Form, from_numbers
 from dart_py.obs_sequence.links import END, Links
+from dart_py.utilities.arrays import Indices, Mask, Matrix, Vector
+from dart_py.utilities.dart_time import describe
+from dart_py.utilities.errors import DartError
 
 Rows = Indices | slice
 Result = TypeVar("Result")

@@ -3,9 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.arrays import Indices, Matrix, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.dart_time import DAY
 from dart_py.obs_sequence.decimal_text import (
     FAILED,
     MINUS,
@@ -17,7 +14,10 @@ from dart_py.obs_sequence.decimal_text import (
     write_integer,
 )
 from dart_py.obs_sequence.links import END
-from dart_py.obs_sequence.machine import SPAN, as_word, byte_at, matches_at, put_word, trailing_zeros, word_at
+from dart_py.utilities.arrays import Indices, Matrix, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.intrinsics import SPAN, as_word, byte_at, matches_at, put_word, trailing_zeros, word_at
+from dart_py.utilities.dart_time import DAY
 
 Integers = NDArray[np.int32]
 

@@ -9,9 +9,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dart_py.compiled import in_parallel, thread_count
-from dart_py.dart_time import DAY
-from dart_py.errors import DartError
 from dart_py.location.locations import COORDINATES
 from dart_py.obs_sequence import header as limits
 from dart_py.obs_sequence.decimal_text import powers_of_five
@@ -19,9 +16,12 @@ from dart_py.obs_sequence.fortran_text import Lines, integer, shown, words
 from dart_py.obs_sequence.header import TABLE_TITLES, Columns, Header, check_count, check_size, decode
 from dart_py.obs_sequence.layouts import TEXT
 from dart_py.obs_sequence.links import row_order_table
-from dart_py.obs_sequence.machine import SLACK
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.text_kernels import parse_records, record_steps
+from dart_py.utilities.compiled import in_parallel, thread_count
+from dart_py.utilities.compiled.intrinsics import SLACK
+from dart_py.utilities.dart_time import DAY
+from dart_py.utilities.errors import DartError
 
 CHUNK_BYTES = 1 << 19  # stays in cache between the read and the parse
 PART_BYTES = 1 << 21  # the least that is worth a thread

@@ -5,12 +5,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dart_py.compiled import in_parallel, thread_count
 from dart_py.obs_sequence.decimal_text import powers_of_five
 from dart_py.obs_sequence.header import NAME_LENGTH, TABLE_TITLES, Header
-from dart_py.obs_sequence.machine import SLACK
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.text_kernels import format_records, record_steps
+from dart_py.utilities.compiled import in_parallel, thread_count
+from dart_py.utilities.compiled.intrinsics import SLACK
 
 CHUNK_BYTES = 1 << 21  # at most; about half of it is used
 BYTES_PER_STEP = 26  # a blank, a number and a line end

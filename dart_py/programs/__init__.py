@@ -1,1 +1,1 @@
-"""One small module for each command; `dart_py.cli` says what it must define."""
+"""One small module for each command; `dart_py.programs.common.cli` says what it must define."""

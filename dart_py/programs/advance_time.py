@@ -16,8 +16,8 @@ from argparse import REMAINDER, SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from dart_py.dart_time import DAY, EPOCH, from_date
-from dart_py.errors import DartError
+from dart_py.utilities.dart_time import DAY, EPOCH, from_date
+from dart_py.utilities.errors import DartError
 
 LONGEST_LINE = 1024
 UNIT_SECONDS = {"d": DAY, "h": 3600, "m": 60, "n": 60, "s": 1}

@@ -8,7 +8,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from dart_py.command_line import add_namelist_arguments, read_namelist
+from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
 from dart_py.work_directory.inspection import Inspection
 
 

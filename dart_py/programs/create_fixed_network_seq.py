@@ -6,14 +6,14 @@ first and the period, or the most times and each one; the file to write. `dart-p
 
 from argparse import Namespace
 
-from dart_py.command_line import add_namelist_arguments
-from dart_py.errors import DartError
+from dart_py.obs_def.networks import at_times, repeat
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.obs_sequence.keys import with_running_keys
-from dart_py.obs_sequence.networks import at_times, repeat
-from dart_py.obs_sequence.questions import Questions
-from dart_py.obs_sequence.tool_files import save
-from dart_py.programs._obs_tools import Folder
+from dart_py.programs.common.arguments import add_namelist_arguments
+from dart_py.programs.common.obs_tools import Folder
+from dart_py.programs.common.questions import Questions
+from dart_py.utilities.errors import DartError
+from dart_py.work_directory.obs_tool_files import save
 
 add_arguments = add_namelist_arguments
 

@@ -5,12 +5,12 @@ Answers recorded for DART's program work here: `dart-py create_obs_sequence < an
 
 from argparse import Namespace
 
-from dart_py.command_line import add_namelist_arguments
 from dart_py.obs_sequence.header import MAX_COPIES
-from dart_py.obs_sequence.questions import Questions
-from dart_py.obs_sequence.tool_files import save
-from dart_py.programs._interview import Interview, Observation, as_sequence
-from dart_py.programs._obs_tools import Folder
+from dart_py.programs.common.arguments import add_namelist_arguments
+from dart_py.programs.common.interview import Interview, Observation, as_sequence
+from dart_py.programs.common.obs_tools import Folder
+from dart_py.programs.common.questions import Questions
+from dart_py.work_directory.obs_tool_files import save
 
 add_arguments = add_namelist_arguments
 

@@ -13,11 +13,12 @@ import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
-from dart_py.errors import DartError, did_you_mean
-from dart_py.namelist import Group, all_groups
+from dart_py.namelist import Group
 from dart_py.namelist.entries import entries_of
 from dart_py.namelist.overrides import full_group_name
 from dart_py.namelist.reference import REFERENCE_HEADING, Topic, as_markdown, as_text, old_entries, overview
+from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.work_directory.known_groups import all_groups
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,7 +49,7 @@ def main(options: Namespace) -> None:
 
 
 def _model_topics(name_or_path: str | None) -> list[Topic]:
-    from dart_py.model_registry import built_in_models, load_model
+    from dart_py.model.loading import built_in_models, load_model
 
     users: dict[type[Group], list[str]] = {}
     for model in map(load_model, [name_or_path] if name_or_path else built_in_models()):

@@ -6,8 +6,8 @@ counterparts, or both.
 
 from argparse import Namespace
 
-from dart_py.command_line import add_namelist_arguments
-from dart_py.programs._state_tools import run_tool
+from dart_py.programs.common.arguments import add_namelist_arguments
+from dart_py.programs.common.state_tools import run_tool
 from dart_py.work_directory.state_tools import fill_inflation
 
 add_arguments = add_namelist_arguments

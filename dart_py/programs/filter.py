@@ -7,8 +7,8 @@ every few minutes, and on SIGTERM or Ctrl-C; --resume goes on from there.
 import sys
 from argparse import ArgumentParser, Namespace
 
-from dart_py.command_line import add_namelist_arguments, read_namelist
 from dart_py.ensemble_manager.ranks import world
+from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
 from dart_py.work_directory.run_filter import run_filter
 from dart_py.work_directory.stopping import Stopped
 

@@ -7,8 +7,8 @@ a model_mod.py to turn into your own.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from dart_py.command_line import add_override_argument, positive
-from dart_py.work_directory.creation import create_work_directory
+from dart_py.experiments.creation import create_work_directory
+from dart_py.programs.common.arguments import add_override_argument, positive
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -11,10 +11,10 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from dart_py.cli import commands
-from dart_py.errors import DartError
-from dart_py.model_registry import load_model
-from dart_py.outputs import Outputs
+from dart_py.ensemble_manager.outputs import Outputs
+from dart_py.model.loading import load_model
+from dart_py.programs.common.cli import commands
+from dart_py.utilities.errors import DartError
 
 # Those that are commands here get a script. For any other, a script that calls it should fail.
 DART_PROGRAMS = (

@@ -12,24 +12,25 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.arrays import Vector
-from dart_py.command_line import add_namelist_arguments, positive, read_namelist
-from dart_py.cycle.forecast import Forecaster
+from dart_py.adaptive_inflate import library_samples as samples
+from dart_py.adaptive_inflate.library import write_library
+from dart_py.adaptive_inflate.settings import AdditiveInflationNml
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.errors import DartError
-from dart_py.inflation import samples, write_library
 from dart_py.model import Model
+from dart_py.model.forecast import Forecaster
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.namelist.groups.filter import FilterNml
-from dart_py.namelist.groups.inflation import AdditiveInflationNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import DartPyNml
+from dart_py.obs_def.windows import Windows
 from dart_py.obs_sequence.files import read_obs_seq
-from dart_py.obs_sequence.windows import Windows
 from dart_py.perfect_model_obs import truth_namelist
+from dart_py.programs.common.arguments import add_namelist_arguments, positive, read_namelist
 from dart_py.state_io.any_format import read_state
-from dart_py.work_directory.file_names import state_files
+from dart_py.state_io.file_names import state_files
+from dart_py.utilities.arrays import Vector
+from dart_py.utilities.errors import DartError
 from dart_py.work_directory.inputs import start_time
 from dart_py.work_directory.model_choice import open_model
 

@@ -9,10 +9,11 @@ from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
-from dart_py.command_line import add_namelist_arguments, read_namelist
-from dart_py.model_check.checks import check_model
-from dart_py.model_registry import load_model, model_folder
-from dart_py.namelist import Namelist, all_groups
+from dart_py.model.checking.checks import check_model
+from dart_py.model.loading import load_model, model_folder
+from dart_py.namelist import Namelist
+from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
+from dart_py.work_directory.known_groups import all_groups
 from dart_py.work_directory.model_choice import choose_model
 
 add_arguments = add_namelist_arguments

@@ -17,21 +17,21 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.arrays import Indices
-from dart_py.command_line import add_namelist_arguments
-from dart_py.dart_time import DAY, from_date
-from dart_py.errors import DartError, did_you_mean
 from dart_py.location import Locations
 from dart_py.location.locations import Vertical
-from dart_py.model_registry import shipped
-from dart_py.obs_sequence import networks
+from dart_py.model.loading import shipped
+from dart_py.obs_def import networks
+from dart_py.obs_def.obs_types import CIRCLE_TYPES, SPHERE_TYPES
+from dart_py.obs_def.sites import VERTICALS, SiteList, read_site_list
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.obs_sequence.layouts import layouts_of
-from dart_py.obs_sequence.obs_types import CIRCLE_TYPES, SPHERE_TYPES
-from dart_py.obs_sequence.sites import VERTICALS, SiteList, read_site_list
 from dart_py.obs_sequence.table import ObsSequence
-from dart_py.obs_sequence.tool_files import save, warn_of_unknown_types
-from dart_py.programs._obs_tools import Folder
+from dart_py.programs.common.arguments import add_namelist_arguments
+from dart_py.programs.common.obs_tools import Folder
+from dart_py.utilities.arrays import Indices
+from dart_py.utilities.dart_time import DAY, from_date
+from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.work_directory.obs_tool_files import save, warn_of_unknown_types
 
 UNITS = {"d": DAY, "h": 3600, "m": 60, "s": 1, "": 1}
 VERTICAL_OPTIONS = {

@@ -7,11 +7,11 @@ histograms if the files hold members, and LargeInnov.txt.
 import logging
 from argparse import Namespace
 
-from dart_py.command_line import add_namelist_arguments
 from dart_py.diagnostics.obs_diag import diagnose
 from dart_py.diagnostics.obs_diag_output import STATISTICS_FILE, overview, write_large_innovations, write_statistics
-from dart_py.outputs import Outputs
-from dart_py.programs._obs_tools import logged_tool
+from dart_py.ensemble_manager.outputs import Outputs
+from dart_py.programs.common.arguments import add_namelist_arguments
+from dart_py.programs.common.obs_tools import logged_tool
 
 log = logging.getLogger("dart_py")
 

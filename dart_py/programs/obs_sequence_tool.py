@@ -8,11 +8,11 @@ It reads &obs_sequence_tool_nml. With write_binary_obs_sequence in &obs_sequence
 
 from argparse import Namespace
 
-from dart_py.command_line import add_namelist_arguments
 from dart_py.namelist.groups.obs_tools import ObsSequenceToolNml
-from dart_py.obs_sequence.editing import process
-from dart_py.obs_sequence.tool_files import save
-from dart_py.programs._obs_tools import logged_tool
+from dart_py.programs.common.arguments import add_namelist_arguments
+from dart_py.programs.common.obs_editing import process
+from dart_py.programs.common.obs_tools import logged_tool
+from dart_py.work_directory.obs_tool_files import save
 
 add_arguments = add_namelist_arguments
 

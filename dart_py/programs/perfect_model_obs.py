@@ -5,7 +5,7 @@ It reads input.nml in the current folder. There is one state to advance, so unde
 
 from argparse import Namespace
 
-from dart_py.command_line import add_namelist_arguments, read_namelist
+from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
 from dart_py.work_directory.run_truth import run_truth
 
 add_arguments = add_namelist_arguments

@@ -5,8 +5,8 @@ It reads &perturb_single_instance_nml. An output file that exists keeps everythi
 
 from argparse import Namespace
 
-from dart_py.command_line import add_namelist_arguments
-from dart_py.programs._state_tools import run_tool
+from dart_py.programs.common.arguments import add_namelist_arguments
+from dart_py.programs.common.state_tools import run_tool
 from dart_py.work_directory.state_tools import perturb_instance
 
 add_arguments = add_namelist_arguments

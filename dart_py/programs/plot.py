@@ -11,8 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dart_py.errors import DartError, did_you_mean
-from dart_py.outputs import Outputs, check_writable
+from dart_py.ensemble_manager.outputs import Outputs, check_writable
+from dart_py.utilities.errors import DartError, did_you_mean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(options: Namespace) -> None:
-    from dart_py import Result, plots
+    from dart_py import Result
+    from dart_py.diagnostics.plots import catalogue as plots
 
     functions = {name: getattr(plots, name) for name in plots.__all__}
     if options.list or options.name is None:

@@ -7,7 +7,7 @@ import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from dart_py.outputs import Outputs, check_writable
+from dart_py.ensemble_manager.outputs import Outputs, check_writable
 
 
 def add_arguments(parser: ArgumentParser) -> None:

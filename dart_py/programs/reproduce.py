@@ -8,9 +8,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dart_py.ensemble_manager.task_farm import is_leader
+from dart_py.experiments.sweeps.reproduction import published_experiments, reproduce
+from dart_py.experiments.sweeps.results import aligned
 from dart_py.programs.sweep import add_running_arguments
-from dart_py.sweeps.reproduction import published_experiments, reproduce
-from dart_py.sweeps.results import aligned
 
 USES_MPI = True
 

@@ -7,9 +7,9 @@ error, pin the truth's value with truth_settings in &dart_py_nml.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from dart_py.command_line import add_namelist_arguments, read_namelist
+from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.ensemble_manager.ranks import world
-from dart_py.outputs import Outputs
+from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import check_filter_settings, run_filter
 from dart_py.work_directory.run_truth import run_truth

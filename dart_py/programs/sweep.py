@@ -12,18 +12,18 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from dart_py.command_line import add_namelist_arguments, positive, read_namelist
 from dart_py.diagnostics import SPIN_UP
+from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.ensemble_manager.task_farm import is_leader
-from dart_py.errors import DartError
-from dart_py.model_registry import load_model
-from dart_py.outputs import Outputs
-from dart_py.scenario import Scenario
-from dart_py.sweeps.plan import axes_of, check_contours
-from dart_py.sweeps.running import sweep_scenario
-from dart_py.sweeps.value_lists import parse_assignment
-from dart_py.twin import Observing
-from dart_py.work_directory.creation import example_namelist
+from dart_py.experiments.creation import example_namelist
+from dart_py.experiments.scenario import Scenario
+from dart_py.experiments.sweeps.plan import axes_of, check_contours
+from dart_py.experiments.sweeps.running import sweep_scenario
+from dart_py.experiments.sweeps.value_lists import parse_assignment
+from dart_py.experiments.twin import Observing
+from dart_py.model.loading import load_model
+from dart_py.programs.common.arguments import add_namelist_arguments, positive, read_namelist
+from dart_py.utilities.errors import DartError
 from dart_py.work_directory.model_choice import choose_model
 
 USES_MPI = True

@@ -10,8 +10,8 @@ from argparse import ArgumentParser, Namespace
 from importlib.util import find_spec
 from pathlib import Path
 
-from dart_py.errors import DartError
 from dart_py.tutorial.notebooks import write_notebooks
+from dart_py.utilities.errors import DartError
 
 log = logging.getLogger("dart_py")
 

@@ -7,8 +7,8 @@ QCEFF table. The folder then runs in Fortran DART v11 as well as here. dart-py i
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from dart_py.command_line import add_model_argument
 from dart_py.namelist import Namelist
+from dart_py.programs.common.arguments import add_model_argument
 from dart_py.work_directory.upgrading import Upgrade
 
 

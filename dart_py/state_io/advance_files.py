@@ -10,18 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py import dart_time
-from dart_py.arrays import Indices, Vector
-from dart_py.errors import DartError
-from dart_py.model import Model
-from dart_py.outputs import Outputs
+from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.state_io.datasets import is_netcdf, write_dataset
 from dart_py.state_io.member_files import write_member_file
 from dart_py.state_io.reading import read_state, read_time
+from dart_py.state_io.structure import StateStructure
 from dart_py.state_io.text_restarts import read_numbers, vector_order
+from dart_py.utilities import dart_time
+from dart_py.utilities.arrays import Indices, Vector
+from dart_py.utilities.errors import DartError
 
 
-def write_state_to_advance(file: Path, form: str, model: Model, state: Vector, time: int, target: int) -> None:
+def write_state_to_advance(file: Path, form: str, model: StateStructure, state: Vector, time: int, target: int) -> None:
     times = [(t % dart_time.DAY, t // dart_time.DAY) for t in (target, time)]
     if form != "netcdf":
         state = state[_order(model)]
@@ -35,7 +35,7 @@ def write_state_to_advance(file: Path, form: str, model: Model, state: Vector, t
         _write_netcdf(file, model, state, time, target)
 
 
-def read_advanced_state(file: Path, model: Model) -> tuple[Vector, int]:
+def read_advanced_state(file: Path, model: StateStructure) -> tuple[Vector, int]:
     """The state and its time, from a file in any of the three formats."""
     try:
         if is_netcdf(file):
@@ -53,7 +53,7 @@ def read_advanced_state(file: Path, model: Model) -> tuple[Vector, int]:
     return ordered, days * dart_time.DAY + seconds
 
 
-def _order(model: Model) -> Indices:
+def _order(model: StateStructure) -> Indices:
     """That of DART 8's restart files where it is known, else the model's own."""
     try:
         return vector_order(model)
@@ -61,7 +61,7 @@ def _order(model: Model) -> Indices:
         return np.arange(model.size)
 
 
-def _write_netcdf(file: Path, model: Model, state: Vector, time: int, target: int) -> None:
+def _write_netcdf(file: Path, model: StateStructure, state: Vector, time: int, target: int) -> None:
     file.unlink(missing_ok=True)
     with Outputs() as outputs:
         write_member_file(outputs, file, model, state, time, description="a state to advance")
@@ -71,7 +71,7 @@ def _write_netcdf(file: Path, model: Model, state: Vector, time: int, target: in
         goal[...] = dart_time.to_days(target)
 
 
-def _read_netcdf(file: Path, model: Model) -> tuple[Vector, int]:
+def _read_netcdf(file: Path, model: StateStructure) -> tuple[Vector, int]:
     state = read_state(file, model)
     try:
         return state, read_time(file, model)

@@ -11,9 +11,9 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.errors import DartError, did_you_mean
 from dart_py.state_io.cdl_constants import BadConstant, default_fill, fitted, number, numbers, unescape
-from dart_py.text_files import decode_text
+from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.utilities.text_files import decode_text
 
 MAX_FILE_BYTES = MAX_DATA_BYTES = 2**30
 MAX_NAMES = 1024  # dimensions; variables; attributes of one variable

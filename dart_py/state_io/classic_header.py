@@ -8,7 +8,7 @@ import math
 from pathlib import Path
 from typing import BinaryIO
 
-from dart_py.errors import DartError
+from dart_py.utilities.errors import DartError
 
 WIDTHS = {b"CDF\x01": (4, 4), b"CDF\x02": (4, 8), b"CDF\x05": (8, 8)}  # bytes in a count and in an offset
 TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}

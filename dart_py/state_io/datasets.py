@@ -9,11 +9,11 @@ from typing import Final
 
 from netCDF4 import Dataset
 
-from dart_py.errors import DartError
-from dart_py.journal import refuse_half_replaced
-from dart_py.limits import MAX_TIMES, beyond_memory
-from dart_py.outputs import MAKE_ROOM, NO_ROOM, write_failure
+from dart_py.ensemble_manager.outputs import MAKE_ROOM, NO_ROOM, write_failure
 from dart_py.state_io.classic_header import check_length
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.journal import refuse_half_replaced
+from dart_py.utilities.limits import MAX_TIMES, beyond_memory
 
 NEW_FILE_FORMAT: Final = "NETCDF3_64BIT_OFFSET"  # DART's
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from netCDF4 import Dataset, Variable
 
-from dart_py.arrays import Vector
-from dart_py.model import Field, Model
-from dart_py.outputs import Outputs, check_writable
+from dart_py.ensemble_manager.outputs import Outputs, check_writable
 from dart_py.state_io.datasets import open_dataset, write_dataset
 from dart_py.state_io.reading import locate
+from dart_py.state_io.structure import Field, StateStructure
+from dart_py.utilities.arrays import Vector
 
 
 def define_field(
@@ -37,7 +37,7 @@ def check_member_file(path: Path, fields: list[Field]) -> None:
 def write_member_file(
     outputs: Outputs,
     path: Path,
-    model: Model,
+    model: StateStructure,
     state: Vector,
     time: int,
     *,

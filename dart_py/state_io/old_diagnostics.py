@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from netCDF4 import Dataset
 
-from dart_py import dart_time
-from dart_py.arrays import Indices, Matrix
-from dart_py.model import Field, Model
 from dart_py.namelist.groups.old_files import OldFilesNml
 from dart_py.state_io.single_file import LABEL_LENGTH, NAMELIST_WIDTH, Copy, SingleFile, write_lines
+from dart_py.state_io.structure import Field, StateStructure
 from dart_py.state_io.text_restarts import vector_order
+from dart_py.utilities import dart_time
+from dart_py.utilities.arrays import Indices, Matrix
 
 PRIOR_DIAG, POSTERIOR_DIAG, TRUE_STATE = "Prior_Diag.nc", "Posterior_Diag.nc", "True_State.nc"
 STAGE_FILES = {"preassim": PRIOR_DIAG, "analysis": POSTERIOR_DIAG}
@@ -36,7 +36,12 @@ class OldDiagnostics(SingleFile):
     """`copies` are members and the keys of LABELS, in the file's order."""
 
     def __init__(
-        self, path: Path, known_as: Path, model: Model, copies: list[Copy], attributes: dict[str, str] | None = None
+        self,
+        path: Path,
+        known_as: Path,
+        model: StateStructure,
+        copies: list[Copy],
+        attributes: dict[str, str] | None = None,
     ) -> None:
         is_on_circle = model.locations.kind == "loc1d"
         self._columns: dict[str, slice | Indices] = dict(model.slices)

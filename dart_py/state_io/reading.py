@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from netCDF4 import Dataset, Variable, default_fillvals
 
-from dart_py.arrays import MISSING, Ensemble, Indices, Vector
-from dart_py.errors import DartError, did_you_mean
-from dart_py.model import Field, Model
 from dart_py.state_io.datasets import open_dataset
+from dart_py.state_io.structure import Field, StateStructure
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Vector
+from dart_py.utilities.errors import DartError, did_you_mean
 
 
 def locate(dataset: Dataset, field: Field, name: str) -> tuple[Variable, list[Any], int | None]:
@@ -57,14 +57,16 @@ def _locate_members(dataset: Dataset, field: Field, name: str, needed: int) -> t
     return variable, index, member_axis
 
 
-def check_members(path: Path, model: Model, needed: int) -> None:
+def check_members(path: Path, model: StateStructure, needed: int) -> None:
     """Raise what the header alone shows to be wrong, before room is made for the members."""
     with open_dataset(path) as dataset:
         for field in model.fields:
             _locate_members(dataset, field, field.name, needed)
 
 
-def read_members(path: Path, model: Model, members: Indices, states: Ensemble, needed: int, suffix: str = "") -> None:
+def read_members(
+    path: Path, model: StateStructure, members: Indices, states: Ensemble, needed: int, suffix: str = ""
+) -> None:
     """Fill `states` with these consecutive members, from a file that must have `needed` of them.
 
     Variables are named after the fields, followed by `suffix`.
@@ -99,13 +101,13 @@ def _check_values(values: Ensemble, variable: Variable, members: Indices | None)
         )
 
 
-def read_state(path: Path, model: Model, suffix: str = "") -> Vector:
+def read_state(path: Path, model: StateStructure, suffix: str = "") -> Vector:
     """The first, or only, member in a file."""
     state = np.empty((1, model.size))
     read_members(path, model, np.arange(1), state, 1, suffix)
     return state[0]
 
 
-def read_time(path: Path, model: Model) -> int:
+def read_time(path: Path, model: StateStructure) -> int:
     with open_dataset(path) as dataset:
         return model.read_time(dataset)

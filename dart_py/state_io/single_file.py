@@ -13,13 +13,13 @@ from typing import BinaryIO
 import numpy as np
 from netCDF4 import Dataset, default_fillvals
 
-from dart_py import dart_time
-from dart_py.arrays import Indices, Matrix
-from dart_py.errors import DartError
-from dart_py.model import Model
-from dart_py.outputs import write_failure
+from dart_py.ensemble_manager.outputs import write_failure
 from dart_py.state_io.datasets import write_dataset
 from dart_py.state_io.member_files import define_field
+from dart_py.state_io.structure import StateStructure
+from dart_py.utilities import dart_time
+from dart_py.utilities.arrays import Indices, Matrix
+from dart_py.utilities.errors import DartError
 
 RECORD_COUNT_OFFSET = 4  # after the magic number
 LARGE_RECORD_BYTES = 2**22
@@ -29,7 +29,12 @@ Copy = int | str  # a member, from 0, or the suffix of a statistic: "mean", "sd"
 
 class SingleFile:
     def __init__(
-        self, path: Path, known_as: Path, model: Model, copies: list[Copy], attributes: dict[str, str] | None = None
+        self,
+        path: Path,
+        known_as: Path,
+        model: StateStructure,
+        copies: list[Copy],
+        attributes: dict[str, str] | None = None,
     ) -> None:
         self.path, self.known_as, self.model, self.copies = path, known_as, model, copies
         self.records = 0
@@ -139,6 +144,6 @@ def write_lines(dataset: Dataset, name: str, dimensions: tuple[str, str], lines:
     dataset.createVariable(name, "S1", dimensions)[:] = characters
 
 
-def write_members(path: Path, known_as: Path, model: Model, states: Matrix, time: int = 0) -> None:
+def write_members(path: Path, known_as: Path, model: StateStructure, states: Matrix, time: int = 0) -> None:
     """A whole file of these members at one time."""
     SingleFile(path, known_as, model, [*range(len(states))]).append(np.array([time]), states[:, None])

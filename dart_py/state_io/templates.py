@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Vector
-from dart_py.errors import DartError, did_you_mean
-from dart_py.model import Field
+from dart_py.state_io.structure import Field
+from dart_py.utilities.arrays import Vector
+from dart_py.utilities.errors import DartError, did_you_mean
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset, Variable

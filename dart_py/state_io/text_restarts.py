@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Indices, Matrix, Vector
-from dart_py.dart_time import DAY
-from dart_py.errors import DartError
-from dart_py.journal import refuse_half_replaced
-from dart_py.model import Model
 from dart_py.obs_sequence import fortran_text
 from dart_py.state_io.datasets import is_netcdf
-from dart_py.text_files import decode_text
+from dart_py.state_io.structure import StateStructure
+from dart_py.utilities.arrays import MISSING, Indices, Matrix, Vector
+from dart_py.utilities.dart_time import DAY
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.journal import refuse_half_replaced
+from dart_py.utilities.text_files import decode_text
 
 TIME_BYTES = 8
 MAX_WORDS = 2**28  # what repeat counts may ask for
@@ -38,7 +38,7 @@ def is_restart(path: Path) -> bool:
     return path.suffix not in (".nc", ".cdl") and path.is_file() and not is_netcdf(path)
 
 
-def vector_order(model: Model) -> Indices:
+def vector_order(model: StateStructure) -> Indices:
     """For each element of the old state vector, its place in the model's."""
     places = np.arange(model.size)
     if model.locations.kind == "loc1d" or len(model.fields) == 1:
@@ -59,7 +59,7 @@ def vector_order(model: Model) -> Indices:
     return np.concatenate(parts)
 
 
-def read_restart(path: Path, model: Model, needed: int = 1) -> Restart:
+def read_restart(path: Path, model: StateStructure, needed: int = 1) -> Restart:
     """All the members, of which at least the first `needed` are sound."""
     try:
         refuse_half_replaced(path)
@@ -169,7 +169,7 @@ def read_numbers(path: Path) -> tuple[list[bytes], Vector]:
     return words, np.array(numbers)
 
 
-def write_restart(path: Path, model: Model, time: int, states: Iterable[Vector], binary: bool) -> None:
+def write_restart(path: Path, model: StateStructure, time: int, states: Iterable[Vector], binary: bool) -> None:
     """Write straight to the path. Every double is read back exactly, here and by Fortran DART."""
     order, (days, seconds) = vector_order(model), divmod(time, DAY)
     with path.open("wb") as file:
@@ -182,7 +182,7 @@ def write_restart(path: Path, model: Model, time: int, states: Iterable[Vector],
                 file.write("\n".join(lines).encode())
 
 
-def read_inflation_restart(path: Path, model: Model, is_one_number: bool) -> Matrix:
+def read_inflation_restart(path: Path, model: StateStructure, is_one_number: bool) -> Matrix:
     """Rows for the mean and the sd. Flavor 1 has just those two numbers, as text; the others have two states."""
     if not is_one_number:
         return read_restart(path, model, 2).states[:2]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.result import Result
-from dart_py.errors import DartError
+from dart_py.utilities.errors import DartError
 
 BLUE, ORANGE, GREEN, PINK = canvas.PALETTE[:4]
 SPIN_UP = 0.25  # a small ensemble from the climate takes longer to find the truth than Result's default allows

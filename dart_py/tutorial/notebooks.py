@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from dart_py.outputs import Outputs, check_folder
+from dart_py.ensemble_manager.outputs import Outputs, check_folder
 
 LESSONS = Path(__file__).with_name("lessons")
 CELL_MARK = re.compile(r"^# %%( \[markdown\])?\n", re.MULTILINE)

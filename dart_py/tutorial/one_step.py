@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dart_py.arrays import Ensemble
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.errors import DartError
 from dart_py.filter import Filter
 from dart_py.model import CircleModel, CircleSettings
 from dart_py.namelist import Namelist, entry
+from dart_py.utilities.arrays import Ensemble
+from dart_py.utilities.errors import DartError
 
 NO_LOCALIZATION = 1e6  # a cutoff; the circle's length is 1
 

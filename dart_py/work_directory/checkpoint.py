@@ -21,13 +21,13 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from dart_py import __version__
-from dart_py.arrays import Matrix
 from dart_py.ensemble_manager.layout import BATCH_VALUES
-from dart_py.errors import DartError
 from dart_py.filter import Filter
-from dart_py.journal import partial_name, sync
 from dart_py.state_io.single_file import SingleFile
+from dart_py.utilities.arrays import Matrix
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.journal import partial_name, sync
+from dart_py.utilities.version import __version__
 from dart_py.work_directory.fingerprint import Fingerprint
 
 FOLDER, STATE, LOG, VERSION = "filter_checkpoint", "state.npz", "observations.log", 1

@@ -3,9 +3,9 @@
 import logging
 from time import monotonic
 
-from dart_py.dart_time import describe
 from dart_py.filter import Filter
 from dart_py.namelist.groups.checkpoint import CheckpointNml
+from dart_py.utilities.dart_time import describe
 from dart_py.work_directory.checkpoint import FOLDER, Checkpoint
 from dart_py.work_directory.stage_files import StageFiles
 from dart_py.work_directory.stopping import Signals, Stopped

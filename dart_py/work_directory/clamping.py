@@ -4,10 +4,10 @@ import logging
 
 import numpy as np
 
-from dart_py.arrays import Matrix
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.model import Model
 from dart_py.state_io.single_file import Copy
+from dart_py.utilities.arrays import Matrix
 
 log = logging.getLogger("dart_py")
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.arrays import Matrix
-from dart_py.digests import file_digest
 from dart_py.filter import Filter
-from dart_py.model_registry import built_in_models, model_folder, source_files
+from dart_py.model.loading import built_in_models, model_folder, source_files
 from dart_py.namelist import Group
 from dart_py.namelist.entries import Entry, entries_of
+from dart_py.utilities.arrays import Matrix
+from dart_py.utilities.digests import file_digest
 
 FREE_GROUPS = ("checkpoint_nml", "dart_py_nml", "perfect_model_obs_nml", "utilities_nml", "obs_sequence_nml")
 FREE_ENTRIES = ("silence", "trace_execution", "output_timestamps")

@@ -5,19 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.arrays import Vector
-from dart_py.dart_time import describe
-from dart_py.errors import DartError
+from dart_py.adaptive_inflate.flavors import COPY_NAMES
 from dart_py.filter import Filter
-from dart_py.inflation import COPY_NAMES
 from dart_py.model import Model
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.namelist.groups.filter import PRIOR, FilterNml
 from dart_py.namelist.groups.old_files import old_files
 from dart_py.state_io.any_format import check_members, read_members, read_state, read_time
 from dart_py.state_io.datasets import existing_file
+from dart_py.state_io.file_names import copy_file, input_files
 from dart_py.state_io.text_restarts import read_inflation_restart
-from dart_py.work_directory.file_names import copy_file, state_files
+from dart_py.utilities.arrays import Vector
+from dart_py.utilities.dart_time import describe
+from dart_py.utilities.errors import DartError
 
 log = logging.getLogger("dart_py")
 
@@ -33,10 +33,6 @@ def start_time(entries: CyclingEntries, model: Model, file: Path) -> int:
         ours, theirs = (describe(time, model.calendar) for time in (entries.init_time, own_time))
         log.info("init_time_days starts the run at %s, although %s is at %s; -1 would keep that.", ours, file, theirs)
     return entries.init_time
-
-
-def input_files(model: Model) -> list[Path]:
-    return state_files(model.namelist, FilterNml, "input", model.namelist[FilterNml].input_file_count)
 
 
 def check_input_files(model: Model) -> None:

@@ -7,25 +7,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dart_py.cycle.observer import Observer
-from dart_py.cycle.schedule import Schedule
 from dart_py.ensemble_manager.layout import BATCH_VALUES, Layout
+from dart_py.ensemble_manager.outputs import check_writable
 from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.errors import DartError
-from dart_py.journal import read_journal
 from dart_py.model import Model
-from dart_py.namelist import Group, Namelist, all_groups
+from dart_py.namelist import Group, Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import UtilitiesNml
+from dart_py.obs_def.observer import Observer
+from dart_py.obs_def.schedule import Schedule
 from dart_py.obs_sequence.files import read_obs_seq
-from dart_py.outputs import check_writable
 from dart_py.perfect_model_obs import truth_namelist
 from dart_py.state_io.any_format import check_members, read_members, read_state
+from dart_py.state_io.file_names import check_distinct, input_files, state_files
 from dart_py.state_io.member_files import check_member_file
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.journal import read_journal
 from dart_py.work_directory.checkpoint import has_checkpoint
-from dart_py.work_directory.file_names import check_distinct, state_files
-from dart_py.work_directory.inputs import input_files
+from dart_py.work_directory.known_groups import all_groups
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import prepare_filter, stage_files_of
 from dart_py.work_directory.run_truth import prepare_truth

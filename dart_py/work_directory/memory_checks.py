@@ -7,10 +7,10 @@ import numpy as np
 
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.filter import Filter
-from dart_py.limits import beyond_memory
 from dart_py.model import Model
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.limits import beyond_memory
 
 
 def check_memory(model: Model, sequence: ObsSequence, ranks: Ranks) -> None:

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 
-from dart_py.errors import DartError
-from dart_py.limits import state_too_large
 from dart_py.model import Model
-from dart_py.model_registry import built_in_models, load_model, simplified
+from dart_py.model.loading import built_in_models, load_model, simplified
 from dart_py.namelist import Namelist
-from dart_py.namelist.catalogue import all_groups
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import DartPyNml
 from dart_py.state_io.datasets import open_dataset
-from dart_py.work_directory.file_names import state_files
+from dart_py.state_io.file_names import state_files
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.limits import state_too_large
+from dart_py.work_directory.known_groups import all_groups
 
 log = logging.getLogger("dart_py")
 

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.arrays import Matrix, Vector
-from dart_py.cycle.recorders import BatchRecorder
-from dart_py.dart_time import DAY
+from dart_py.adaptive_inflate.flavors import COPY_NAMES, StateInflation
 from dart_py.ensemble_manager.layout import BATCH_VALUES
+from dart_py.ensemble_manager.outputs import Outputs, check_writable
 from dart_py.filter import Filter, Recorder
-from dart_py.inflation import COPY_NAMES, StateInflation
-from dart_py.moments import mean_and_sd
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.namelist.groups.old_files import OldFilesNml
 from dart_py.obs_sequence.header import TABLE_TITLES
-from dart_py.outputs import Outputs, check_writable
 from dart_py.perfect_model_obs import TruthRun
 from dart_py.state_io.old_diagnostics import STAGE_FILES, OldDiagnostics
+from dart_py.state_io.recorders import BatchRecorder
 from dart_py.state_io.single_file import Copy
 from dart_py.state_io.text_restarts import read_restart, vector_order, write_restart
+from dart_py.utilities.arrays import Matrix, Vector
+from dart_py.utilities.dart_time import DAY
+from dart_py.utilities.moments import mean_and_sd
 from dart_py.work_directory.stage_files import StageFiles, stage_copies
 
 INFLATION_COPIES = ["inf_mean", "inf_sd"]

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dart_py.errors import DartError
-from dart_py.journal import Journal, read_journal
-from dart_py.outputs import lock
+from dart_py.ensemble_manager.outputs import lock
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.journal import Journal, read_journal
 
 log = logging.getLogger("dart_py")
 

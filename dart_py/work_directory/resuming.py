@@ -2,15 +2,15 @@
 
 import logging
 
-from dart_py.dart_time import describe
-from dart_py.errors import DartError
+from dart_py.ensemble_manager.outputs import real_path
 from dart_py.filter import Filter
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.old_files import old_files
-from dart_py.outputs import real_path
+from dart_py.state_io.file_names import state_files
+from dart_py.utilities.dart_time import describe
+from dart_py.utilities.errors import DartError
 from dart_py.work_directory.checkpoint import FOLDER, Checkpoint, has_checkpoint, remove_checkpoint
-from dart_py.work_directory.file_names import state_files
 from dart_py.work_directory.recovery import finish_interrupted
 from dart_py.work_directory.stage_files import StageFiles
 

@@ -5,33 +5,28 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from dart_py.compiled import thread_count
-from dart_py.cycle.forecast import BlowUp
-from dart_py.dart_time import describe
+from dart_py.adaptive_inflate.settings import InflationNml
+from dart_py.assim_tools.settings import AssimToolsNml, CovCutoffNml
 from dart_py.ensemble_manager.layout import Layout
+from dart_py.ensemble_manager.outputs import Outputs, check_writable, real_path, remove_stale_partials
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.filter import Filter
 from dart_py.model import Model
+from dart_py.model.forecast import BlowUp
 from dart_py.namelist import Namelist
-from dart_py.namelist.groups.assim_tools import AssimToolsNml, CovCutoffNml
 from dart_py.namelist.groups.checkpoint import CheckpointNml
 from dart_py.namelist.groups.filter import FilterNml
-from dart_py.namelist.groups.inflation import InflationNml
 from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml, QualityControlNml
 from dart_py.namelist.groups.old_files import old_files
 from dart_py.namelist.groups.system import EnsembleManagerNml
+from dart_py.obs_def.quality_control import MEANINGS
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
-from dart_py.obs_sequence.quality_control import MEANINGS
-from dart_py.outputs import Outputs, check_writable, real_path, remove_stale_partials
+from dart_py.state_io.file_names import check_distinct, input_files
+from dart_py.utilities.compiled import thread_count
+from dart_py.utilities.dart_time import describe
 from dart_py.work_directory.checkpoint import Checkpoint, remove_checkpoint
 from dart_py.work_directory.checkpointing import Checkpointing
-from dart_py.work_directory.file_names import check_distinct
-from dart_py.work_directory.inputs import (
-    check_input_files,
-    input_files,
-    read_ensemble,
-    start_time,
-)
+from dart_py.work_directory.inputs import check_input_files, read_ensemble, start_time
 from dart_py.work_directory.memory_checks import check_memory, check_window_memory
 from dart_py.work_directory.model_choice import open_model
 from dart_py.work_directory.old_files import OldStageFiles, give_old_title

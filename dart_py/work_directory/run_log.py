@@ -6,11 +6,11 @@ import time
 from types import TracebackType
 from typing import Self, TextIO
 
-from dart_py import __version__
-from dart_py.errors import DartError
+from dart_py.ensemble_manager.outputs import Outputs, check_writable
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.system import UtilitiesNml
-from dart_py.outputs import Outputs, check_writable
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.version import __version__
 
 log = logging.getLogger("dart_py")
 

@@ -4,24 +4,24 @@ import logging
 
 import numpy as np
 
-from dart_py.arrays import MISSING
-from dart_py.cycle.forecast import BlowUp
-from dart_py.cycle.recorders import BatchRecorder
+from dart_py.ensemble_manager.outputs import Outputs, check_writable, real_path, remove_stale_partials
 from dart_py.model import Model
+from dart_py.model.forecast import BlowUp
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.observations import ObsSequenceNml
 from dart_py.namelist.groups.old_files import old_files
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
-from dart_py.outputs import Outputs, check_writable, real_path, remove_stale_partials
 from dart_py.perfect_model_obs import NOT_USED, TruthRun, truth_namelist
 from dart_py.state_io import old_diagnostics
 from dart_py.state_io.any_format import read_state
+from dart_py.state_io.file_names import check_distinct, state_files, true_state_file
 from dart_py.state_io.member_files import check_member_file, write_member_file
+from dart_py.state_io.recorders import BatchRecorder
 from dart_py.state_io.single_file import SingleFile, write_members
 from dart_py.state_io.text_restarts import vector_order, write_restart
-from dart_py.work_directory.file_names import check_distinct, state_files, true_state_file
+from dart_py.utilities.arrays import MISSING
 from dart_py.work_directory.inputs import start_time
 from dart_py.work_directory.model_choice import open_model
 from dart_py.work_directory.old_files import give_old_title, record_old_truth

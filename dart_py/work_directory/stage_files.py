@@ -6,22 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix
-from dart_py.cycle.forecast import BlowUp
-from dart_py.cycle.recorders import BatchRecorder, Sink
-from dart_py.dart_time import describe
+from dart_py.ensemble_manager.outputs import Outputs, check_writable
 from dart_py.filter import Filter
 from dart_py.model import Field
-from dart_py.moments import mean_and_sd
+from dart_py.model.forecast import BlowUp
 from dart_py.namelist.groups.filter import STAGES, FilterNml
 from dart_py.namelist.groups.system import StateVectorIoNml
-from dart_py.outputs import Outputs, check_writable
 from dart_py.state_io.datasets import copy_as_netcdf, write_dataset
+from dart_py.state_io.file_names import copy_file, input_files, state_files
 from dart_py.state_io.member_files import check_member_file, define_field, write_member_file
+from dart_py.state_io.recorders import BatchRecorder, Sink
 from dart_py.state_io.single_file import Copy, SingleFile
+from dart_py.utilities.arrays import Indices, Matrix
+from dart_py.utilities.dart_time import describe
+from dart_py.utilities.moments import mean_and_sd
 from dart_py.work_directory.clamping import Clamp
-from dart_py.work_directory.file_names import copy_file, state_files
-from dart_py.work_directory.inputs import input_files
 
 
 def stage_copies(run: Filter, stage: str) -> list[Copy]:

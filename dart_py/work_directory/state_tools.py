@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.filter import UNPERTURBED
 from dart_py.model import Model
 from dart_py.namelist.groups.state_tools import FillInflationRestartNml, PerturbSingleInstanceNml
 from dart_py.namelist.groups.system import StateVectorIoNml
-from dart_py.outputs import Outputs
+from dart_py.state_io.file_names import check_distinct, copy_file, named_files
 from dart_py.state_io.member_files import check_member_file, write_member_file
 from dart_py.state_io.reading import check_members, read_state, read_time
-from dart_py.work_directory.file_names import check_distinct, copy_file, named_files
 
 BATCH_VALUES = 2**25  # of members perturbed at once; some models draw the whole ensemble's noise in each call
 

@@ -6,7 +6,7 @@ import time
 from types import FrameType
 from typing import Any, Self
 
-from dart_py.errors import DartError
+from dart_py.utilities.errors import DartError
 
 ECHO_SECONDS = 1.0  # a launcher passes on a Ctrl-C that its ranks may have had from the terminal already
 

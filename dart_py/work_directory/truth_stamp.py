@@ -3,17 +3,17 @@
 import hashlib
 from pathlib import Path
 
-from dart_py.digests import file_digest
-from dart_py.errors import DartError
 from dart_py.model import Model
-from dart_py.model_registry import source_files
+from dart_py.model.loading import source_files
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.perfect_model_obs import truth_namelist
 from dart_py.state_io.datasets import existing_file, open_dataset
-from dart_py.work_directory.file_names import state_files, true_state_file
+from dart_py.state_io.file_names import state_files, true_state_file
+from dart_py.utilities.digests import file_digest
+from dart_py.utilities.errors import DartError
 
 STAMP = "dart_py_truth_inputs"  # an attribute of true_state.nc: a digest of all that the truth depends on
 HEADER_BYTES = 2**16

@@ -9,23 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Vector
-from dart_py.errors import DartError
-from dart_py.inflation import COPY_NAMES
-from dart_py.inflation.flavors import UNIFORM
+from dart_py.adaptive_inflate.flavors import COPY_NAMES, UNIFORM
+from dart_py.assim_tools.settings import AlgorithmInfoNml, AssimToolsNml, FilterKindNml
+from dart_py.assim_tools.tables.qceff_table import PARTS
+from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.model import Model
 from dart_py.namelist import Namelist
-from dart_py.namelist.groups.assim_tools import AlgorithmInfoNml, AssimToolsNml, FilterKindNml
 from dart_py.namelist.groups.filter import PRIOR, FilterNml
 from dart_py.namelist.groups.old_files import OldFilesNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.older_releases import FILES, FILTER, TRUTH
 from dart_py.namelist.older_releases_rewriting import rewritten
 from dart_py.namelist.older_releases_translation import Derived, Translation
-from dart_py.outputs import Outputs
 from dart_py.state_io.single_file import Copy, SingleFile
 from dart_py.state_io.text_restarts import is_restart, read_restart
-from dart_py.tables.qceff_table import PARTS
+from dart_py.utilities.arrays import MISSING, Vector
+from dart_py.utilities.errors import DartError
 from dart_py.work_directory.inputs import read_inflation
 from dart_py.work_directory.model_choice import open_model
 

@@ -4,9 +4,9 @@ One sweep from south to north moves the mass at a latitude with the old winds, a
 the new mass. What passes between those stages is a few rows, which stay in the fastest cache.
 """
 
-from dart_py.arrays import Matrix, Table, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.lanes import WIDTH, fma, spread
+from dart_py.utilities.arrays import Matrix, Table, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.lanes import WIDTH, broadcast, fma
 
 from .polar_filter import filter_rows
 from .rows import (
@@ -91,7 +91,7 @@ def _move_mass(work: Matrix, surface: Matrix, j: int, area: float, levels: Table
     t, down, scratch, ps = work[TEMPERATURE], work[DOWN_FLUX], work[SCRATCH], surface[PRESSURE]
     row, slab = shape.row, shape.slab
     for i in range(0, row, WIDTH):
-        m, lost = j * row + i, spread(0.0)
+        m, lost = j * row + i, broadcast(0.0)
         for k in range(shape.nlev):
             lost = fma(levels[k].thickness, at(scratch, _DIVERGENCE * slab + k * row + i), lost)
         scale = KAPPA / at(ps, m)
@@ -171,7 +171,7 @@ def adjust(
     """One gravity-wave step. It needs the winds' halos and `pressure_terms`, and leaves both so."""
     scratch, halves, slab = work[SCRATCH], work[MORE_SCRATCH], shape.slab
     for n in range(0, slab, WIDTH):
-        put(scratch, (_NORTH + 1 - HALO % 2) * slab + n, spread(0.0))  # nothing crosses the south pole
+        put(scratch, (_NORTH + 1 - HALO % 2) * slab + n, broadcast(0.0))  # nothing crosses the south pole
     for j in range(HALO, HALO + shape.nlat):
         _mass_fluxes(work, surface, j, latitudes, dt, shape)
         _divergence(scratch, surface, j, latitudes[0, j].area, shape)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dart_py.arrays import Matrix, Table, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.lanes import WIDTH, Lanes, fma, spread
+from dart_py.utilities.arrays import Matrix, Table, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.lanes import WIDTH, Lanes, broadcast, fma
 
 from .polar_filter import filter_rows
 from .rows import (
@@ -114,8 +114,8 @@ def advect(
 @inner
 def _clear_poles(field: Vector, stop: int, shape: Shape) -> None:
     for n in range(0, HALO * shape.slab, WIDTH):
-        put(field, n, spread(0.0))
-        put(field, stop * shape.slab + n, spread(0.0))
+        put(field, n, broadcast(0.0))
+        put(field, stop * shape.slab + n, broadcast(0.0))
 
 
 @inner

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Matrix, Table, Vector
-from dart_py.compiled import kernel
-from dart_py.compiled.lanes import WIDTH, spread
+from dart_py.utilities.arrays import Matrix, Table, Vector
+from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled.lanes import WIDTH, broadcast
 
 from . import polar_filter, rows
 from .adjustment import SCRATCH_SLABS, adjust, pressure_terms
@@ -173,9 +173,9 @@ def _dynamics(
     for _ in range(scheme.advections):
         for field in range(EAST_FLUX, DOWN_FLUX + 1):
             for n in range(0, (HALO + shape.nlat) * shape.slab, WIDTH):
-                put(work[field], n, spread(0.0))
+                put(work[field], n, broadcast(0.0))
         for n in range(0, (HALO + shape.nlat) * shape.row, WIDTH):
-            put(surface[LOSS], n, spread(0.0))
+            put(surface[LOSS], n, broadcast(0.0))
         for _ in range(scheme.adjustments):
             adjust(work, surface, latitudes, levels, stencils, directions, scheme.dt, shape)
         for field in range(TEMPERATURE, NORTHWARD + 1):

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from dart_py.arrays import Matrix, Table, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.compiled.lanes import WIDTH, Lanes, maximum
-from dart_py.dart_time import DAY
+from dart_py.utilities.arrays import Matrix, Table, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.lanes import WIDTH, Lanes, maximum
+from dart_py.utilities.dart_time import DAY
 
 from .rows import (
     EASTWARD,

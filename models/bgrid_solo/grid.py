@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dart_py.arrays import Matrix, Vector
 from dart_py.location import Locations, Vertical
+from dart_py.utilities.arrays import Matrix, Vector
 
 from .settings import PS, ColdStartNml, MountainsNml, U, V
 

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Operator, Vector
-from dart_py.compiled import in_parallel
-from dart_py.errors import DartError
-from dart_py.limits import state_too_large
 from dart_py.location import Locations, Vertical
 from dart_py.model import Field, Leg, Model
 from dart_py.namelist import Namelist
-from dart_py.obs_sequence import ObsSequence, networks
-from dart_py.obs_sequence.obs_types import SPHERE_TYPES
-from dart_py.random_seq import new_stream, normals, uniforms
+from dart_py.obs_def import networks
+from dart_py.obs_def.obs_types import SPHERE_TYPES
+from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.arrays import Ensemble, Indices, Operator, Vector
+from dart_py.utilities.compiled import in_parallel
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.limits import state_too_large
+from dart_py.utilities.random_seq import new_stream, normals, uniforms
 
 from . import operators
 from .core import Atmosphere, Core

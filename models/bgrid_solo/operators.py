@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Matrix, Operator, Vector
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
-from dart_py.location.interpolation import WeightedSum
+from dart_py.obs_def.weighted_sum import WeightedSum
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Operator, Vector
+from dart_py.utilities.errors import DartError
 
 from .grid import Grid
 from .settings import PS, U, V

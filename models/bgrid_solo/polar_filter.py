@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dart_py.arrays import Matrix, Vector
-from dart_py.compiled import kernel
-from dart_py.compiled.lanes import WIDTH, fma, spread
+from dart_py.utilities.arrays import Matrix, Vector
+from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled.lanes import WIDTH, broadcast, fma
 
 from .rows import HALO, Shape, at, put, wrap
 
@@ -37,7 +37,7 @@ def filter_rows(field: Vector, count: int, stencil: Vector, halves: Vector, shap
                 put(halves, 2 * pair * row + i, at(field, n) + at(field, n + half))
                 put(halves, (2 * pair + 1) * row + i, at(field, n) - at(field, n + half))
         for i in range(0, half, WIDTH):
-            even = odd = second_even = second_odd = spread(0.0)
+            even = odd = second_even = second_odd = broadcast(0.0)
             for m in range(half):
                 even_weights, odd_weights = at(stencil, half + i - m), at(stencil, 2 * row + half + i - m)
                 even = fma(even_weights, halves[np.uint64(m)], even)

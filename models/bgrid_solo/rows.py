@@ -12,9 +12,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from dart_py.arrays import Vector
-from dart_py.compiled import inner
-from dart_py.compiled.lanes import WIDTH, spread
+from dart_py.utilities.arrays import Vector
+from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.lanes import WIDTH, broadcast
 
 HALO = 2
 
@@ -88,7 +88,7 @@ def aligned_zeros(count: int, length: int) -> Vector:
 
 
 def _lanes_type(typing: Any) -> Any:
-    return typing.resolve_function_type(typing.resolve_value_type(spread), (types.float64,), {}).return_type
+    return typing.resolve_function_type(typing.resolve_value_type(broadcast), (types.float64,), {}).return_type
 
 
 def _address(lanes: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix, Vector
+from dart_py.utilities.arrays import Indices, Matrix, Vector
 
 from .grid import Grid, midway
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py import dart_time
-from dart_py.arrays import Matrix, Vector
 from dart_py.location import Locations, Vertical
-from dart_py.model_kit.synthetic import smooth_noise, write_member_lists, write_network
+from dart_py.model.synthetic import smooth_noise, write_member_lists, write_network
 from dart_py.state_io.datasets import write_dataset
+from dart_py.utilities import dart_time
+from dart_py.utilities.arrays import Matrix, Vector
 
 from .atmosphere import CAM_GRAVITY
 from .grid import COORDINATES

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py import dart_time
-from dart_py.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Operator, Vector
-from dart_py.compiled import kernel
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
 from dart_py.location.computed import ComputedLocations
-from dart_py.location.interpolation import WeightedSum
 from dart_py.model import Field, Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.location import LocationNml
-from dart_py.obs_sequence.obs_types import ALTIMETER_TYPES, SPHERE_TYPES
+from dart_py.obs_def.obs_types import ALTIMETER_TYPES, SPHERE_TYPES
+from dart_py.obs_def.weighted_sum import WeightedSum
 from dart_py.state_io.datasets import open_dataset
 from dart_py.state_io.templates import find_variable, make_fields, read_complete
+from dart_py.utilities import dart_time
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Operator, Vector
+from dart_py.utilities.compiled import kernel
+from dart_py.utilities.errors import DartError
 
 from .atmosphere import DRY_AIR_MOLAR_MASS, MOLAR_MASSES, Atmosphere, altimeter_setting
 from .grid import Grid

@@ -4,12 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices
-from dart_py.compiled import inner, kernel
-from dart_py.errors import did_you_mean
 from dart_py.model import Model
 from dart_py.namelist import Namelist
-from dart_py.random_seq import HAS_SPARE, Stream, new_stream, normal, uniform
+from dart_py.utilities.arrays import Ensemble, Indices
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.errors import did_you_mean
+from dart_py.utilities.random_seq import HAS_SPARE, Stream, new_stream, normal, uniform
 
 from .settings import CamSettings
 

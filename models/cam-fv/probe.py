@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.arrays import Ensemble, Indices, Matrix, Vector
-from dart_py.compiled import in_parallel, kernel
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
+from dart_py.utilities.compiled import in_parallel, kernel
+from dart_py.utilities.errors import DartError
 
 from .atmosphere import Atmosphere
 from .grid import Columns

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix, Vector
 from dart_py.location import Locations, Vertical
+from dart_py.utilities.arrays import Indices, Matrix, Vector
 
 from .atmosphere import Atmosphere
 from .grid import midway

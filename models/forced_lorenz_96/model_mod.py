@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Operator, Vector
-from dart_py.compiled import inner
 from dart_py.location import Locations
-from dart_py.location.interpolation import around_circle
 from dart_py.model import CircleModel, CircleSettings, Leg
-from dart_py.model_kit.circle_models import MAX_POINTS, lorenz_96_terms, typed_network
-from dart_py.model_kit.time_stepping import Integrator
+from dart_py.model.circle_models import MAX_POINTS, lorenz_96_terms, typed_network
+from dart_py.model.time_stepping import Integrator
 from dart_py.namelist import Namelist, entry
+from dart_py.obs_def.weighted_sum import around_circle
 from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.arrays import Ensemble, Operator, Vector
+from dart_py.utilities.compiled import inner
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

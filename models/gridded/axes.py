@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from dart_py.arrays import Indices, Vector
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
-from dart_py.location.lon_lat_grid import Stencil, between, between_meridians, circles_globe, is_monotonic
 from dart_py.model import Field
+from dart_py.model.lon_lat_grid import Stencil, between, between_meridians, circles_globe, is_monotonic
 from dart_py.state_io.templates import find_variable, read_complete
+from dart_py.utilities.arrays import Indices, Vector
+from dart_py.utilities.errors import DartError
 
 from .settings import GriddedSettings
 

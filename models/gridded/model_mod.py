@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py import dart_time
-from dart_py.arrays import Ensemble, Indices, Operator, Vector
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
 from dart_py.location.computed import ComputedLocations
-from dart_py.location.interpolation import WeightedSum
 from dart_py.model import Model
 from dart_py.namelist import Namelist
-from dart_py.obs_sequence.obs_types import SPHERE_TYPES
-from dart_py.random_seq import new_stream, normals
+from dart_py.obs_def.obs_types import SPHERE_TYPES
+from dart_py.obs_def.weighted_sum import WeightedSum
 from dart_py.state_io.datasets import open_dataset
 from dart_py.state_io.templates import make_fields, read_complete, read_values
+from dart_py.utilities import dart_time
+from dart_py.utilities.arrays import Ensemble, Indices, Operator, Vector
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.random_seq import new_stream, normals
 
 from .axes import Axis, Coordinates, Layout, time_variable
 from .settings import GriddedSettings

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dart_py.namelist import Group, entry
-from dart_py.obs_sequence.networks import TYPE_NAME
+from dart_py.obs_def.networks import TYPE_NAME
 from dart_py.state_io.templates import TABLE_MEANING, read_table, table_problems
 
 

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Vector
-from dart_py.compiled import inner, kernel
 from dart_py.model import CircleModel, CircleSettings, Leg
 from dart_py.namelist import entry
 from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.arrays import Ensemble, Vector
+from dart_py.utilities.compiled import inner, kernel
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

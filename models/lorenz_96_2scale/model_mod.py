@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Vector
-from dart_py.compiled import inner
 from dart_py.model import CircleSettings, Field, Leg
-from dart_py.model_kit.circle_models import MAX_POINTS, FieldsOnCircle, lorenz_96_terms, typed_network
-from dart_py.model_kit.time_stepping import Integrator
+from dart_py.model.circle_models import MAX_POINTS, FieldsOnCircle, lorenz_96_terms, typed_network
+from dart_py.model.time_stepping import Integrator
 from dart_py.namelist import Namelist, entry
 from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.arrays import Ensemble, Vector
+from dart_py.utilities.compiled import inner
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

@@ -9,12 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.errors import DartError
 from dart_py.location import Locations
 from dart_py.model import CircleSettings, Field, Leg
-from dart_py.model_kit.circle_models import (
+from dart_py.model.circle_models import (
     MAX_POINTS,
     FieldsOnCircle,
     deviates_by_variable,
@@ -22,9 +19,12 @@ from dart_py.model_kit.circle_models import (
     typed_network,
     value_between,
 )
-from dart_py.model_kit.time_stepping import Integrator, checked_noise
+from dart_py.model.time_stepping import Integrator, checked_noise
 from dart_py.namelist import Namelist, entry
 from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.arrays import Ensemble, Indices, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.errors import DartError
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

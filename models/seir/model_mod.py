@@ -5,15 +5,15 @@ The state counts the susceptible S, exposed E, infectious I, quarantined Q, reco
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Operator, Vector
-from dart_py.compiled import inner
 from dart_py.location import Locations
 from dart_py.model import CircleModel, CircleSettings, Leg
-from dart_py.model_kit.circle_models import deviates_by_variable
-from dart_py.model_kit.time_stepping import Integrator
+from dart_py.model.circle_models import deviates_by_variable
+from dart_py.model.time_stepping import Integrator
 from dart_py.namelist import Namelist, entry
+from dart_py.obs_def.networks import identity_network
 from dart_py.obs_sequence import ObsSequence
-from dart_py.obs_sequence.networks import identity_network
+from dart_py.utilities.arrays import Ensemble, Indices, Operator, Vector
+from dart_py.utilities.compiled import inner
 
 
 class Seir(CircleModel):

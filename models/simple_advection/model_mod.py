@@ -9,20 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Matrix, Vector
-from dart_py.compiled import inner, kernel
-from dart_py.dart_time import DAY
 from dart_py.model import CircleSettings, Field, Leg
-from dart_py.model_kit.circle_models import (
-    MAX_POINTS,
-    FieldsOnCircle,
-    deviates_by_variable,
-    typed_network,
-    value_between,
-)
-from dart_py.model_kit.time_stepping import checked_noise
+from dart_py.model.circle_models import MAX_POINTS, FieldsOnCircle, deviates_by_variable, typed_network, value_between
+from dart_py.model.time_stepping import checked_noise
 from dart_py.namelist import Namelist, entry
 from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
+from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.dart_time import DAY
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

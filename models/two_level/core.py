@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Indices, Matrix, Vector
-from dart_py.compiled import in_parallel
-from dart_py.dart_time import DAY
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
+from dart_py.utilities.compiled import in_parallel
+from dart_py.utilities.dart_time import DAY
 
 from . import dynamics
 from .harmonics import harmonics

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Matrix, Vector
+from dart_py.utilities.arrays import Ensemble, Matrix, Vector
 
 from .nature import Spectra, half_day_later, random_vorticity, spun_up
 from .settings import DELTA_PI

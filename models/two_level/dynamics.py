@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from numba import intp  # a bare literal would compile the function called once for each value
 
-from dart_py.arrays import Ensemble, Matrix, Vector
-from dart_py.compiled import inner, kernel
+from dart_py.utilities.arrays import Ensemble, Matrix, Vector
+from dart_py.utilities.compiled import inner, kernel
 
 from .fourier import POINT
 from .settings import DELTA_PI

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
+from dart_py.obs_def.networks import repeat
 from dart_py.obs_sequence.files import write_obs_seq
-from dart_py.obs_sequence.networks import repeat
 from dart_py.perfect_model_obs import truth_namelist
+from dart_py.state_io.file_names import state_files
 from dart_py.state_io.single_file import write_members
-from dart_py.work_directory.file_names import state_files
 
 from .libraries import climatology
 from .network import height_network

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import intp, types
 from numba.extending import intrinsic
 
-from dart_py.compiled import inner
+from dart_py.utilities.compiled import inner
 
 from .vectors import WIDTH, Reals, emit_address, emit_call, emit_load, emit_store
 

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from dart_py.arrays import Indices, Matrix, Vector
+from dart_py.utilities.arrays import Indices, Matrix, Vector
 
 from .fourier import fast_length
 from .vectors import WIDTH, Reals

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Ensemble
-from dart_py.errors import DartError
+from dart_py.utilities.arrays import Ensemble
+from dart_py.utilities.errors import DartError
 
 from .nature import NatureRun, Spectra, half_day_later, spun_up
 

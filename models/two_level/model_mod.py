@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from dart_py.arrays import Ensemble, Operator, Vector
-from dart_py.dart_time import DAY
 from dart_py.location import Locations, Vertical
-from dart_py.location.interpolation import WeightedSum
 from dart_py.model import Field, Leg, Model
 from dart_py.namelist import Namelist
+from dart_py.obs_def.weighted_sum import WeightedSum
 from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.arrays import Ensemble, Operator, Vector
+from dart_py.utilities.dart_time import DAY
 
 from .core import SpectralCore
 from .nature import NatureRun, nature_run, spun_up

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dart_py.arrays import Ensemble, Vector
-from dart_py.compiled.cache import cache_folder
-from dart_py.dart_time import DAY
-from dart_py.errors import DartError
+from dart_py.utilities.arrays import Ensemble, Vector
+from dart_py.utilities.compiled.cache import cache_folder
+from dart_py.utilities.dart_time import DAY
+from dart_py.utilities.errors import DartError
 
 from .settings import HALF_DAY
 

@@ -5,7 +5,8 @@ from os import PathLike
 import numpy as np
 
 from dart_py.location import Locations, Vertical
-from dart_py.obs_sequence import ObsSequence, networks
+from dart_py.obs_def import networks
+from dart_py.obs_sequence import ObsSequence
 
 SITES = 511
 OCEAN_SPACING = 3.0

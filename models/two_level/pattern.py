@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from dart_py.compiled import kernel
+from dart_py.utilities.compiled import kernel
 
 from .harmonics import Harmonics
 from .settings import TwoLevelSettings

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from dart_py.dart_time import DAY
 from dart_py.namelist import Group, entry
+from dart_py.utilities.dart_time import DAY
 
 HALF_DAY = DAY // 2
 DELTA_PI = 1004.0 * (0.75 ** (287 / 1004) - 0.25 ** (287 / 1004))  # J/kg/K: the Exner function between the levels

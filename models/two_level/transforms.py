@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Indices, Vector
-from dart_py.compiled import inner
+from dart_py.utilities.arrays import Indices, Vector
+from dart_py.utilities.compiled import inner
 
 from . import fourier
 from .fourier import POINT

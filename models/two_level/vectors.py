@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-from dart_py.compiled import inner
+from dart_py.utilities.compiled import inner
 
 WIDTH = 8
 

@@ -6,9 +6,9 @@ import numpy as np
 from core.naive import filtered, still_model, with_values
 from netCDF4 import Dataset
 
-from dart_py.cli import main
 from dart_py.location import Locations
-from dart_py.obs_sequence.networks import identity_network
+from dart_py.obs_def.networks import identity_network
+from dart_py.programs.common.cli import main
 
 CYCLES, SIZE = 8, 12
 LIBRARY = "additive_inflation_nml.library_file=library.nc additive_inflation_nml.scale=0.3"

@@ -7,7 +7,7 @@ from core.naive import gaspari_cohn
 from scipy.optimize import brentq, minimize_scalar
 
 from dart_py.adaptive_inflate.bayesian import RULE, update_uniform
-from dart_py.obs_sequence.quality_control import INNOVATION
+from dart_py.obs_def.quality_control import INNOVATION
 
 N, R, LAMBDA, SD, CUTOFF = 12, 1.5, 1.3, 0.25, 0.3
 

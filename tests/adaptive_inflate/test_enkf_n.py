@@ -4,7 +4,7 @@ from adaptive_inflate.cases import analysed, anomalies
 from scipy.linalg import sqrtm
 from scipy.optimize import minimize_scalar
 
-from dart_py.experiment import Experiment, scenario_of
+from dart_py.experiments.experiment import Experiment, scenario_of
 
 CHOSEN = {"enkf_n_nml.use_enkf_n": True, "assim_tools_nml.cutoff": 1e6}
 

@@ -6,8 +6,8 @@ from adaptive_inflate.cases import analysed
 from core.naive import filtered
 from scipy.optimize import minimize_scalar
 
-from dart_py.errors import DartError
-from dart_py.experiment import Experiment, scenario_of
+from dart_py.experiments.experiment import Experiment, scenario_of
+from dart_py.utilities.errors import DartError
 
 FACTOR = "error_variance_factor_IDENTITY"
 

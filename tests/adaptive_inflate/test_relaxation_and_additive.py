@@ -3,11 +3,12 @@ import pytest
 from adaptive_inflate.cases import LIBRARY, SIZE, analysed, anomalies, make_folder, numbers, results, run_in, sets
 from netCDF4 import Dataset
 
+from dart_py.adaptive_inflate import library
 from dart_py.adaptive_inflate.additive import draw
-from dart_py.errors import DartError
-from dart_py.experiment import Experiment, scenario_of
-from dart_py.inflation import library, write_library
-from dart_py.random_seq import new_stream
+from dart_py.adaptive_inflate.library import write_library
+from dart_py.experiments.experiment import Experiment, scenario_of
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.random_seq import new_stream
 
 
 def test_rtpp_is_localization_of_the_anomalies_for_one_observation(rng):

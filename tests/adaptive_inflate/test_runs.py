@@ -9,8 +9,9 @@ from mpi.test_ranks import PROGRAM, mpiexec
 from netCDF4 import Dataset
 
 from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.namelist import Namelist, all_groups
+from dart_py.namelist import Namelist
 from dart_py.namelist.editing import text_with_overrides
+from dart_py.work_directory.known_groups import all_groups
 from dart_py.work_directory.model_choice import open_model
 from dart_py.work_directory.run_filter import prepare_filter
 

@@ -14,15 +14,16 @@ from pathlib import Path
 import numpy as np
 from netCDF4 import Dataset
 
+from dart_py.experiments.creation import example_namelist
 from dart_py.location import Locations, Vertical
-from dart_py.model_registry import load_model
-from dart_py.namelist import Namelist, all_groups
+from dart_py.model.loading import load_model
+from dart_py.namelist import Namelist
 from dart_py.namelist.editing import text_with_overrides
-from dart_py.obs_sequence import networks
+from dart_py.obs_def import networks
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
-from dart_py.random_seq import new_stream, normals, uniforms
 from dart_py.state_io.single_file import SingleFile
-from dart_py.work_directory.creation import example_namelist
+from dart_py.utilities.random_seq import new_stream, normals, uniforms
+from dart_py.work_directory.known_groups import all_groups
 
 RECORDED = Path(__file__).with_name("references.npz")
 MEMBERS, KEPT_VALUES = 12, 150

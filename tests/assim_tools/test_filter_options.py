@@ -6,12 +6,12 @@ from assim_tools.references import HEADER, HISTOGRAM, RHF, row, write_sampling_e
 from core.naive import filtered, still_model, with_values
 
 from dart_py import DartError, Locations
+from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE_SEED
 from dart_py.assim_tools.sampling_error import compute_table
-from dart_py.inflation.flavors import OBSERVATION_SPACE_SEED
-from dart_py.obs_sequence import networks
+from dart_py.assim_tools.tables import sampling_error_table
+from dart_py.obs_def import networks
 from dart_py.perfect_model_obs import TruthRun
-from dart_py.random_seq import new_stream, normals
-from dart_py.tables import sampling_error_table
+from dart_py.utilities.random_seq import new_stream, normals
 
 
 @pytest.fixture
@@ -114,7 +114,7 @@ def test_rounding_beyond_either_bound_can_be_mended(model):
 
 
 def test_a_misspelt_quantity_is_pointed_out(model, rng, caplog, monkeypatch):
-    monkeypatch.setattr("dart_py.cycle.qceff.log.propagate", True)
+    monkeypatch.setattr("dart_py.assim_tools.qceff.log.propagate", True)
     assimilate(model(row("KDE_FILTER", quantity="QTY_STATE_VARIBLE"), 3), rng.normal(size=(3, 2)), 1.0)
     assert "Did you mean 'QTY_STATE_VARIABLE'" in caplog.text
 

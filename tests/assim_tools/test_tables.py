@@ -7,9 +7,9 @@ from assim_tools.references import HEADER, HISTOGRAM, RHF, row
 from core.naive import still_model
 
 from dart_py import DartError, Locations
-from dart_py.assim_tools import laws
-from dart_py.tables.obs_impact import Impacts
-from dart_py.tables.qceff_table import read_qceff_table
+from dart_py.assim_tools import qceff_options
+from dart_py.assim_tools.tables.obs_impact import Impacts
+from dart_py.assim_tools.tables.qceff_table import read_qceff_table
 
 TABLE = HEADER + row(RHF, HISTOGRAM, lower=-0.5)
 FORMS = {
@@ -29,7 +29,7 @@ FORMS = {
 def test_each_form_of_a_table_reads_alike(form, tmp_path):
     (tmp_path / "table.csv").write_bytes(FORMS[form])
     rows = read_qceff_table(tmp_path / "table.csv")
-    kinds = [0, *[laws.RANK_HISTOGRAM] * 3, laws.BOUNDED_RHF]
+    kinds = [0, *[qceff_options.RANK_HISTOGRAM] * 3, qceff_options.BOUNDED_RHF]
     assert list(rows) == ["QTY_STATE_VARIABLE"]
     assert rows["QTY_STATE_VARIABLE"].parts == [(kind, -0.5, math.inf) for kind in kinds]
 

@@ -5,10 +5,10 @@ import pytest
 from core.naive import filtered, gaspari_cohn, serial_eakf, still_model, with_values
 
 from dart_py import CircleModel, DartError, Locations
-from dart_py.compiled import set_threads, thread_count
 from dart_py.location import Vertical
 from dart_py.namelist import Namelist
-from dart_py.obs_sequence import networks
+from dart_py.obs_def import networks
+from dart_py.utilities.compiled import set_threads, thread_count
 
 
 def observed(model, rng, count, variance=None):

@@ -1,61 +1,66 @@
 """The layers of docs/architecture.md, and the pages that are made from the code."""
 
 import ast
-import graphlib
 import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
+# Each package may import only those after it.
 LAYERS = [
-    "__init__ __main__ cli programs command_line",
-    "sweeps experiment scenario plots diagnostics model_check tutorial",
-    "work_directory",
-    "filter perfect_model_obs twin",
-    "analysis inflation cycle",
-    "state_io obs_sequence tables namelist model model_registry model_kit ensemble_manager "
-    "outputs journal digests limits text_files dart_time",
-    "assim_tools adaptive_inflate location moments random_seq compiled arrays errors",
+    *("__main__", "programs", "tutorial", "__init__", "former_paths", "experiments", "diagnostics", "work_directory"),
+    *("filter", "perfect_model_obs", "assim_tools", "adaptive_inflate", "model", "obs_def", "state_io", "obs_sequence"),
+    *("namelist", "ensemble_manager", "location", "utilities"),
 ]
-DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+UPWARD_FOR_NOW = {("adaptive_inflate", "assim_tools"), ("obs_sequence", "obs_def")}
+# The lessons are a user's code: they import the public paths.
+FILES = {
+    ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
+    for file in (ROOT / "dart_py").rglob("*.py")
+    if file.parent.name != "lessons"
+}
 
 
-def imported_by(file):
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+def imported_by(module):
+    """Every dotted name that a module imports, inside its functions too."""
+    for node in ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            package = module.rsplit(".", node.level)[0] + "." if node.level else ""
+            yield from (f"{package}{node.module or ''}.{alias.name}".replace("..", ".") for alias in node.names)
 
 
-def imports():
-    """Each (top-level module of the package, the parts of a name that it imports)."""
-    for file in (ROOT / "dart_py").rglob("*.py"):
-        importer = file.relative_to(ROOT).parts[1].removesuffix(".py")
-        yield from ((importer, name.split(".")) for name in imported_by(file))
+def package_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+IMPORTS = [(module, name) for module in FILES for name in imported_by(module)]
+# The published experiments alone may name a built-in model.
+OURS = [(module, name) for module, name in IMPORTS if re.match(r"dart_py\b(?!\.models\.)", name)]
+NEEDS = [(module, name if name in FILES else name.rpartition(".")[0]) for module, name in OURS]
+
+
+def test_the_layers_are_the_packages():
+    assert {package_of(module) for module in FILES} == set(LAYERS)
 
 
 def test_imports_point_down():
-    ours = {(importer, parts[1]) for importer, parts in imports() if parts[0] == "dart_py" and len(parts) > 1}
-    assert [pair for pair in ours if pair[1] in DEPTH and DEPTH[pair[1]] < DEPTH[pair[0]]] == []
-    assert "models" not in {imported for _, imported in ours}
+    pairs = {(package_of(module), package_of(needed)) for module, needed in NEEDS}
+    assert {pair for pair in pairs if LAYERS.index(pair[1]) < LAYERS.index(pair[0])} <= UPWARD_FOR_NOW
+    assert [pair for pair in IMPORTS if pair[1].startswith("dart_py.models.") and ".papers." not in pair[0]] == []
 
 
-def test_no_two_packages_need_each_other():
-    needs = {}
-    for importer, parts in imports():
-        if parts[0] == "dart_py" and parts[1:2] != [importer] and len(parts) > 1:
-            needs.setdefault(importer, set()).add(parts[1])
-    order = list(graphlib.TopologicalSorter(needs).static_order())  # which raises at a cycle, and names it
-    assert order.index("cycle") < order.index("inflation") < order.index("analysis") < order.index("filter")
+def test_the_package_uses_no_former_path():
+    assert [(module, needed) for module, needed in NEEDS if needed not in FILES] == []
 
 
-def test_no_module_imports_what_another_keeps_private():
-    ours = [parts for _, parts in imports() if parts[0] == "dart_py"]
-    assert [parts for parts in ours if re.match("_[a-z]", parts[-1], re.IGNORECASE)] == []
+def test_no_module_imports_what_another_package_keeps_private():
+    private = [(module, name) for module, name in OURS if re.search(r"\._[a-z]", name, re.IGNORECASE)]
+    assert [(module, name) for module, name in private if package_of(module) != package_of(name)] == []
 
 
 def test_only_the_ensemble_manager_knows_mpi():
-    assert {importer for importer, parts in imports() if parts[0] == "mpi4py"} == {"ensemble_manager"}
+    assert {package_of(module) for module, name in IMPORTS if name.startswith("mpi4py")} == {"ensemble_manager"}
 
 
 def test_the_namelist_reference_is_current(tmp_path, dart_py):

@@ -11,7 +11,7 @@ import pytest
 
 import dart_py as package
 from dart_py import DartError, Experiment, Result
-from dart_py.cli import commands, main
+from dart_py.programs.common.cli import commands, main
 
 WORK = Path(__file__).parents[2] / "work"
 

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from dart_py.compiled import elementary, kernel, lanes
-from dart_py.random_seq import new_stream, normals, uniforms
+from dart_py.utilities.compiled import elementary, kernel, lanes
+from dart_py.utilities.random_seq import new_stream, normals, uniforms
 
 
 @kernel

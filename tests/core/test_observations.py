@@ -8,13 +8,13 @@ import pytest
 from core.naive import filtered, with_values
 
 from dart_py import CircleModel, DartError, Locations
-from dart_py.arrays import MISSING
-from dart_py.cycle.schedule import Schedule
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
-from dart_py.obs_sequence import networks
+from dart_py.obs_def import networks
+from dart_py.obs_def.schedule import Schedule
+from dart_py.obs_def.windows import Windows, is_too_early
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
-from dart_py.obs_sequence.windows import Windows, is_too_early
+from dart_py.utilities.arrays import MISSING
 
 RAW, TRACER, LARGE = "RAW_STATE_VARIABLE", "RAW_TRACER_SOURCE", "LARGE_SCALE_STATE"
 

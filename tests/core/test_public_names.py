@@ -1,18 +1,20 @@
 """What docs/python_api.md promises to keep. A name is added here when it is offered, and is never taken out."""
 
-import importlib
+import importlib.util
 import re
 from pathlib import Path
 
 import dart_py
-from dart_py import plots
+from dart_py import former_paths, plots
 
 ROOT = Path(__file__).parents[2]
 PROMISED = {
     "dart_py": "CircleModel DartError Experiment Field Group Leg Locations Model Result entry plots sweep",
     "dart_py.arrays": "Ensemble Operator Vector",
+    "dart_py.compiled": "kernel",
     "dart_py.diagnostics.inflation_measures": "eccentricity",
     "dart_py.inflation": "write_library",
+    "dart_py.location.interpolation": "WeightedSum",
     "dart_py.model_check.checks": "check_model",
     "dart_py.model_registry": "load_model",
     "dart_py.models.two_level": "diagnostics example libraries nature",
@@ -23,6 +25,8 @@ PROMISED = {
     "dart_py.obs_sequence.networks": "network regular_sites",
     "dart_py.plots": "bins correl ens_err_spread ens_time_series evolution inflation inflation_hovmoller "
     "inflation_map phase_space profile rank_histogram sawtooth summary total_err",
+    "dart_py.sweeps.measures": "Series Trial inflation_scores observation_scores rank_histograms time_mean_maps",
+    "dart_py.sweeps.plots": "draw_contours draw_history draw_lines one_legend panels",
     "dart_py.tutorial.display": "BLUE GREEN ORANGE draw_scores history panels print_scores scores show sliders",
     "dart_py.tutorial.one_step": "assimilate update_inflation",
 }
@@ -34,10 +38,16 @@ def test_every_promised_name_can_be_imported():
         assert hasattr(importlib.import_module(module), name) or importlib.import_module(f"{module}.{name}")
 
 
+def test_a_former_path_gives_the_present_module_itself():
+    for former, present in [*former_paths.MOVED.items(), ("dart_py.sweeps.plots", "dart_py.experiments.sweeps.plots")]:
+        assert importlib.import_module(former) is importlib.import_module(present)
+    assert importlib.util.find_spec("dart_py.sweeps.no_such_module") is None
+
+
 def test_nothing_is_offered_that_is_not_promised():
     examples = ("README.md", "docs/*.md", "models/*/README.md", "models/template/*.py", "dart_py/tutorial/lessons/*.py")
     text = "".join(file.read_text(encoding="utf-8") for pattern in examples for file in ROOT.glob(pattern))
     lines = re.findall(r"^\s*from (dart_py\S*) import (.*)", text, re.MULTILINE)
     offered = {(module, name) for module, names in lines for name in names.split(", ")}
-    offered |= {(module.__name__, name) for module in (dart_py, plots) for name in module.__all__}
+    offered |= {("dart_py", name) for name in dart_py.__all__} | {("dart_py.plots", name) for name in plots.__all__}
     assert offered - NAMES == set()

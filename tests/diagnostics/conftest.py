@@ -1,7 +1,7 @@
 import pytest
 
 from dart_py import Experiment
-from dart_py.cli import main
+from dart_py.programs.common.cli import main
 
 
 @pytest.fixture(scope="session")

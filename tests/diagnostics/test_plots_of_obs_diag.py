@@ -11,8 +11,8 @@ from netCDF4 import Dataset
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dart_py import DartError, Result, plots
-from dart_py.cli import main
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
+from dart_py.programs.common.cli import main
 
 FORTRAN = Path(__file__).with_name("fortran") / "one_file"
 TYPE, NORTH = "RADIOSONDE_TEMPERATURE", "Northern Hemisphere"

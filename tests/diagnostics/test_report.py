@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dart_py import Result
-from dart_py.cli import main
 from dart_py.diagnostics.plots.overview import comparison
+from dart_py.programs.common.cli import main
 
 MARKUP = "<img src=x onerror=alert(1)>$^$&amp;"
 ODD_NAME = "_a&amp;b $^$" if os.name == "nt" else "_<b>bold $^$"

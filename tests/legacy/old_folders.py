@@ -6,7 +6,7 @@ import netCDF4
 import numpy as np
 
 from dart_py.location import Locations
-from dart_py.obs_sequence import networks
+from dart_py.obs_def import networks
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 
 REFERENCES = Path(__file__).with_name("references.npz")

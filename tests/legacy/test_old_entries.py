@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 from legacy.old_folders import namelist_text
 
-from dart_py.errors import DartError
-from dart_py.namelist import Namelist, all_groups
+from dart_py.assim_tools.settings import AssimToolsNml, FilterKindNml
+from dart_py.namelist import Namelist
 from dart_py.namelist.entries import entries_of
-from dart_py.namelist.groups.assim_tools import AssimToolsNml, FilterKindNml
 from dart_py.namelist.groups.external_model import ExternalModelNml
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.obs_tools import ObsDiagNml
@@ -18,6 +17,8 @@ from dart_py.namelist.groups.old_files import OldFilesNml, old_files
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.older_releases import OLD_DEFAULTS, OLD_ENTRIES
 from dart_py.namelist.values import format_value
+from dart_py.utilities.errors import DartError
+from dart_py.work_directory.known_groups import all_groups
 
 ROOT = Path(__file__).parents[2]
 TODAY = {(group.group_name, name) for group in all_groups() for name in entries_of(group)}

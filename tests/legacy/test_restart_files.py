@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from legacy.old_folders import make_folder, restart_text
 
-from dart_py.errors import DartError
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
 from dart_py.state_io.old_diagnostics import OldDiagnostics
 from dart_py.state_io.text_restarts import read_restart, vector_order, write_restart
+from dart_py.utilities.errors import DartError
 
 STATES = np.array([[1.5, -2.25, 0.125, 4.0], [0.5, 0.5, 8.0, -1.0]])
 TEXT = restart_text(STATES)

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dart_py.compiled import threads
 from dart_py.model import Leg
-from dart_py.model_registry import load_model, model_folder
+from dart_py.model.loading import load_model, model_folder
 from dart_py.namelist import Namelist
+from dart_py.utilities.compiled import threads
 
 FORTRAN = Path(__file__).parent / "data" / "bgrid_day.npz"
 SMALL = (32, 14, 4)

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from netCDF4 import Dataset
 
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
 from dart_py.model import Leg
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
-from dart_py.random_seq import new_stream, normals, uniforms
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.random_seq import new_stream, normals, uniforms
 
 FORTRAN = Path(__file__).parent / "data" / "bgrid_state.npz"
 SETTINGS = {

@@ -12,15 +12,15 @@ import netCDF4
 import numpy as np
 import pytest
 
-from dart_py import dart_time
-from dart_py.arrays import MISSING
 from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.state_io.reading import read_state
+from dart_py.utilities import dart_time
+from dart_py.utilities.arrays import MISSING
+from dart_py.utilities.errors import DartError
 from dart_py.work_directory.run_filter import run_filter
 
 DATA = Path(__file__).parent / "data" / "cam"

@@ -8,8 +8,8 @@ import pytest
 from netCDF4 import Dataset
 
 from dart_py import DartError, Leg
-from dart_py.model_kit.external_model import ExternalAdvance
-from dart_py.model_registry import load_model
+from dart_py.model.external_model import ExternalAdvance
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
 from dart_py.state_io.advance_files import read_advanced_state
 

@@ -10,15 +10,15 @@ import pytest
 import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
-from dart_py import dart_time
 from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
-from dart_py.model_registry import load_model, model_folder
+from dart_py.model.loading import load_model, model_folder
 from dart_py.namelist import Namelist
+from dart_py.obs_def.networks import at_times, network
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
-from dart_py.obs_sequence.networks import at_times, network
 from dart_py.state_io.reading import read_state, read_time
+from dart_py.utilities import dart_time
+from dart_py.utilities.errors import DartError
 from dart_py.work_directory.run_filter import run_filter
 from dart_py.work_directory.run_truth import run_truth
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from netCDF4 import Dataset
 
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 
 # The field that is judged, the cycles to run, and settings that only make the run smaller.
 EXAMPLES = {

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from dart_py import DartError, Leg, Locations
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
-from dart_py.random_seq import new_stream, normals
+from dart_py.utilities.random_seq import new_stream, normals
 
 REFERENCES = json.loads(Path(__file__).with_name("low_order_references.json").read_text())
 POSITIONS = Locations.on_circle([0.0, 0.31, 0.77, 0.93])

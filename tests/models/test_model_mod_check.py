@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from netCDF4 import Dataset
 
-from dart_py.cli import main
+from dart_py.programs.common.cli import main
 
 HEAD = """\
 import numpy as np

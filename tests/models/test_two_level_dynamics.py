@@ -8,12 +8,12 @@ from dart_py.models.two_level import diagnostics
 from dart_py.models.two_level.pattern import Pattern
 from scipy.special import factorial, lpmv
 
-from dart_py.compiled import set_threads, thread_count
-from dart_py.errors import DartError
 from dart_py.location import Locations, Vertical
 from dart_py.model import Leg
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
+from dart_py.utilities.compiled import set_threads, thread_count
+from dart_py.utilities.errors import DartError
 
 A, OMEGA, G, DELTA_PI, DAY = 6.37122e6, 7.292e-5, 9.80616, 1004 * (0.75 ** (287 / 1004) - 0.25 ** (287 / 1004)), 86400
 UNFORCED = {"drag_days": 0.0, "relaxation_days": 0.0, "diffusion_hours": 0.0, "precision": "double"}

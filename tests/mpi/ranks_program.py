@@ -3,7 +3,7 @@
 import os
 import sys
 
-from dart_py.cli import main
+from dart_py.programs.common.cli import main
 
 for folder in sys.argv[1:]:
     os.chdir(folder)

@@ -12,10 +12,10 @@ import pytest
 from core.references import CASES, write_case
 from netCDF4 import Dataset
 
-from dart_py.cli import main
 from dart_py.ensemble_manager import launch
 from dart_py.ensemble_manager.layout import deal
-from dart_py.obs_sequence.networks import random_sites
+from dart_py.obs_def.networks import random_sites
+from dart_py.programs.common.cli import main
 
 MPIEXEC = os.environ.get("DART_PY_TEST_MPIEXEC") or str(Path(sys.executable).with_name("mpiexec"))
 PROGRAM = Path(__file__).with_name("ranks_program.py")

@@ -2,8 +2,8 @@ import dataclasses
 
 import pytest
 
-from dart_py.cli import main
-from dart_py.namelist import all_groups
+from dart_py.programs.common.cli import main
+from dart_py.work_directory.known_groups import all_groups
 
 MODEL = """
 from dart_py.model import Model

@@ -5,9 +5,9 @@ import re
 import pytest
 from namelist.sample_groups import Filter, Model
 
-from dart_py.errors import DartError
 from dart_py.namelist import Namelist
 from dart_py.namelist.parser import parse_groups
+from dart_py.utilities.errors import DartError
 
 TWO_GROUPS = "&filter_nml\n   ens_size = 20, ! façade\n   files = 'a', 'b'\n/\n\n&model_nml\n   forcing = 6\n/\n"
 TWO_VALUES = (Filter(ens_size=20, files=("a", "b")), Model(6.0))

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from namelist.sample_groups import Filter, Model
 
-from dart_py.errors import DartError
-from dart_py.namelist import Group, Namelist, all_groups, format_group
+from dart_py.namelist import Group, Namelist, format_group
+from dart_py.utilities.errors import DartError
+from dart_py.work_directory.known_groups import all_groups
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from namelist.sample_groups import Filter
 
-from dart_py.errors import DartError
 from dart_py.namelist import Namelist, format_group
+from dart_py.utilities.errors import DartError
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 

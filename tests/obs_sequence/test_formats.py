@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from synthetic_finals import circle_final, sphere_final
 
-from dart_py.compiled import set_threads, thread_count
-from dart_py.errors import DartError
 from dart_py.obs_sequence import binary, text_reader, text_writer
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
+from dart_py.utilities.compiled import set_threads, thread_count
+from dart_py.utilities.errors import DartError
 
 TEXT = """\
  obs_sequence

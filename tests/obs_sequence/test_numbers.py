@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dart_py.location import Locations
-from dart_py.obs_sequence import networks
+from dart_py.obs_def import networks
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 
 COPIES = 50

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from synthetic_finals import circle_final
 
-from dart_py.errors import DartError
 from dart_py.location import Locations
-from dart_py.obs_sequence import networks
+from dart_py.obs_def import networks
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.obs_sequence.table import concatenate
+from dart_py.utilities.errors import DartError
 
 
 def at_times(*times):

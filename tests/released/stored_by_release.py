@@ -40,9 +40,8 @@ SWEEP = """
 from dart_py import Experiment, sweep
 from dart_py.sweeps.measures import inflation_scores, rank_histograms
 
-result = sweep(
-    Experiment("lorenz_63", cycles=12), {"ens_size": [5, 8]}, measures=[inflation_scores, rank_histograms], folder=folder
-)
+measures = [inflation_scores, rank_histograms]
+result = sweep(Experiment("lorenz_63", cycles=12), {"ens_size": [5, 8]}, measures=measures, folder=folder)
 """
 
 
@@ -68,6 +67,7 @@ def _keep(source, names, target):
 
 def _record_checkpoint(work, settings, target):
     from dart_py.cli import main
+
     from dart_py.filter import Filter
 
     cycle = Filter.cycle

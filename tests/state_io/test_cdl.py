@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dart_py.errors import DartError
 from dart_py.state_io.cdl import open_cdl
+from dart_py.utilities.errors import DartError
 
 CLASSIC = r"""// before
 netcdf a.b-c { // after

@@ -3,22 +3,22 @@ import csv
 import numpy as np
 import pytest
 from dart_py.models.two_level import nature
-from dart_py.namelists._atmospheres import Estimate, all_of, change, site_density
-from dart_py.namelists._bgrid_measures import inflation_record
-from dart_py.namelists._two_level import LARGE_ENSEMBLE, PERFECT_MODEL, USUAL, Method, SetUp
-from dart_py.namelists._whitaker_2012 import PAPER, QUICK, Runs, set_up
-from dart_py.namelists.gharamti_2018_bgrid import A09_VARYING, SCHEMES
-from dart_py.namelists.gharamti_2018_bgrid import QUICK as SMALL_GRID
 from matplotlib.figure import Figure
 from scipy import stats
 
 from dart_py import Experiment, Locations
-from dart_py.experiment import scenario_of
-from dart_py.model_registry import load_model
-from dart_py.sweeps.reproduction import Report
-from dart_py.sweeps.results import Point
-from dart_py.sweeps.running import sweep
-from dart_py.sweeps.trial import Outcome
+from dart_py.experiments.experiment import scenario_of
+from dart_py.experiments.papers._atmospheres import Estimate, all_of, change, site_density
+from dart_py.experiments.papers._bgrid_measures import inflation_record
+from dart_py.experiments.papers._two_level import LARGE_ENSEMBLE, PERFECT_MODEL, USUAL, Method, SetUp
+from dart_py.experiments.papers._whitaker_2012 import PAPER, QUICK, Runs, set_up
+from dart_py.experiments.papers.gharamti_2018_bgrid import A09_VARYING, SCHEMES
+from dart_py.experiments.papers.gharamti_2018_bgrid import QUICK as SMALL_GRID
+from dart_py.experiments.sweeps.reproduction import Report
+from dart_py.experiments.sweeps.results import Point
+from dart_py.experiments.sweeps.running import sweep
+from dart_py.experiments.sweeps.trial import Outcome
+from dart_py.model.loading import load_model
 
 RTPS, CONSTANT, NONE, FULL_RTPP = Method(rtps=0.9), Method(constant=1.2), Method(), Method(rtpp=1.0)
 

@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from dart_py import DartError, Experiment
-from dart_py.sweeps.running import sweep
-from dart_py.sweeps.value_lists import parse_values
+from dart_py.experiments.sweeps.running import sweep
+from dart_py.experiments.sweeps.value_lists import parse_values
 
 LOW_ORDER = [
     "anderson_2007_model_error",

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from dart_py import CircleModel, DartError, Experiment
+from dart_py.experiments.sweeps.running import sweep
 from dart_py.perfect_model_obs import TruthRun
-from dart_py.sweeps.running import sweep
 
 VARY = {"ens_size": [5, 8], "inf_flavor(1)": [2, 5]}
 COMMAND = [sys.executable, "-m", "dart_py", "sweep"]
@@ -108,7 +108,7 @@ def test_a_changed_set_up_is_named_and_never_mixed_in(tmp_path):
 
 def test_another_release_shows_the_stored_runs_and_adds_none(tmp_path, monkeypatch, caplog):
     assert runs_made(tmp_path) == 4
-    monkeypatch.setattr("dart_py.sweeps.fingerprint.__version__", "99")
+    monkeypatch.setattr("dart_py.experiments.sweeps.fingerprint.__version__", "99")
     for _ in range(2):
         assert runs_made(tmp_path) == 0
         with pytest.raises(DartError, match=r"version changed.*the 4 that are missing"):

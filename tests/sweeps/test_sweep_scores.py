@@ -8,10 +8,10 @@ import pytest
 from scipy import signal, stats
 
 from dart_py import DartError, Experiment
-from dart_py.sweeps import measures
-from dart_py.sweeps.running import sweep
-from dart_py.sweeps.statistics import BATCHES, block_means, half_width
-from dart_py.sweeps.trial import Series
+from dart_py.experiments.sweeps import measures
+from dart_py.experiments.sweeps.running import sweep
+from dart_py.experiments.sweeps.statistics import BATCHES, block_means, half_width
+from dart_py.experiments.sweeps.trial import Series
 
 
 def serial(*arguments, **options):

@@ -2,7 +2,7 @@ import io
 
 import pytest
 
-from dart_py.cli import main
+from dart_py.programs.common.cli import main
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dart_py.errors import DartError
-from dart_py.model_registry import shipped
-from dart_py.obs_sequence import networks
+from dart_py.model.loading import shipped
+from dart_py.obs_def import networks
 from dart_py.obs_sequence.files import read_obs_seq
+from dart_py.utilities.errors import DartError
 
 CREATE = "create_obs_sequence --model lorenz_96"
 DARTS_FIRST_RANDOM_PLACE = 0.0976320288609713

@@ -6,7 +6,7 @@ import pytest
 from synthetic_finals import NEW_YEAR_2003, circle_final, sphere_final
 
 from dart_py.location import Locations
-from dart_py.obs_sequence import networks
+from dart_py.obs_def import networks
 from dart_py.obs_sequence.extras import Extras
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 

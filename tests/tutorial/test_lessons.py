@@ -7,7 +7,7 @@ import pytest
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
-from dart_py.cli import main
+from dart_py.programs.common.cli import main
 
 # What each lesson's text says of its output, in the lesson's own variables.
 CLAIMS = {

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 from netCDF4 import Dataset
 
-from dart_py.cli import main
+from dart_py.programs.common.cli import main
 
 SIZE, MEMBERS, CYCLES = 8, 6, 12
 

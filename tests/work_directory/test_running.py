@@ -17,7 +17,7 @@ from work_directory.folders import (
     write_state,
 )
 
-from dart_py.model_registry import load_model
+from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.work_directory.model_choice import choose_model

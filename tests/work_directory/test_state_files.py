@@ -18,9 +18,9 @@ from work_directory.folders import (
     write_state,
 )
 
-from dart_py import limits
-from dart_py.errors import DartError
 from dart_py.state_io.datasets import open_dataset
+from dart_py.utilities import limits
+from dart_py.utilities.errors import DartError
 
 CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"]
 

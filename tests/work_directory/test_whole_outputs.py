@@ -21,9 +21,9 @@ from work_directory.folders import (
     write_state,
 )
 
-from dart_py.errors import DartError
-from dart_py.outputs import Outputs, remove_stale_partials
+from dart_py.ensemble_manager.outputs import Outputs, remove_stale_partials
 from dart_py.state_io.datasets import open_dataset
+from dart_py.utilities.errors import DartError
 from dart_py.work_directory.recovery import sole_run
 
 JOURNAL = "dart_py_journal.json"

@@ -12,9 +12,9 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from dart_py.arrays import Vector
-from dart_py.dart_time import EPOCH
 from dart_py.diagnostics.time_means import stretch_means
+from dart_py.utilities.arrays import Vector
+from dart_py.utilities.dart_time import EPOCH
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dart_py.adaptive_inflate.flavors import RELAXATION
 from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.plots.canvas import COLOURS, PALETTE, plain
 from dart_py.diagnostics.plots.selection import (
@@ -25,7 +26,6 @@ from dart_py.diagnostics.plots.selection import (
 )
 from dart_py.diagnostics.result import Result
 from dart_py.diagnostics.scores import field_names, inflation_values, stages_with_inflation
-from dart_py.inflation.flavors import RELAXATION
 from dart_py.namelist.groups.filter import POSTERIOR, FilterNml
 
 NONE_KEPT = (

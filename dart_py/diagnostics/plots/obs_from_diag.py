@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from netCDF4 import Variable
 
-from dart_py.arrays import MISSING, Indices, Vector
-from dart_py.dart_time import DAY
 from dart_py.diagnostics.plots.obs_panels import LAYER_AXES, NOTHING_ALOFT, Region, Scored, layer_name
 from dart_py.diagnostics.plots.selection import Days, Names, Unavailable, choose_names, choose_times
-from dart_py.errors import DartError
 from dart_py.state_io.datasets import open_dataset
+from dart_py.utilities.arrays import MISSING, Indices, Vector
+from dart_py.utilities.dart_time import DAY
+from dart_py.utilities.errors import DartError
 
 SIDES = {"prior": "guess", "posterior": "analy"}
 RANKS = "_guess_RankHist"

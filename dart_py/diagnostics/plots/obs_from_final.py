@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from dart_py.arrays import Indices, Vector
 from dart_py.diagnostics.obs_bins import Layers
 from dart_py.diagnostics.plots.obs_panels import NOTHING_ALOFT, Region, Scored, layer_name
 from dart_py.diagnostics.plots.selection import Days, Names, Unavailable, choose_names, choose_times
 from dart_py.diagnostics.result import Result
 from dart_py.diagnostics.scores import binned_scores, is_scored, observed_sides, type_index
-from dart_py.errors import DartError
 from dart_py.location.locations import Vertical
 from dart_py.namelist.groups.obs_tools import ObsDiagNml
-from dart_py.obs_sequence.quality_control import BAD_INPUT_QC, NOT_IN_NAMELIST, OUTLIER
+from dart_py.obs_def.quality_control import BAD_INPUT_QC, NOT_IN_NAMELIST, OUTLIER
+from dart_py.utilities.arrays import Indices, Vector
+from dart_py.utilities.errors import DartError
 
 MOST_BINS, FEWEST_IN_BIN = 200, 10
 ROWS_AT_ONCE = 2**16

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Indices, Vector
-from dart_py.errors import DartError
+from dart_py.utilities.arrays import Indices, Vector
+from dart_py.utilities.errors import DartError
 
 Region = Sequence[float] | str | None
 LAYER_AXES = {"plevel": "pressure, hPa", "hlevel": "height, m", "mlevel": "model level"}

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from dart_py.arrays import Vector
 from dart_py.diagnostics import SPIN_UP
 from dart_py.diagnostics.plots.canvas import plain
 from dart_py.diagnostics.result import SIDES, Result
 from dart_py.diagnostics.scores import field_names, truth_at
-from dart_py.errors import DartError, did_you_mean
 from dart_py.namelist.groups.filter import STAGES
+from dart_py.utilities.arrays import Vector
+from dart_py.utilities.errors import DartError, did_you_mean
 
 Source = Result | str | PathLike[str]
 Days = tuple[float, float] | None

@@ -32,7 +32,7 @@ from dart_py.diagnostics.plots.selection import (
 )
 from dart_py.diagnostics.result import Result
 from dart_py.diagnostics.scores import field_names
-from dart_py.errors import DartError
+from dart_py.utilities.errors import DartError
 
 COPIES = ("", "_mean", "_sd")
 MOST_MEMBERS = 20

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from dart_py.dart_time import DAY
 from dart_py.namelist.group import Group, entry
+from dart_py.utilities.dart_time import DAY
 
 
 class CyclingEntries(Group, name=""):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from dart_py.arrays import MISSING
 from dart_py.location.locations import VERTICALS_BY_DART_NAME
 from dart_py.namelist.group import Group, entry
+from dart_py.utilities.arrays import MISSING
 
 LAST_TEST = 7
 NO_CARTESIAN_MODELS = "No model here has Cartesian locations."

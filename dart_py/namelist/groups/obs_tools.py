@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from dart_py.arrays import MISSING
-from dart_py.dart_time import DAY, from_date
 from dart_py.namelist.group import Group, entry
+from dart_py.utilities.arrays import MISSING
+from dart_py.utilities.dart_time import DAY, from_date
 
 Six = tuple[int, int, int, int, int, int]  # year, month, day, hour, minute, second
 Four = tuple[float, float, float, float]

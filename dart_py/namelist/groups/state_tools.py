@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from dart_py.arrays import MISSING
 from dart_py.namelist.group import Group, entry
 from dart_py.namelist.groups.filter import MAX_ENS_SIZE
+from dart_py.utilities.arrays import MISSING
 
 ONE_FILE_EACH = "as in DART, this program writes one file for each state"
 

@@ -1,0 +1,57 @@
+"""What a QCEFF table says of one quantity for one purpose: a distribution or a filter, and its bounds."""
+
+import numpy as np
+
+from dart_py.utilities.arrays import Vector
+from dart_py.utilities.compiled import inner
+
+NORMAL, RANK_HISTOGRAM, GAMMA, BETA, LOG_NORMAL, UNIFORM = range(6)  # the kinds of distribution
+EAKF, ENKF, UNBOUNDED_RHF, BOUNDED_RHF, GAMMA_FILTER = range(5)  # and of filter
+
+LAW = np.dtype(
+    [
+        ("kind", "i8"),
+        ("lower", "f8"),  # infinite where there is no bound
+        ("upper", "f8"),
+        ("slack", "f8"),  # a value this little beyond a bound is put on it
+        ("logit", "?"),  # transform quantiles by the logit instead of the probit
+    ],
+    align=True,
+)
+
+# How a transform or an update ends. Those after NO_SPREAD stop the run.
+DONE, NO_SPREAD, CONTRADICTION, PRIOR_OUTSIDE, POSTERIOR_OUTSIDE, OUTSIDE_FILTER, NO_BETA, NO_GAMMA = range(8)
+
+
+class Failure(Exception):
+    """A variable or an observation cannot be updated. The arguments are its column and how the attempt ended."""
+
+
+@inner
+def moments(x: Vector) -> tuple[float, float]:
+    total = squares = 0.0
+    for m in range(len(x)):
+        total += x[m]
+    mean = total / len(x)
+    for m in range(len(x)):
+        squares += (x[m] - mean) ** 2
+    return mean, squares / (len(x) - 1)
+
+
+@inner
+def confine(x: Vector, lower: float, upper: float, slack: float) -> bool:
+    """Put values that are within `slack` of their bounds on them, and say whether all now lie within."""
+    inside = True
+    for m in range(len(x)):
+        if not lower <= x[m] <= upper:
+            if lower - slack <= x[m] <= upper + slack:
+                x[m] = lower if x[m] < lower else upper
+            else:
+                inside = False
+    return inside
+
+
+@inner
+def copy(source: Vector, target: Vector) -> None:
+    for m in range(len(source)):
+        target[m] = source[m]

@@ -1,0 +1,144 @@
+"""The serial filter that a namelist asks for, on this rank's share of the ensemble."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.adaptive_inflate.flavors import StateInflation
+from dart_py.assim_tools.adjustments import Adjustments
+from dart_py.assim_tools.geometry import Geometry
+from dart_py.assim_tools.localization_diagnostics import LocalizationDiagnostics
+from dart_py.assim_tools.observation_pass import observation_pass
+from dart_py.assim_tools.qceff import Choices, ObservationFilters, state_space
+from dart_py.assim_tools.qceff_options import Failure
+from dart_py.assim_tools.records import new_options, new_records
+from dart_py.assim_tools.sampling_error import as_corrections
+from dart_py.assim_tools.settings import CovCutoffNml, RegFactorNml
+from dart_py.assim_tools.state_pass import Observations, state_pass
+from dart_py.assim_tools.tables.qceff_table import STATE
+from dart_py.assim_tools.tables.sampling_error_table import sampling_error_table
+from dart_py.ensemble_manager.layout import Layout, ObservationShares
+from dart_py.ensemble_manager.outputs import Outputs
+from dart_py.model import Model
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.obs_def.observer import Estimates
+from dart_py.obs_def.quality_control import ASSIMILATED, EVALUATED, OUTLIER, VERTICAL_FAILED
+from dart_py.obs_def.schedule import Schedule
+from dart_py.utilities.arrays import Ensemble, Indices, Memory, Table
+
+
+class SerialAnalysis:
+    def __init__(self, model: Model, layout: Layout, schedule: Schedule) -> None:
+        namelist = model.namelist
+        self.layout, self.schedule, self.groups = layout, schedule, namelist[FilterNml].num_groups
+        self.geometry = Geometry(model, layout, schedule.sequence.type_names)
+        if self.groups > 1:
+            namelist[RegFactorNml]
+        shared = {"metric": self.geometry.metric, "taper": namelist[CovCutoffNml].select_localization}
+        self._options: dict[tuple[bool, bool], Table] = {
+            (update, adapt): new_options(update=update, adapt=adapt, **shared)
+            for update in (False, True)
+            for adapt in (False, True)
+        }
+
+        choices = Choices(model, schedule.sequence.type_names)
+        choices.warn_of_idle_rows()
+        self._filters, self._space = ObservationFilters(choices, schedule), state_space(choices, STATE, layout)
+        entries = self.geometry.entries
+        self._diagnostics = LocalizationDiagnostics(schedule) if entries.output_localization_diagnostics else None
+
+        # A floor may raise a cutoff, but DART has by then looked for neighbours only as far as the old one reached.
+        least_cutoff = min((entries.cutoff, *entries.special_localization_cutoffs))
+        self._limits_reach = (
+            entries.adaptive_localization_threshold > 0 and entries.adaptive_cutoff_floor > least_cutoff
+        )
+        self._adjustments = None
+        if entries.sampling_error_correction or entries.adjust_obs_impact or self._limits_reach:
+            impacts = np.empty((0, 0)) if self.geometry.impacts is None else self.geometry.impacts.factors
+            corrections, group_size = np.empty((0, 0)), namelist[FilterNml].ens_size // self.groups
+            if entries.sampling_error_correction:
+                table = layout.ranks.from_first(lambda: sampling_error_table(namelist.folder, group_size))
+                corrections = as_corrections(table)
+            self._adjustments = Adjustments(impacts, corrections, np.empty(0))
+
+    def memory(self) -> Memory:
+        memory = Memory({}, {})
+        if self._filters.is_random:
+            memory.common["enkf_noise"] = self._filters.stream
+        if self._diagnostics is not None:
+            memory.common["localization_diagnostics"] = self._diagnostics.table
+        return memory
+
+    def paths(self) -> list[Path]:
+        """Of the files that `write_files` writes."""
+        return [] if self._diagnostics is None else [self._diagnostics.path]
+
+    def write_files(self, outputs: Outputs) -> None:
+        """Any diagnostics of its own, after the run. Every rank calls this."""
+        if self._diagnostics is not None and self.layout.ranks.is_first:
+            self._diagnostics.write(outputs)
+
+    def assimilate(
+        self, ensemble: Ensemble, estimates: Estimates, inflation: StateInflation, update: bool = True
+    ) -> None:
+        """Update the ensemble in place, and `inflation` on the way. Without `update`, only the inflation."""
+        geometry = self.geometry
+        geometry.update(ensemble, estimates.network)
+        if geometry.unplaced is not None and geometry.entries.convert_all_obs_verticals_first:
+            estimates = estimates._replace(usable=estimates.usable[~geometry.unplaced[estimates.usable]])
+            if update:
+                qc = estimates.observed["qc"]
+                qc[geometry.unplaced & ((qc == ASSIMILATED) | (qc == EVALUATED) | (qc == OUTLIER))] = VERTICAL_FAILED
+        inflation.adapt_uniformly(estimates)
+        moves_state = update or inflation.adapts_locally
+        # DART computes increments even for the inflation alone, and so spends the EnKF's random numbers.
+        if not (moves_state or self._filters.is_random or self._diagnostics):
+            return
+
+        observations, rows = self._record(estimates, inflation, update)
+        if self._diagnostics is not None:
+            self._diagnostics.note(geometry, estimates.window.start, rows, is_posterior=not update)
+        if not moves_state:
+            return
+        options, field = self._options[update, inflation.adapts_locally], inflation.field
+        arguments = ensemble, geometry.places, geometry.tiles, observations, rows, options, field, inflation.rule
+        if self._space is None:
+            state_pass(*arguments)
+            return
+        with self._space(ensemble) as (constants,):
+            if len(constants) and inflation.adapts_locally:  # DART passes these variables by, and so their inflation
+                kept = field[:, constants]
+                state_pass(*arguments)
+                field[:, constants] = kept
+            else:
+                state_pass(*arguments)
+
+    def _record(self, estimates: Estimates, inflation: StateInflation, update: bool) -> tuple[Observations, Indices]:
+        """The observation pass. Returns the records, and the rows that have one."""
+        geometry, priors, rows, adjustments = self.geometry, estimates.values, estimates.usable, self._adjustments
+        if adjustments is not None and self._limits_reach:
+            adjustments = adjustments._replace(reaches=2.0 * geometry.full_cutoffs)
+        flavor_1 = inflation.observation_space
+        general = flavor_1 is not None or not self._filters.is_plain
+        records = new_records(len(geometry.sources), len(priors), self.groups, general)
+        observations = Observations(geometry.sources, records, estimates.innovations, adjustments)
+        shares = ObservationShares(self.layout.ranks, estimates.network.locations)
+        try:
+            filters = self._filters.prepare(estimates, self.groups) if general else None
+            observation_pass(
+                priors,
+                observations,
+                rows,
+                self._options[update, False],
+                geometry.vertical_scales,
+                shares.own,
+                shares.synchronize,
+                filters,
+                None if flavor_1 is None else flavor_1.arrays(),
+            )
+        except Failure as failure:
+            row, ending = failure.args
+            raise self.schedule.error(estimates.window.start + row, self._filters.explain(row, ending)) from None
+        if filters is not None and np.count_nonzero(filters.skipped):
+            rows = rows[~filters.skipped[rows]]
+        return observations, rows

@@ -1,1 +1,0 @@
-"""The parts of a cycle. They know the namelist, the model and the ranks, and hand plain arrays to the numerics."""

@@ -1,0 +1,1 @@
+"""Twin experiments in memory, sweeps over their settings, and the published experiments in `papers`."""

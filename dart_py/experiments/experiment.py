@@ -1,0 +1,105 @@
+"""Experiments in memory: the same truth and filter as in a work directory, with no files."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from numpy.typing import ArrayLike
+
+from dart_py.experiments.creation import example_namelist
+from dart_py.experiments.scenario import Scenario, Settings
+from dart_py.experiments.twin import Observing
+from dart_py.model import Model
+from dart_py.model.loading import load_model
+from dart_py.namelist import Namelist
+from dart_py.state_io.recorders import BatchRecorder
+from dart_py.work_directory.model_choice import choose_model
+from dart_py.work_directory.stage_files import stage_copies
+
+if TYPE_CHECKING:
+    from dart_py.diagnostics.result import Result
+
+
+class Experiment:
+    """A truth, its observations and a first ensemble, on which filters can be run. The truth is made once.
+
+    >>> experiment = Experiment("lorenz_96", cycles=500)
+    >>> result = experiment.run({"filter_nml.inf_flavor": (2, 0)})
+    >>> result.scores().rmse.sel(stage="prior")
+    """
+
+    def __init__(
+        self,
+        model: str | PathLike[str] | type[Model] = "lorenz_96",
+        settings: Settings | None = None,
+        *,
+        cycles: int | None = None,
+        variables: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
+        error_variance: float | None = None,
+        period_steps: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        """The experiment that `dart-py init MODEL` would set up, with these changes.
+
+        settings: laid over the model's input.nml, for the truth and for every run.
+        cycles, period_steps: how many times to observe, and how many model steps apart.
+        variables: observe these state variables (from 0); or sites: interpolate to these places on the circle.
+        seed: another truth, first ensemble and set of observation errors.
+        """
+        model_class = model if isinstance(model, type) else load_model(str(model))
+        observing = Observing(cycles, variables, sites, error_variance, period_steps)
+        namelist = example_namelist(model_class).with_values(settings or {})
+        self._scenario = Scenario.of_example(model_class, namelist, observing, seed)
+
+    @classmethod
+    def from_folder(
+        cls, folder: str | PathLike[str], settings: Settings | None = None, *, model: str | None = None, seed: int = 0
+    ) -> Self:
+        """The experiment of a work directory, in which nothing is written. `seed` gives other observation errors.
+
+        Without an obs_seq.in there is no truth, and the filter's own observations are used.
+        """
+        namelist = Namelist.read(Path(folder) / "input.nml").with_values(settings or {})
+        experiment = cls.__new__(cls)
+        experiment._scenario = Scenario(choose_model(namelist, model), namelist, seed)
+        return experiment
+
+    def run(self, settings: Settings | None = None, *, progress: bool = False) -> "Result":
+        """Run the filter. These settings are its own, so a change of &model_nml here is a model error.
+
+        The result has the stages of stages_to_write, with num_output_state_members members. What the inflation
+        methods estimated, if anything, is in stages["inflation"].
+        """
+        from dart_py.diagnostics.labelled import Collector, state_dataset
+        from dart_py.diagnostics.result import Result
+
+        scenario = self._scenario
+        run = scenario.prepare(settings or {})
+        collectors, batches = {}, []
+        for stage in run.entries.stages_to_write:
+            copies = stage_copies(run, stage)
+            collectors[stage] = Collector(run.model, copies)
+            batches.append(
+                BatchRecorder(
+                    run.ensemble, run.inflation.table, run.inflation.names, copies, run.layout, collectors[stage]
+                )
+            )
+            run.recorders[stage].append(batches[-1])
+        run.run(progress)
+        for batch in batches:
+            batch.flush()
+        truth = None
+        if scenario.truth is not None:
+            states = run.model.from_truth(scenario.truth.states, scenario.truth_model)
+            truth = state_dataset(run.model, scenario.truth.times, {"": states[:, None]})
+        stages = {stage: collector.dataset() for stage, collector in collectors.items()}
+        if series := run.inflation.series():
+            times = state_dataset(run.model, series.pop("time"), {})[["time"]]
+            stages["inflation"] = times.assign({name: ("time", values) for name, values in series.items()})
+        return Result(stages, truth, run.observer.final_sequence, run.model.namelist)
+
+
+def scenario_of(experiment: Experiment) -> Scenario:
+    """What lies behind an experiment. It is not among the class's own names, because those are public."""
+    return experiment._scenario

@@ -1,0 +1,1 @@
+"""The published experiments that `dart-py reproduce` runs. Modules that start with _ hold what several share."""

@@ -1,0 +1,134 @@
+"""Running and comparing Whitaker and Hamill's experiments.
+
+--sites names a CSV file of northern sites. --recorded chooses the shorter runs, and the fewer points, of
+docs/results_atmospheres.md.
+"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.tri import Triangulation
+
+from dart_py.experiments.sweeps.reproduction import Report
+from dart_py.experiments.sweeps.results import Point
+from dart_py.experiments.sweeps.trial import OK
+from dart_py.utilities.arrays import Matrix
+
+from ._atmospheres import Estimate, change, score
+from ._two_level import USUAL, Method, SetUp, Size
+from ._two_level_measures import energy_scores, growth_scores
+
+Pairs = Sequence[tuple[float, float]]  # RTPS's weight, and the other parameter
+
+PAPER, RECORDED = Size(), Size(scored=300)
+QUICK = Size(
+    scored=8,
+    spin_up=2,
+    truncation=15,
+    truth_truncation=21,
+    nature_run_days=20,
+    equator_wind_limit=200.0,
+    members=8,
+    many_members=16,
+    library_fields=20,
+)
+WEIGHTS = (0, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1.0)  # of RTPS, in the full grids of two parameters
+ERROR = "background error, m/s"
+
+
+def set_up(report: Report) -> SetUp:
+    size = report.choose(RECORDED if report.options.get("recorded") else PAPER, quick=QUICK)
+    return SetUp(report.folder / "inputs", size, report.options.get("sites"))
+
+
+def grid(values: Iterable[float]) -> Pairs:
+    return list(itertools.product(WEIGHTS, values))
+
+
+def with_rtps(setting: SetUp, name: str, paper: Pairs, recorded: Pairs) -> list[Method]:
+    """RTPS beside another parameter. A quick run has the first three recorded points: each alone, and both."""
+    pairs = {PAPER: paper, RECORDED: recorded, QUICK: recorded[:3]}[setting.size]
+    return [Method(rtps=weight, **{name: value}) for weight, value in pairs]
+
+
+class Runs:
+    """The methods' runs in one regime, all on one truth. Their scores go into the report."""
+
+    def __init__(
+        self,
+        report: Report,
+        setting: SetUp,
+        methods: Iterable[Method],
+        published: dict[Method, float] | None = None,
+        regime: str = USUAL,
+    ) -> None:
+        self.report, self.spin_up, methods = report, setting.size.spin_up, list(dict.fromkeys(methods))
+        experiment = setting.experiment(regime)
+        for method in methods:
+            setting.make_library(regime, method)
+        vary = {"method": {str(method): method.settings() for method in methods}}
+        result = report.sweep(regime, experiment, vary, spin_up=self.spin_up, measures=[energy_scores, growth_scores])
+        self.points: dict[Method, Point] = dict(zip(methods, result.points, strict=True))
+        report.scores(
+            result,
+            *("error", "truncated_error", "spread", "inflation", "spread_growth"),
+            published={str(method): error for method, error in (published or {}).items()},
+            part=regime.replace("_", " ") * (regime != USUAL),
+        )
+
+    def score(self, method: Method, name: str = "error") -> Estimate:
+        return score(self.points[method], name)
+
+    def array(self, method: Method, name: str, shape: tuple[int, ...]) -> Matrix:
+        """NaN if the run blew up."""
+        return self.points[method].outcomes[0].arrays.get(name, np.full(shape, np.nan))
+
+    def having(self, *names: str) -> list[Method]:
+        """The methods that use these parameters and no other."""
+        return [m for m in self.points if {name for name, value in m._asdict().items() if value} == set(names)]
+
+    def best(self, *names: str) -> Method:
+        return self.least(self.having(*names))
+
+    def least(self, methods: Iterable[Method]) -> Method:
+        return min(methods, key=lambda method: np.nan_to_num(self.score(method).mean, nan=np.inf))
+
+    def change(self, method: Method, reference: Method, name: str = "error") -> Estimate:
+        return change(self.points[method], self.points[reference], name, self.spin_up)
+
+    def compare(
+        self, statement: str, method: Method, reference: Method, low: float = -np.inf, high: float = 0.0
+    ) -> None:
+        """The claim that the method's error exceeds the reference's by a share in this range: by default, is less."""
+        excess = self.change(method, reference)
+        self.report.claim(statement, excess.within(low, high), f"{method} against {reference}: {excess:+.1%}")
+
+    def draw_contours(self, axes: Axes, name: str, label: str) -> None:
+        """The error over RTPS's weight and another parameter. A cross is a run that failed, and the star the best."""
+        methods = [*self.having(), *self.having("rtps"), *self.having(name), *self.having("rtps", name)]
+
+        def place(method: Method) -> tuple[float, float]:
+            return method.rtps, getattr(method, name)
+
+        good = [method for method in methods if self.points[method].status == OK]
+        places, errors = np.array([*map(place, good)]), np.array([self.score(method).mean for method in good])
+        if len(good) > 2 and np.linalg.matrix_rank(places - places[0]) == 2:
+            triangles = Triangulation(*(places / np.ptp(places, axis=0)).T).triangles
+            levels = np.linspace(errors.min(), min(errors.max(), 1.3 * errors.min()), 11)
+            filled = axes.tricontourf(
+                Triangulation(places[:, 0], places[:, 1], triangles), errors, levels, cmap="YlGnBu", extend="max"
+            )
+            axes.figure.colorbar(filled, ax=axes, label=ERROR, format="{x:.2f}")
+        for method in methods:
+            axes.plot(*place(method), "k." if method in good else "rx", ms=5)
+            if len(methods) < 20 and self.points[method].scores:
+                box = {"facecolor": "w", "alpha": 0.7, "linewidth": 0, "pad": 1}
+                text = f"{self.score(method).mean:.2f}"
+                axes.annotate(text, place(method), (0, 8), textcoords="offset points", ha="center", size=8, bbox=box)
+        axes.plot(*place(self.least(methods)), "w*", ms=12, markeredgecolor="k")
+        axes.use_sticky_edges = False
+        axes.margins(0.1)
+        axes.set(xlabel="weight of RTPS", ylabel=label)
+        axes.grid(False)

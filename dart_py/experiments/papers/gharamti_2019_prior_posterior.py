@@ -1,0 +1,60 @@
+"""El Gharamti's 2019 lecture: prior inflation, posterior inflation or both, against sampling error and model error.
+
+The lecture gives the ensemble sizes for Lorenz-63 and no other setting. The rest is as in El Gharamti (2018), with the
+enhanced scheme and a fixed sd of 0.6. The model errors are this definition's own: r = 35 for 28, and F = 6 for 8.
+"""
+
+import itertools
+
+from dart_py.experiments.experiment import Experiment
+from dart_py.experiments.sweeps.plots import draw_lines, panels
+from dart_py.experiments.sweeps.reproduction import Report
+
+SETTINGS = {
+    "filter_nml": {
+        "inf_sd_initial": (0.6, 0.6),
+        "inf_sd_lower_bound": (0.6, 0.6),
+        "inf_lower_bound": (1.0, 1.0),
+        "inf_damping": (0.9, 0.9),
+    }
+}
+INFLATIONS = {
+    "none": {"inf_flavor": (0, 0)},
+    "prior": {"inf_flavor": (5, 0)},
+    "posterior": {"inf_flavor": (0, 5)},
+    "both": {"inf_flavor": (5, 5)},
+}
+CLOSE = 1.03  # "does well": within this factor of the best
+
+
+def reproduce(report: Report) -> None:
+    models = {
+        "lorenz_63": (report.choose(1000, quick=40), [5, report.choose(5000, quick=50)], {"r": 35.0}),
+        "lorenz_96": (report.choose(2000, quick=40), [10, 20], {"forcing": 6.0}),
+    }
+    figure, rmse = panels(2, 2, size=(4.2, 3.0)), {}
+    panel = iter(figure.axes)
+    for model, (cycles, sizes, error) in models.items():
+        vary = {"model": {"perfect": {}, "wrong": error}, "ens_size": sizes, "inflation": INFLATIONS}
+        result = report.sweep(model, Experiment(model, SETTINGS, cycles=cycles), vary, seeds=report.choose(5, quick=1))
+        report.scores(result, "prior_rmse", "prior_spread", "posterior_rmse", part=model)
+        for kind, size in itertools.product(("perfect", "wrong"), sizes):
+            where = {"model": kind, "ens_size": size}
+            rmse[model, kind, size] = {name: result.value("prior_rmse", where, inflation=name) for name in INFLATIONS}
+        for kind, axes in zip(("perfect", "wrong"), panel, strict=False):
+            # Most runs without inflation diverge, and their errors would flatten the others.
+            draw_lines(axes, result, "prior_rmse", "inflation", "ens_size", fixed={"model": kind}, without="none")
+            axes.set_title(f"{model}, {kind} model", fontsize="medium")
+    report.figure("prior_posterior", figure)
+
+    def claim(statement: str, cases: dict[tuple[str, str, int], dict[str, float]], winner: str, loser: str) -> None:
+        evidence = "; ".join(f"{m}, N = {n}: {v[winner]:.3f} against {v[loser]:.3f}" for (m, _, n), v in cases.items())
+        report.claim(statement, all(v[winner] < v[loser] for v in cases.values()), evidence)
+
+    sampling = {case: values for case, values in rmse.items() if case[1] == "perfect" and case[2] <= 20}
+    claim("against sampling error, posterior inflation is better than prior", sampling, "posterior", "prior")
+    wrong = {case: values for case, values in rmse.items() if case[1] == "wrong"}
+    claim("against model error, prior inflation is better than posterior", wrong, "prior", "posterior")
+    excess = [values["both"] / min(values["prior"], values["posterior"]) for values in rmse.values()]
+    evidence = f"their RMSE is {min(excess):.2f} to {max(excess):.2f} times that of the better one alone"
+    report.claim("both together do well", max(excess) < CLOSE, evidence)

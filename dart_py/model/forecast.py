@@ -1,0 +1,62 @@
+"""Advancing an ensemble, or the truth, from one window to the next."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dart_py.ensemble_manager.layout import Layout
+from dart_py.model.interface import Leg, Model
+from dart_py.namelist.groups.cycling import CyclingEntries
+from dart_py.utilities.arrays import Ensemble, Memory
+from dart_py.utilities.dart_time import describe
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.moments import first_non_finite
+from dart_py.utilities.random_seq import new_stream, normals
+
+
+class BlowUp(DartError):
+    """The model's state is no longer finite."""
+
+
+class Forecaster:
+    def __init__(self, model: Model, layout: Layout, entries: CyclingEntries | None = None) -> None:
+        self.model, self.layout = model, layout
+        self.stream = new_stream(model.noise_seed) if model.noise_per_step else np.empty(0)
+        self._advance: Callable[[Ensemble, Leg], None] = model.advance
+        self.can_advance = model.has_dynamics
+        if entries is not None and entries.async_ == 2:
+            from dart_py.model.external_model import ExternalAdvance
+
+            self._advance, self.can_advance = ExternalAdvance(model, entries.adv_ens_command, layout.ranks.rank), True
+
+    def memory(self) -> Memory:
+        return Memory({"model_noise": self.stream}, {})
+
+    def check_reaches(self, start: int, end: int) -> None:
+        if end != start and not self.can_advance:
+            start_text, end_text = (describe(time, self.model.calendar) for time in (start, end))
+            raise DartError(
+                f"{self.model.name} cannot be advanced here, but the state is at {start_text} and observations go on "
+                f"to {end_text}. Keep one window of them (last_obs_days and last_obs_seconds), or set async = 2."
+            )
+
+    def advance(self, ensemble: Ensemble, start: int, end: int) -> None:
+        """Move this rank's share of the ensemble, in place, by a whole number of the model's steps."""
+        steps = (end - start) // self.model.time_step
+        if steps == 0:
+            return
+        noise = None
+        if per_step := self.model.noise_per_step:
+            noise = normals(self.stream, len(ensemble) * steps * per_step).reshape(len(ensemble), steps, per_step)
+        blown = len(ensemble)
+        for members, states in self.layout.whole_rows(ensemble, write=True):
+            self._advance(states, Leg(start, steps, members, None if noise is None else noise[members]))
+            if (row := first_non_finite(states)) >= 0:
+                blown = min(blown, int(members[row]))
+        if (blown := min(self.layout.ranks.collect(blown))) < len(ensemble):
+            which = f"member {blown + 1}" if len(ensemble) > 1 else "the state"
+            raise BlowUp(
+                f"the model blew up: {which} is not finite at {describe(end, self.model.calendar)}. The usual causes "
+                "are too long a time step (&model_nml), too much inflation (inf_upper_bound, inf_damping), and "
+                "increments from poor observations (outlier_threshold) or too wide a localization (cutoff)."
+            )

@@ -1,1 +1,0 @@
-"""Pieces from which models are put together."""

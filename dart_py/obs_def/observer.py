@@ -1,0 +1,139 @@
+"""The ensemble's estimates of each window's observations, and the obs_seq.final that they add up to."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from dart_py.ensemble_manager.layout import Layout
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.namelist.groups.observations import QualityControlNml
+from dart_py.obs_def.observed_model import ObservedModel
+from dart_py.obs_def.quality_control import (
+    BAD_INPUT_QC,
+    DART_QC,
+    EVALUATED,
+    INNOVATION,
+    OBSERVED,
+    nearest_integer,
+    screen,
+)
+from dart_py.obs_def.schedule import Network, Schedule
+from dart_py.obs_def.windows import Window
+from dart_py.obs_sequence import ObsSequence
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Table
+from dart_py.utilities.errors import DartError
+
+INPUT_QC_MARKS = ("QC", "qc", "Quality Control", "QUALITY CONTROL")
+NO_INPUT_QC = "No incoming data QC"
+
+
+class Estimates(NamedTuple):
+    """One window's observations as the ensemble sees them. Every rank has all of it."""
+
+    window: Window
+    network: Network
+    values: Ensemble  # a column for each observation; the analysis uses them up
+    observed: Table  # OBSERVED; a change of QC here reaches obs_seq.final
+    innovations: Table  # INNOVATION, a column for each group
+    usable: Indices  # the observations with QC 0
+
+
+class Observer:
+    def __init__(self, sequence: ObsSequence, model: ObservedModel, layout: Layout, start_time: int) -> None:
+        self.layout = layout
+        self.entries, control = model.namelist[FilterNml], model.namelist[QualityControlNml]
+        self.outlier_threshold = control.outlier_threshold
+        self.schedule = schedule = Schedule(sequence, model, self.entries, start_time)
+        self.failures: dict[bool, list[tuple[int, int, int]]] = {True: [], False: []}  # by is_prior
+
+        value_copy = _first_with(sequence.copy_names, ("observation",))
+        if value_copy is None:
+            raise DartError("no copy is named 'observation'. Run perfect_model_obs to give it values.", sequence.source)
+        if (input_qc := _first_with(sequence.qc_names, INPUT_QC_MARKS)) is not None:
+            rejected = ~(
+                nearest_integer(sequence.qc[schedule.order, input_qc]) <= nearest_integer(control.input_qc_threshold)
+            )
+            schedule.qc[rejected] = BAD_INPUT_QC
+        elif nearest_integer(control.input_qc_threshold) < 0:
+            schedule.qc[:] = BAD_INPUT_QC
+        self.observed = np.empty(len(schedule.rows), OBSERVED)
+        self.observed["value"] = sequence.copies[schedule.order, value_copy]
+        self.observed["error_variance"] = sequence.error_variances[schedule.order]
+        self.observed["row"], self.observed["qc"] = schedule.rows, schedule.qc
+        self.error_variances_vary = False  # set by whoever changes them, so that obs_seq.final has those that were used
+        used = schedule.qc <= EVALUATED
+        cure = "Correct it, or give the observation a QC above input_qc_threshold."
+        schedule.refuse(used & ~np.isfinite(self.observed["value"]), f"its value is not a number. {cure}")
+        schedule.check_definitions(self.entries.ens_size)
+
+        self._sides = ("prior", "posterior") if self.entries.compute_posterior else ("prior",)
+        members = min(self.entries.num_output_obs_members, self.entries.ens_size)
+        kinds = ["mean", "spread", *(f"member {number:6d}" for number in range(1, members + 1))]
+        self.copy_names = [*sequence.copy_names, *(f"{side} ensemble {kind}" for kind in kinds for side in self._sides)]
+        self._first_copy = len(sequence.copy_names)
+        self.copies = np.full((len(sequence) * layout.ranks.is_first, len(self.copy_names)), MISSING)
+        self.copies[:, : self._first_copy] = sequence.copies[: len(self.copies)]
+
+    def estimate(self, ensemble: Ensemble, window: Window, is_prior: bool) -> Estimates:
+        """Compute the forward operators, apply quality control, and keep what obs_seq.final needs."""
+        network, count = self.schedule.network(window), window.stop - window.start
+        values = self.layout.apply(network.operator, ensemble, count)
+        if self.schedule.model.members_fail_together:
+            values[:, np.isnan(values.sum(axis=0))] = np.nan
+        if len(network.precomputed) and is_prior:
+            values[:, network.precomputed] = self.schedule.precomputed_priors(window, network.precomputed, len(values))
+        if self.entries.output_forward_op_errors:
+            self._note_failures(values, window, is_prior)
+        observed = self.observed[window.start : window.stop]
+        innovations, usable = np.empty((count, self.entries.num_groups), INNOVATION), np.empty(count, np.int64)
+        first_copy = self._first_copy + (not is_prior)
+        good = screen(
+            values,
+            observed,
+            is_prior,
+            self.outlier_threshold,
+            innovations,
+            usable,
+            self.copies,
+            first_copy,
+            len(self._sides),
+        )
+        return Estimates(window, network, values, observed, innovations, usable[:good])
+
+    def preview(self, ensemble: Ensemble, prior: Estimates) -> Table:
+        """The `innovations` of another ensemble at the same observations. It leaves no trace in obs_seq.final."""
+        count = len(prior.observed)
+        values, innovations = (
+            self.layout.apply(prior.network.operator, ensemble, count),
+            np.empty_like(prior.innovations),
+        )
+        screen(
+            values, prior.observed.copy(), False, -1.0, innovations, np.empty(count, np.int64), self.copies[:0], 0, 1
+        )
+        return innovations
+
+    def _note_failures(self, values: Ensemble, window: Window, is_prior: bool) -> None:
+        used, rows = self.schedule.qc[window.start : window.stop] <= EVALUATED, self.schedule.rows[window.start :]
+        self.failures[is_prior] += [(m + 1, i + 1, rows[i] + 1) for m, i in np.argwhere(used & ~np.isfinite(values))]
+
+    def final_sequence(self) -> ObsSequence:
+        """The observations with their estimates and DART's QC. Only the first rank has them."""
+        sequence = self.schedule.sequence
+        names = list(sequence.qc_names)
+        if _first_with(names, INPUT_QC_MARKS) is None:
+            names.append(NO_INPUT_QC)
+        if _first_with(names, (DART_QC,)) is None:
+            names.append(DART_QC)
+        qc = np.zeros((len(sequence), len(names)))
+        qc[:, : len(sequence.qc_names)] = sequence.qc
+        qc[self.schedule.order, _first_with(names, (DART_QC,))] = self.observed["qc"]
+        final = dataclasses.replace(sequence, copy_names=self.copy_names, copies=self.copies, qc_names=names, qc=qc)
+        if self.error_variances_vary:
+            final.error_variances = np.array(sequence.error_variances)
+            final.error_variances[self.schedule.order] = self.observed["error_variance"]
+        return final.without_external_priors()
+
+
+def _first_with(names: list[str], marks: tuple[str, ...]) -> int | None:
+    return next((i for i, name in enumerate(names) if any(mark in name for mark in marks)), None)

@@ -1,0 +1,153 @@
+"""Lists of observing sites, as spreadsheets save them."""
+
+import csv
+import re
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from dart_py.location import Locations
+from dart_py.location.locations import Vertical
+from dart_py.utilities.arrays import MISSING, Vector
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.text_files import decode_text
+
+MAX_FILE_BYTES = 256 * 2**20
+MOST_TITLE_LINES = 20  # above the headings
+
+# A heading counts by its words before any bracket: "Longitude (°E)", "lon_deg" and "station lon" are longitudes.
+_HEADINGS = {
+    "lon": {"lon", "long", "lng", "longitude"},
+    "lat": {"lat", "latitude"},
+    "variance": {"variance"},
+}
+_WHOLE_HEADINGS = {
+    "position": {"position", "location", "x"},
+    "pressure": {"pressure", "pressure hpa"},
+    "height": {"height", "height m"},
+    "level": {"level"},
+    "type": {"obs type", "observation type"},
+}
+# The code of each vertical that users name, and the factor from their unit to DART's.
+VERTICALS = {"pressure": (Vertical.PRESSURE, 100.0), "height": (Vertical.HEIGHT, 1.0), "level": (Vertical.LEVEL, 1.0)}
+_LIMITS = {"lon": (-180, 360), "lat": (-90, 90), "position": (0, 1), "variance": (0, np.inf), "pressure": (0, 1200)}
+_SIDES = {"lon": "EW", "lat": "NS"}
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d+)?)\s*[°º]?\s*([NSEW]?)")
+
+
+@dataclass(frozen=True)
+class SiteList:
+    locations: Locations
+    type_names: list[str] | None  # where the file has these columns
+    error_variances: Vector | None
+
+
+def read_site_list(path: str | PathLike[str]) -> SiteList:
+    """Columns `lon` and `lat` in degrees, or `position` on the unit circle; without headings, the first ones."""
+    rows = _rows(path)
+    if not rows:
+        raise DartError("there are no sites in this file. Give one a line, under the headings lon and lat.", path)
+    line, first = rows[0]
+    if any(_NUMBER.fullmatch(_plain(cell)) for cell in first):
+        if len(first) > 2:
+            raise DartError("these columns have no headings. Add a first line that names lon and lat.", path, line)
+        columns = {"lon": 0, "lat": 1} if len(first) == 2 else {"position": 0}
+    else:
+        columns, rows = _columns(first, path, line), rows[1:]
+    if not rows:
+        raise DartError("there are headings, but no sites under them.", path, line)
+    for line, cells in rows:
+        if not max(columns.values()) < len(cells) <= len(first):
+            raise DartError(
+                f"this line has {len(cells)} cells, but the first has {len(first)}. "
+                "Fill every cell, and put quotes around any that holds a comma.",
+                path,
+                line,
+            )
+
+    def column(name: str) -> Vector:
+        return np.array([_number(cells[columns[name]], name, path, line) for line, cells in rows])
+
+    if "lon" in columns:
+        vertical: Vector | float = MISSING
+        code = Vertical.UNDEFINED
+        for name in columns.keys() & VERTICALS.keys():
+            code, factor = VERTICALS[name]
+            vertical = factor * column(name)
+        locations = Locations.on_sphere(np.radians(column("lon") % 360), np.radians(column("lat")), vertical, code)
+    else:
+        locations = Locations.on_circle(column("position"))
+    type_names = [cells[columns["type"]].upper() for _, cells in rows] if "type" in columns else None
+    return SiteList(locations, type_names, column("variance") if "variance" in columns else None)
+
+
+def _rows(path: str | PathLike[str]) -> list[tuple[int, list[str]]]:
+    """The number and the cells of each line that is neither empty nor a comment."""
+    lines = decode_text(path, MAX_FILE_BYTES).split("\n")
+    # Excel's "sep=;" line needs no reading: the line after it shows the separator too.
+    lines = ["" if re.match(r'\s*"?(#|sep=)', line) else line + "\n" for line in lines]
+    titles = next((number for number, line in enumerate(lines[:MOST_TITLE_LINES]) if _names_both_angles(line)), 0)
+    lines[:titles] = [""] * titles
+    first = re.sub(r'"[^"]*"', "", next((line for line in lines if line.strip(" \t\n,;")), "")).strip()
+    separator = next((mark for mark in "\t;,|" if mark in first), " " if _is_spaced(first) else ",")
+    reader, rows = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"), []
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append((reader.line_num, cells))
+    except csv.Error as problem:
+        raise DartError(f"this is not a table: {problem}. Save it as CSV.", path, reader.line_num) from None
+    return rows
+
+
+def _names_both_angles(line: str) -> bool:
+    cells = [set(re.findall(r"[a-z]+", cell)) for cell in re.split(r"[\t;,|]", line.lower())]
+    return len(cells) > 1 and all(any(_HEADINGS[name] & words for words in cells) for name in _SIDES)
+
+
+def _is_spaced(line: str) -> bool:
+    return len(re.sub(r"\(.*?\)", "", line).split()) > 1
+
+
+def _columns(headings: list[str], path: str | PathLike[str], line: int) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for place, heading in enumerate(headings):
+        words = re.findall(r"[a-z]+", re.split(r"[(\[]", heading.lower())[0])
+        names = [name for name, spellings in _HEADINGS.items() if spellings & set(words)]
+        names += [name for name, spellings in _WHOLE_HEADINGS.items() if " ".join(words) in spellings]
+        for name in names:
+            if columns.setdefault(name, place) != place:
+                raise DartError(f"both '{headings[columns[name]]}' and '{heading}' give {name}. Keep one.", path, line)
+            if name in _SIDES and re.search(r"(?i)\b(rad|radians?|w|west|s|south)\b", heading.replace("_", " ")):
+                raise DartError(f"'{heading}' must be in degrees east or north. Convert the column.", path, line)
+    if len(columns.keys() & VERTICALS.keys()) > 1:
+        raise DartError("there is more than one of pressure, height and level. Keep one.", path, line)
+    if "lon" in columns and "lat" in columns and columns["lon"] != columns["lat"]:
+        return {name: place for name, place in columns.items() if name != "position"}
+    if "position" in columns and not columns.keys() & _SIDES.keys():
+        return columns
+    found = ", ".join(repr(heading[:30]) for heading in headings[:8])
+    raise DartError(f"the headings are {found}. They must include lon and lat, or position.", path, line)
+
+
+def _plain(cell: str) -> str:
+    cell = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", cell)  # between thousands
+    return cell.upper().replace(",", ".").replace("−", "-").replace("–", "-")
+
+
+def _number(cell: str, name: str, path: str | PathLike[str], line: int) -> float:
+    found, sides = _NUMBER.fullmatch(_plain(cell)), _SIDES.get(name, "")
+    if not found or found[2] not in sides or (found[2] and found[1][0] == "-"):
+        raise DartError(f"{name} is {cell[:30]!r}. It must be a decimal number.", path, line)
+    if name in VERTICALS and re.fullmatch(r"[1-9]\d{0,2},\d{3}|[1-9]\d?\.\d{3}", cell):
+        cause = f"{name} is {cell}, which may be thousands or decimals."
+        raise DartError(f"{cause} Write thousands with no mark, or decimals with one more digit.", path, line)
+    value = float(found[1].replace("D", "E")) * (-1 if found[2] in ("W", "S") else 1)
+    low, high = _LIMITS.get(name, (-np.inf, np.inf))
+    if not (low <= value <= high and np.isfinite(value)):
+        raise DartError(f"{name} is {cell}. It must be from {low:g} to {high:g}.", path, line)
+    return value

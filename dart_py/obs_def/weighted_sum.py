@@ -1,0 +1,44 @@
+"""Forward operators that are weighted sums of state variables."""
+
+import numpy as np
+
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
+from dart_py.utilities.compiled import kernel
+
+
+class WeightedSum:
+    """Observation i is the sum over k of weights[i, k] · state[indices[i, k]]. A NaN weight makes it fail."""
+
+    def __init__(self, indices: Indices, weights: Matrix) -> None:
+        self.indices = np.ascontiguousarray(indices, dtype=np.int64)
+        self.weights = np.ascontiguousarray(weights, dtype=np.float64)
+        if self.indices.ndim != 2 or self.indices.shape != self.weights.shape or self.indices.min(initial=0) < 0:
+            raise ValueError("indices and weights need one shape, (observations, terms), and no negative index")
+        self._reach = int(self.indices.max(initial=-1))
+
+    def __call__(self, states: Ensemble) -> Ensemble:
+        if self._reach >= states.shape[1]:
+            raise IndexError(f"index {self._reach} is beyond a state of {states.shape[1]} variables")
+        values = np.empty((len(states), len(self.indices)))
+        _weighted_sums(states, self.indices, self.weights, values)
+        return values
+
+
+@kernel
+def _weighted_sums(states: Ensemble, indices: Indices, weights: Matrix, values: Ensemble) -> None:
+    for member in range(len(states)):
+        for i in range(len(indices)):
+            total = 0.0
+            for k in range(indices.shape[1]):
+                total += weights[i, k] * states[member, indices[i, k]]
+            values[member, i] = total
+
+
+def around_circle(positions: Vector, points: int, first: int = 0) -> WeightedSum:
+    """Linear interpolation between `points` evenly spaced variables, of which state[first] lies at position 0."""
+    scaled = positions * points
+    below = scaled.astype(np.int64)
+    fraction = scaled - below
+    return WeightedSum(
+        first + np.stack([below, below + 1], axis=1) % points, np.stack([1 - fraction, fraction], axis=1)
+    )

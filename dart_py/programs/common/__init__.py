@@ -1,0 +1,1 @@
+"""The `dart-py` command itself, and what several of its programs share."""
