@@ -18,6 +18,7 @@ MOVED = {
         "cli": "programs.common.cli",
         "compiled": "utilities.compiled",
         "dart_time": "utilities.dart_time",
+        "diagnostics.inflation_measures": "diagnostics.scores.inflation_measures",
         "errors": "utilities.errors",
         "experiment": "experiments.experiment",
         "inflation": "adaptive_inflate.library",

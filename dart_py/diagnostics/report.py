@@ -13,12 +13,12 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from dart_py.diagnostics.diagnosis import Finding, measure_balances
+from dart_py.diagnostics.diagnosis.findings import Finding, diagnose, measure_balances
 from dart_py.diagnostics.plots import errors, inflation, observations, overview
 from dart_py.diagnostics.plots.selection import Unavailable
-from dart_py.diagnostics.result import Result
-from dart_py.diagnostics.scores import qc_counts
-from dart_py.diagnostics.tables import Table
+from dart_py.diagnostics.run_data import RunData
+from dart_py.diagnostics.scores.statistics import qc_counts
+from dart_py.diagnostics.scores.tables import Table
 from dart_py.namelist.entries import entries_of
 from dart_py.namelist.values import format_value
 from dart_py.obs_def.quality_control import MEANINGS
@@ -47,7 +47,7 @@ FILTER_GROUPS = (
     "obs_error_estimation",
     "enkf_n",
 )
-PLOTS: dict[Callable[[Result], Figure], str] = {
+PLOTS: dict[Callable[[RunData], Figure], str] = {
     overview.summary: "In a healthy run the RMSE settles, and the spread is about as large.",
     observations.evolution: "The prior's RMSE against the observations should match the total spread.",
     observations.profile: "The same by height. A bias at some levels points to the model or the operator.",
@@ -87,7 +87,7 @@ class Run:
         return ". ".join(finding.headline for finding in self.findings) or quiet
 
 
-def make_report(results: Mapping[str, Result]) -> tuple[str, list[Run]]:
+def make_report(results: Mapping[str, RunData]) -> tuple[str, list[Run]]:
     """The page, and what it says of each run."""
     runs = [_describe(name, result) for name, result in results.items()]
     page: dict[str, Any] = {"runs": runs, "version": __version__, "settings": _settings_table(runs)}
@@ -101,12 +101,12 @@ def make_report(results: Mapping[str, Result]) -> tuple[str, list[Run]]:
     return environment.get_template("report.html.jinja").render(page), runs
 
 
-def _describe(name: str, result: Result) -> Run:
+def _describe(name: str, result: RunData) -> Run:
     # Without a history of states, the summary would repeat another plot. Of one time, a series is one point.
-    pointless = set() if result._has_history else {"summary"}
+    pointless = set() if result.has_history else {"summary"}
     if all(stage.sizes["time"] == 1 for stage in result.stages.values()):
         pointless |= {"inflation", "inflation_hovmoller"}
-    if result._has_observations and len(np.unique(result.observations["time"])) == 1:
+    if result.has_observations and len(np.unique(result.observations["time"])) == 1:
         pointless.add("evolution")
     left_out: dict[str, str] = {}
     makers = {
@@ -116,13 +116,13 @@ def _describe(name: str, result: Result) -> Run:
     }
     return Run(
         name=name,
-        description=result._description(),
-        findings=result.diagnose(),
+        description=result.description(),
+        findings=diagnose(result),
         judged=bool(measure_balances(result)),
-        tables=result._tables(every=True),
-        quality=_quality_table(result) if result._has_observations else None,
-        settings=dict(_settings(result)) if result._knows_settings else {},
-        settings_file=result._namelist.path.name if result._namelist.path else None,
+        tables=result.score_tables(every=True),
+        quality=_quality_table(result) if result.has_observations else None,
+        settings=dict(_settings(result)) if result.knows_settings else {},
+        settings_file=result.namelist.path.name if result.namelist.path else None,
         pictures=list(_pictures(makers, left_out)),
         left_out=left_out,
     )
@@ -141,7 +141,7 @@ def _pictures(makers: Mapping[str, tuple[str, Callable[[], Figure]]], left_out: 
             yield Picture(name, caption, base64.b64encode(buffer.getvalue()).decode())
 
 
-def _quality_table(result: Result) -> Table:
+def _quality_table(result: RunData) -> Table:
     counts = qc_counts(result.observations)
     seen = np.flatnonzero(sum(counts.values(), np.zeros(len(MEANINGS))))
     rows = {
@@ -151,8 +151,8 @@ def _quality_table(result: Result) -> Table:
     return Table("Quality control", ["all", *(f"QC {qc}: {MEANINGS[qc]}" for qc in seen)], rows)
 
 
-def _settings(result: Result) -> Iterator[tuple[str, tuple[str, bool]]]:
-    namelist, groups = result._namelist, {group.group_name: group for group in all_groups()}
+def _settings(result: RunData) -> Iterator[tuple[str, tuple[str, bool]]]:
+    namelist, groups = result.namelist, {group.group_name: group for group in all_groups()}
     for name in (f"{start}_nml" for start in FILTER_GROUPS):
         try:
             values = namelist[groups[name]]
@@ -170,8 +170,8 @@ def _settings(result: Result) -> Iterator[tuple[str, tuple[str, bool]]]:
     yield from _as_written(result, "model_nml")
 
 
-def _as_written(result: Result, group_name: str) -> Iterator[tuple[str, tuple[str, bool]]]:
-    for group in [group for group in result._namelist.raw_groups if group.name == group_name][:1]:
+def _as_written(result: RunData, group_name: str) -> Iterator[tuple[str, tuple[str, bool]]]:
+    for group in [group for group in result.namelist.raw_groups if group.name == group_name][:1]:
         for entry in group.entries:
             text = ", ".join(f"{v.repeat}*" * (v.repeat > 1) + (v.text or "") for v in entry.values if v.text != "")
             yield f"&{group_name} {entry.name}{entry.subscript or ''}", (text, bool(text))

@@ -71,7 +71,7 @@ class Experiment:
         The result has the stages of stages_to_write, with num_output_state_members members. What the inflation
         methods estimated, if anything, is in stages["inflation"].
         """
-        from dart_py.diagnostics.labelled import Collector, state_dataset
+        from dart_py.diagnostics.data.labelled import Collector, state_dataset
         from dart_py.diagnostics.result import Result
 
         scenario = self._scenario

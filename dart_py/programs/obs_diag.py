@@ -7,8 +7,8 @@ histograms if the files hold members, and LargeInnov.txt.
 import logging
 from argparse import Namespace
 
-from dart_py.diagnostics.obs_diag import diagnose
-from dart_py.diagnostics.obs_diag_output import STATISTICS_FILE, overview, write_large_innovations, write_statistics
+from dart_py.diagnostics.obs_diag.binning import diagnose
+from dart_py.diagnostics.obs_diag.output import STATISTICS_FILE, overview, write_large_innovations, write_statistics
 from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.programs.common.arguments import add_namelist_arguments
 from dart_py.programs.common.obs_tools import logged_tool

@@ -5,7 +5,7 @@ It reads &obs_seq_to_netcdf_nml and &schedule_nml, and writes obs_epoch_001.nc a
 
 from argparse import Namespace
 
-from dart_py.diagnostics.obs_epochs import write_epochs
+from dart_py.diagnostics.obs_diag.epochs import write_epochs
 from dart_py.programs.common.arguments import add_namelist_arguments
 from dart_py.programs.common.obs_tools import logged_tool
 

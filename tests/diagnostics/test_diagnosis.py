@@ -15,7 +15,7 @@ def names(result):
 
 
 def without_truth(result):
-    return Result(result.stages, None, result._sequence, result._namelist)
+    return Result(result.stages, None, result._sequence, result.namelist)
 
 
 FAULTS = [

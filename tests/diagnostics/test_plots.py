@@ -179,7 +179,7 @@ def test_inflation_on_the_sphere(cam, cam_folder):
     history = (
         cam.posterior[["VS_mean", "VS_priorinf_mean", "VS_priorinf_sd"]].isel(time=[0, 0]).assign_coords(time=[1, 2])
     )
-    figure = plots.inflation_hovmoller(Result({"preassim": history}, None, None, cam._namelist))
+    figure = plots.inflation_hovmoller(Result({"preassim": history}, None, None, cam.namelist))
     assert_allclose(cells(figure.axes[0])[:, 1], updated.mean(axis=(0, 2)))
 
 
@@ -205,7 +205,7 @@ def test_long_runs_are_averaged_in_blocks(healthy, arrays, monkeypatch):
 
 def test_a_truth_of_fewer_times_is_matched_by_time(healthy, arrays):
     times, truth, *_ = arrays
-    sparse = Result(healthy.stages, healthy.truth.isel(time=slice(4, None, 5)), None, healthy._namelist)
+    sparse = Result(healthy.stages, healthy.truth.isel(time=slice(4, None, 5)), None, healthy.namelist)
     assert_allclose(
         line(plots.ens_time_series(sparse, variables=1).axes[0], "truth"), [times[104::5], truth[104::5, 1]]
     )

@@ -10,7 +10,7 @@ from netCDF4 import Dataset
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dart_py import DartError, Experiment, Result
-from dart_py.diagnostics import stored_states
+from dart_py.diagnostics.data import stored_states
 
 FORTRAN = Path(__file__).with_name("fortran")
 

@@ -12,7 +12,7 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from dart_py.diagnostics.time_means import stretch_means
+from dart_py.diagnostics.scores.time_means import stretch_means
 from dart_py.utilities.arrays import Vector
 from dart_py.utilities.dart_time import EPOCH
 

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.plots.canvas import COLOURS, plain
 from dart_py.diagnostics.plots.selection import (
@@ -23,8 +24,8 @@ from dart_py.diagnostics.plots.selection import (
     template,
     with_units,
 )
-from dart_py.diagnostics.result import Result
-from dart_py.diagnostics.scores import field_names, over_space, truth_at
+from dart_py.diagnostics.run_data import RunData
+from dart_py.diagnostics.scores.statistics import over_space, truth_at
 
 VALUES_AT_ONCE = 2**22
 NO_TRUTH = "this needs the truth at the run's times. Run perfect_model_obs with single_file_out, or give --truth."
@@ -57,7 +58,7 @@ def total_err(source: Source = ".", *, fields: Names = None, level: int | None =
     return figure
 
 
-def _squares(result: Result, side: str, field: str) -> dict[str, xr.DataArray]:
+def _squares(result: RunData, side: str, field: str) -> dict[str, xr.DataArray]:
     """The squared "error" and "spread" of each variable, as far as the files allow."""
     stage, squares = choose_stage(result, side)[1], {}
     if f"{field}_mean" in stage and (truth := truth_at(result.truth, field, stage["time"])) is not None:

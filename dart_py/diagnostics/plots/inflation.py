@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dart_py.adaptive_inflate.flavors import RELAXATION
+from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.plots.canvas import COLOURS, PALETTE, plain
 from dart_py.diagnostics.plots.selection import (
@@ -24,8 +25,8 @@ from dart_py.diagnostics.plots.selection import (
     require_history,
     template,
 )
-from dart_py.diagnostics.result import Result
-from dart_py.diagnostics.scores import field_names, inflation_values, stages_with_inflation
+from dart_py.diagnostics.run_data import RunData
+from dart_py.diagnostics.scores.statistics import inflation_values, stages_with_inflation
 from dart_py.namelist.groups.filter import POSTERIOR, FilterNml
 
 NONE_KEPT = (
@@ -149,18 +150,18 @@ def _panels(kept: list[Kept], fields: Names) -> list[tuple[Kept, str]]:
     return [(part, name) for name in choose_names("field", fields, field_names(kept[0].states)) for part in kept]
 
 
-def _kept(result: Result, days: Days, spin_up: bool = False, required: bool = True) -> list[Kept]:
+def _kept(result: RunData, days: Days, spin_up: bool = False, required: bool = True) -> list[Kept]:
     """Inflation as it was applied; but of a single cycle, as it was updated. A constant sd is left out."""
     kept = []
     for side, column, applied in (("prior", "priorinf", "preassim"), ("posterior", "postinf", "analysis")):
-        if not (names := stages_with_inflation(result._states, column)):
+        if not (names := stages_with_inflation(result.state_stages, column)):
             continue
         longest = max(reversed(names), key=lambda name: result.stages[name].sizes["time"])
         stage = applied if applied in names and result.stages[applied].sizes["time"] > 1 else longest
         states = result.stages[stage]
         sd = inflation_values(states, f"{column}_sd")
         states = states.isel(time=choose_times(states["time"].values, days, spin_up=spin_up))
-        if side == "posterior" and result._namelist[FilterNml].inf_flavor[POSTERIOR] == RELAXATION:
+        if side == "posterior" and result.namelist[FilterNml].inf_flavor[POSTERIOR] == RELAXATION:
             kept.append(Kept(side, stage, states, f"{column}_mean", "RTPS factor on the spread"))
             continue
         kept.append(Kept(side, stage, states, f"{column}_mean", f"{side} inflation λ"))

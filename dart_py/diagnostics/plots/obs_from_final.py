@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from dart_py.diagnostics.obs_bins import Layers
+from dart_py.diagnostics.obs_diag.bins import Layers
 from dart_py.diagnostics.plots.obs_panels import NOTHING_ALOFT, Region, Scored, layer_name
 from dart_py.diagnostics.plots.selection import Days, Names, Unavailable, choose_names, choose_times
-from dart_py.diagnostics.result import Result
-from dart_py.diagnostics.scores import binned_scores, is_scored, observed_sides, type_index
+from dart_py.diagnostics.run_data import RunData
+from dart_py.diagnostics.scores.statistics import binned_scores, is_scored, observed_sides, type_index
 from dart_py.location.locations import Vertical
 from dart_py.namelist.groups.obs_tools import ObsDiagNml
 from dart_py.obs_def.quality_control import BAD_INPUT_QC, NOT_IN_NAMELIST, OUTLIER
@@ -26,11 +26,11 @@ class FromFinal:
 
     subject, units = "the observations", "the observations' units"
 
-    def __init__(self, result: Result, types: Names, region: Region, days: Days) -> None:
-        if not result._has_observations:
-            raise Unavailable("there is no such file. Run filter again.", result._final)
+    def __init__(self, result: RunData, types: Names, region: Region, days: Days) -> None:
+        if not result.has_observations:
+            raise Unavailable("there is no such file. Run filter again.", result.final_path)
         if not result.observations.sizes["observation"]:
-            raise Unavailable("it holds no observations. Run filter on some.", result._final)
+            raise Unavailable("it holds no observations. Run filter on some.", result.final_path)
         self.result, self.types, self.region, self.days = result, types, region, days
 
     def evolution(self, level: int | None) -> tuple[Vector, dict[str, Scored]]:
@@ -73,7 +73,7 @@ class FromFinal:
         if self.days is not None:
             observations = observations.isel(observation=choose_times(times, self.days))
         elif spin_up:
-            observations = observations.isel(observation=times >= self.result._end_of_spin_up())
+            observations = observations.isel(observation=times >= self.result.end_of_spin_up())
         if self.region is not None:
             observations = observations.isel(observation=_within(observations, self.region))
         if not aloft:
@@ -146,9 +146,9 @@ def _by_type(observations: xr.Dataset, types: Names) -> dict[str, xr.Dataset]:
     return {name: observations.isel(observation=index == names.index(name)) for name in chosen}
 
 
-def _layers(result: Result, dimension: str, values: Vector) -> Layers:
+def _layers(result: RunData, dimension: str, values: Vector) -> Layers:
     """DART's own layers stop at 100 hPa, 11 km and level 11. Ours go on to the highest observation."""
-    entries = result._input_namelist()[ObsDiagNml]
+    entries = result.input_namelist()[ObsDiagNml]
     middles, edges = list(getattr(entries, dimension)), getattr(entries, f"{dimension}_edges")
     if not middles and not edges:
         middles = list(Layers.of(dimension, (), ()).middles)

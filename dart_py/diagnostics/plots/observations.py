@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dart_py.diagnostics.obs_diag_output import STATISTICS_FILE
+from dart_py.diagnostics.data.run_folder import settings_of_run
+from dart_py.diagnostics.obs_diag.output import STATISTICS_FILE
 from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.plots.canvas import COLOURS, plain
 from dart_py.diagnostics.plots.obs_from_diag import FromObsDiag
 from dart_py.diagnostics.plots.obs_from_final import FromFinal
 from dart_py.diagnostics.plots.obs_panels import LAYER_AXES, Region, Scored
 from dart_py.diagnostics.plots.selection import Days, Names, Source, Unavailable
-from dart_py.diagnostics.result import Result
-from dart_py.diagnostics.run_folder import settings_of_run
+from dart_py.diagnostics.run_data import RunData
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.state_io.datasets import is_netcdf
 
@@ -67,14 +67,14 @@ def rank_histogram(source: Source = ".", *, types: Names = None, region: Region 
 
 def _open(source: Source, types: Names, region: Region, days: Days) -> FromFinal | FromObsDiag:
     """A file tells its kind. A folder's obs_diag_output.nc serves where there is no obs_seq.final."""
-    if not isinstance(source, Result):
+    if not isinstance(source, RunData):
         path = Path(source)
         if (path / STATISTICS_FILE).is_file():
             final = path / settings_of_run(path)[FilterNml].obs_sequence_out_name
             path = path if final.is_file() else path / STATISTICS_FILE
         if path.is_file() and is_netcdf(path):
             return FromObsDiag(path, types, region, days)
-        source = Result._of_observations(path) if path.is_file() else Result.read(path)
+        source = RunData.from_observations(path) if path.is_file() else RunData.read(path)
     return FromFinal(source, types, region, days)
 
 

@@ -12,8 +12,8 @@ from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.plots.canvas import COLOURS, PALETTE, plain
 from dart_py.diagnostics.plots.observations import evolution, profile
 from dart_py.diagnostics.plots.selection import MOST_PANELS, Source, Unavailable, as_result
-from dart_py.diagnostics.result import Result
-from dart_py.diagnostics.scores import is_scored
+from dart_py.diagnostics.run_data import RunData
+from dart_py.diagnostics.scores.statistics import is_scored
 
 INNOVATIONS = "prior − observation, in\nobservation errors (RMS)"
 
@@ -21,10 +21,10 @@ INNOVATIONS = "prior − observation, in\nobservation errors (RMS)"
 def summary(source: Source = ".") -> Figure:
     """RMSE, spread and mean inflation against time; for a run without such states, `evolution` or `profile`."""
     result = as_result(source)
-    if not result._has_history:
+    if not result.has_history:
         try:
             with contextlib.suppress(Unavailable):
-                if result._has_observations and result._is_one_window:
+                if result.has_observations and result.is_one_window:
                     return profile(result)
             return evolution(result)
         except Unavailable as reason:  # the run itself went well, so this is no error
@@ -50,11 +50,11 @@ def summary(source: Source = ".") -> Figure:
     return figure
 
 
-def comparison(results: Mapping[str, Result]) -> Figure:
+def comparison(results: Mapping[str, RunData]) -> Figure:
     """Each run's prior scores in a colour of its own. Runs without a truth meet the others in observation space."""
     curves: dict[str, list[tuple[int, xr.DataArray, bool]]] = {}
     for run, result in enumerate(results.values()):
-        if result._has_history:
+        if result.has_history:
             series = result.series.isel(stage=0)
             side = series["stage"].item()
             for field in series["field"].values[:MOST_PANELS]:
@@ -63,7 +63,7 @@ def comparison(results: Mapping[str, Result]) -> Figure:
             for side in result.series["stage"].values:
                 if (inflation := result.series["inflation"].sel(stage=side).mean("field")).notnull().any():
                     curves.setdefault(f"mean {side} inflation", []).append((run, inflation, False))
-        if result._has_observations and (innovations := _innovations(result.observations)).size:
+        if result.has_observations and (innovations := _innovations(result.observations)).size:
             curves.setdefault(INNOVATIONS, []).append((run, innovations, False))
     if not curves:
         raise Unavailable("these runs have no scores to compare.")

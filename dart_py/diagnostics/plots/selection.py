@@ -9,14 +9,15 @@ import numpy as np
 import xarray as xr
 
 from dart_py.diagnostics import SPIN_UP
+from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots.canvas import plain
-from dart_py.diagnostics.result import SIDES, Result
-from dart_py.diagnostics.scores import field_names, truth_at
+from dart_py.diagnostics.run_data import SIDES, RunData
+from dart_py.diagnostics.scores.statistics import truth_at
 from dart_py.namelist.groups.filter import STAGES
 from dart_py.utilities.arrays import Vector
 from dart_py.utilities.errors import DartError, did_you_mean
 
-Source = Result | str | PathLike[str]
+Source = RunData | str | PathLike[str]
 Days = tuple[float, float] | None
 Names = str | Sequence[str] | None
 Variables = int | str | Iterable[int | str] | None
@@ -30,16 +31,16 @@ class Unavailable(DartError):
     """The run did not keep what this plot needs. A report leaves such a plot out."""
 
 
-def as_result(source: Source) -> Result:
-    return source if isinstance(source, Result) else Result.read(source)
+def as_result(source: Source) -> RunData:
+    return source if isinstance(source, RunData) else RunData.read(source)
 
 
-def choose_stage(result: Result, stage: str | None, with_members: bool = False) -> tuple[str, xr.Dataset]:
+def choose_stage(result: RunData, stage: str | None, with_members: bool = False) -> tuple[str, xr.Dataset]:
     """A stage and its name, from that name, "prior" or "posterior". By default the first of those two that will do."""
     if stage is not None and stage not in (known := [*SIDES, *STAGES]):
         raise DartError(f"there is no stage '{stage}'. Choose one of {', '.join(known)}.")
-    names = [result._stage_name(name) if name in SIDES else name for name in ([stage] if stage else SIDES)]
-    found = [(name, result.stages[name]) for name in names if name and name in result._states]
+    names = [result.stage_name(name) if name in SIDES else name for name in ([stage] if stage else SIDES)]
+    found = [(name, result.stages[name]) for name in names if name and name in result.state_stages]
     if not found:
         missing = SIDES.get(stage or "prior", [stage])[0]
         raise Unavailable(f"the run kept no {missing} states. Add '{missing}' to stages_to_write and run it again.")
@@ -149,7 +150,7 @@ class Point(NamedTuple):
             raise Unavailable("the run kept no ensemble mean. Set output_mean = .true. and run it again.")
         return mean
 
-    def truth(self, result: Result, stage: xr.Dataset) -> Vector | None:
+    def truth(self, result: RunData, stage: xr.Dataset) -> Vector | None:
         if result.truth is None or self.field not in result.truth:
             return None
         true = result.truth[[self.field]]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.plots.canvas import COLOURS, FEW_POINTS, MEMBERS, TRUTH, plain
 from dart_py.diagnostics.plots.selection import (
@@ -30,8 +31,7 @@ from dart_py.diagnostics.plots.selection import (
     template,
     with_units,
 )
-from dart_py.diagnostics.result import Result
-from dart_py.diagnostics.scores import field_names
+from dart_py.diagnostics.run_data import RunData
 from dart_py.utilities.errors import DartError
 
 COPIES = ("", "_mean", "_sd")
@@ -93,7 +93,7 @@ def _draw_ensemble(axes: Axes, times: np.ndarray, copies: list[np.ndarray | None
         axes.plot(times, mean, color=colour, linewidth=1.3, marker=marker, label="ensemble mean")
 
 
-def _draw_truth(axes: Axes, result: Result, states: xr.Dataset, point: Point) -> None:
+def _draw_truth(axes: Axes, result: RunData, states: xr.Dataset, point: Point) -> None:
     if (truth := point.truth(result, states)) is not None:
         known = np.isfinite(truth)
         marker = "x" if known.sum() < FEW_POINTS else ""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dart_py.diagnostics.inflation_measures import deflation_share, eccentricity
+from dart_py.diagnostics.scores.inflation_measures import deflation_share, eccentricity
 from dart_py.experiments.sweeps.trial import STAGES, Measured, Series, Trial
 from dart_py.obs_def.quality_control import EVALUATED_POSTERIOR_FAILED, OUTLIER
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector

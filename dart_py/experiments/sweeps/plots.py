@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,11 +11,9 @@ from matplotlib.figure import Figure
 
 from dart_py.diagnostics.plots.canvas import PALETTE, Plot
 from dart_py.experiments.sweeps.plan import Axis, Label, check_contours
+from dart_py.experiments.sweeps.points import Point, SweepPoints
 from dart_py.experiments.sweeps.trial import OK
 from dart_py.utilities.errors import DartError
-
-if TYPE_CHECKING:
-    from dart_py.experiments.sweeps.results import Point, SweepResult
 
 COLOURS = [*PALETTE, "#999999"]
 MARKERS = "os^Dv<>"
@@ -45,7 +43,7 @@ def in_words(score: str) -> str:
     return score.replace("_", " ").replace("rmse", "RMSE")
 
 
-def plot_sweep(result: "SweepResult", score: str, kind: str | None, axes: Axes | None) -> Figure:
+def plot_sweep(result: SweepPoints, score: str, kind: str | None, axes: Axes | None) -> Figure:
     varied = [axis for axis in result.axes if len(axis.labels) > 1]
     varied.sort(key=lambda axis: not (axis.is_numeric and (len(axis.labels) > 2 or kind == "contour")))
     lengths = [len(axis.labels) * axis.is_numeric for axis in varied[:2]] + [0, 0]
@@ -71,7 +69,7 @@ def plot_sweep(result: "SweepResult", score: str, kind: str | None, axes: Axes |
 
 def draw_lines(
     axes: Axes,
-    result: "SweepResult",
+    result: SweepPoints,
     score: str,
     x: str | None = None,
     lines: str | None = None,
@@ -117,7 +115,7 @@ def draw_lines(
 
 
 def draw_history(
-    axes: Axes, result: "SweepResult", score: str, labels: Mapping[str, Any], *, scale: float = 1.0, **style: Any
+    axes: Axes, result: SweepPoints, score: str, labels: Mapping[str, Any], *, scale: float = 1.0, **style: Any
 ) -> None:
     """A score against the cycle, at one point. Nothing is drawn if that point lacks it."""
     if score in result.at(labels).scores:
@@ -126,7 +124,7 @@ def draw_history(
 
 
 def draw_contours(
-    axes: Axes, result: "SweepResult", score: str, x: str, y: str, *, fixed: dict[str, Label] | None = None
+    axes: Axes, result: SweepPoints, score: str, x: str, y: str, *, fixed: dict[str, Label] | None = None
 ) -> None:
     """The score over two entries. A dot is a run, a cross one that failed, and the star the best."""
     fixed = fixed or {}
@@ -147,11 +145,11 @@ def draw_contours(
     axes.grid(False)
 
 
-def _axis(result: "SweepResult", name: str | None) -> Axis:
+def _axis(result: SweepPoints, name: str | None) -> Axis:
     return next((axis for axis in result.axes if axis.name == name), Axis("", [""], []))
 
 
-def _drawn(point: "Point", score: str, keep_diverged: bool = False) -> tuple[float, float]:
+def _drawn(point: Point, score: str, keep_diverged: bool = False) -> tuple[float, float]:
     """Where every seed diverged, the error would flatten all the others."""
     unknown, is_shown = (np.nan, np.nan), keep_diverged or any(outcome.status == OK for outcome in point.outcomes)
     return point.scores.get(score, unknown) if is_shown else unknown

@@ -1,110 +1,31 @@
-"""A sweep's scores: as labelled arrays, a table, CSV files and a plot."""
+"""A sweep's scores as a table, a plot and CSV files."""
 
 import csv
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.ensemble_manager.task_farm import is_leader
-from dart_py.experiments.sweeps.plan import Axis, Label
-from dart_py.experiments.sweeps.statistics import half_width
+from dart_py.experiments.sweeps.points import CI, SweepPoints
+from dart_py.experiments.sweeps.points import Point as Point
 from dart_py.experiments.sweeps.trial import OK, Outcome
-from dart_py.utilities.errors import DartError, did_you_mean
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-CI = "_ci"  # after a score's name: half the width of its 95% confidence interval
 MOST_COLUMNS = 4
 
 
-class Point(NamedTuple):
-    """One combination of values, over its seeds. Runs that blew up have no part in the scores."""
-
-    labels: dict[str, Label]
-    status: str
-    scores: dict[str, tuple[float, float]]
-    outcomes: list[Outcome]
-
-
-class SweepResult:
-    """Where a method takes labels, give them as keywords or as a dict: at(cutoff=0.2), at({"inf_initial(2)": 0.9})."""
-
-    def __init__(self, axes: list[Axis], seeds: list[int], outcomes: list[Outcome]) -> None:
-        """Results come from `sweep`."""
-        self.axes, self.seeds = axes, seeds
-        self.cpu_seconds = sum(outcome.cpu_seconds for outcome in outcomes)
-        self.names = list(dict.fromkeys(name for outcome in outcomes for name in outcome.scores))
-        self._shape = tuple(len(axis.labels) for axis in axes)
-        self.points = [
-            _point(
-                {axis.name: axis.labels[i] for axis, i in zip(axes, indices, strict=True)},
-                outcomes[number * len(seeds) : (number + 1) * len(seeds)],
-            )
-            for number, indices in enumerate(np.ndindex(*self._shape))
-        ]
-
-    @cached_property
-    def scores(self) -> "xr.Dataset":
-        """Each score, each score's _ci, and the status, with a dimension for each thing that was varied."""
-        import xarray as xr
-
-        columns: dict[str, list[Any]] = {"status": [point.status for point in self.points]}
-        for name in self.names:
-            columns[name], columns[name + CI] = map(list, zip(*(_score(p, name) for p in self.points), strict=True))
-        labels = {axis.name: axis.labels for axis in self.axes}
-        return xr.Dataset({name: (list(labels), np.reshape(v, self._shape)) for name, v in columns.items()}, labels)
-
-    def where(self, labels: Mapping[str, Any] | None = None, /, **more: Label) -> list[Point]:
-        """The points that have these labels."""
-        wanted, known = {**(labels or {}), **more}, {axis.name: axis.labels for axis in self.axes}
-        for name, label in wanted.items():
-            if label not in known.get(name, ()):
-                choices = f"Its values are {known[name]}." if name in known else f"It varied {', '.join(known)}."
-                raise DartError(f"the sweep has no {name} {label!r}. {choices}")
-        return [point for point in self.points if wanted.items() <= point.labels.items()]
-
-    def at(self, labels: Mapping[str, Any] | None = None, /, **more: Label) -> Point:
-        if len(points := self.where(labels, **more)) > 1:
-            raise DartError(f"{len(points)} points have these labels. Give each of {', '.join(points[0].labels)}.")
-        return points[0]
-
-    def value(self, score: str, labels: Mapping[str, Any] | None = None, /, **more: Label) -> float:
-        """A score at one point; NaN if it blew up."""
-        return _score(self.at(labels, **more), self.checked(score))[0]
-
-    def best(self, score: str | None = None, labels: Mapping[str, Any] | None = None, /, **more: Label) -> Point:
-        """The point with the lowest score among those with these labels. One at which no run failed goes first."""
-        name = self.checked(score)
-        return min(
-            self.where(labels, **more),
-            key=lambda point: (point.status != OK, np.nan_to_num(_score(point, name)[0], nan=np.inf)),
-        )
-
-    def array(self, name: str, labels: Mapping[str, Any] | None = None, /, **more: Label) -> np.ndarray:
-        """The mean over seeds of a measure's array, of a score's history, or of the "cycle" of those histories."""
-        found = [(o.arrays | o.history).get(name) for o in self.at(labels, **more).outcomes if o.scores]
-        if found and found[0] is None:
-            raise DartError(f"the runs at this point did not measure '{name}'. Add its measure to the sweep.")
-        return np.mean(np.array(found), axis=0) if found else np.array(np.nan)
-
-    def checked(self, score: str | None) -> str:
-        """The score's name; by default the first, which is the prior RMSE."""
-        if score is not None and self.names and score not in self.names:
-            hint = did_you_mean(score, self.names) or f" The scores are {', '.join(self.names)}."
-            raise DartError(f"there is no score '{score}'.{hint}")
-        return score or next(iter(self.names), "prior_rmse")
+class SweepResult(SweepPoints):
+    """What `sweep` returns: the scores at every point (see `SweepPoints`), with a table, a plot and CSV files."""
 
     def table(self, scores: Sequence[str] = ()) -> str:
-        """A row for each point, with 95% intervals. A star marks the best by the first score."""
+        """Return a table with a row for each point, and 95% intervals. A star marks the best by the first score."""
         usual = [name for name in self.names if name not in ("posterior_spread", "posterior_inflation")]
         names = [self.checked(name) for name in scores] or usual[:MOST_COLUMNS]
         best = self.best(names[0] if names else None)
@@ -113,20 +34,23 @@ class SweepResult:
             status = point.status + " *" * (point is best and point.status == OK and len(self.points) > 1)
             if len(self.seeds) == 1 and point.outcomes[0].reason:
                 status += f": {point.outcomes[0].reason}"
-            rows.append([*map(str, point.labels.values()), *(with_interval(*_score(point, n)) for n in names), status])
+            rows.append([*map(str, point.labels.values()), *(with_interval(*point.score(n)) for n in names), status])
         return aligned(rows)
 
     def __repr__(self) -> str:
         return self.table()
 
     def plot(self, score: str | None = None, *, kind: str | None = None, axes: "Axes | None" = None) -> "Figure":
-        """Lines with intervals, or contours ("line", "contour"; by default whichever suits). `axes`: draw there."""
+        """Plot a score, in `axes` if given.
+
+        `kind` is "line" or "contour"; by default it is whichever suits the sweep.
+        """
         from dart_py.experiments.sweeps.plots import plot_sweep
 
         return plot_sweep(self, self.checked(score), kind, axes)
 
     def write_scores(self, folder: str | PathLike[str]) -> None:
-        """scores.csv with a row for each point, and runs.csv with one for each of its seeds."""
+        """Write scores.csv, with a row for each point, and runs.csv, with a row for each point and seed."""
         if not is_leader():
             return
         folder = Path(folder)
@@ -153,30 +77,15 @@ class SweepResult:
         return {name + end: scores.get(name, unknown)[i] for name in self.names for i, end in enumerate(("", CI))}
 
 
-def _score(point: Point, name: str) -> tuple[float, float]:
-    return point.scores.get(name, (np.nan, np.nan))
-
-
-def _point(labels: dict[str, Label], outcomes: list[Outcome]) -> Point:
-    """Several seeds are independent samples. One alone has the interval of its own batches."""
-    scores = {}
-    for name in dict.fromkeys(name for outcome in outcomes for name in outcome.scores):
-        pairs = [outcome.scores[name] for outcome in outcomes if name in outcome.scores]
-        means = [mean for mean, _ in pairs]
-        scores[name] = pairs[0] if len(pairs) == 1 else (float(np.mean(means)), half_width(means))
-    failures = Counter(outcome.status for outcome in outcomes if outcome.status != OK)
-    counted = [status + f" in {n} of {len(outcomes)}" * (n < len(outcomes)) for status, n in sorted(failures.items())]
-    return Point(labels, "; ".join(counted) or OK, scores, outcomes)
-
-
 def describe(outcome: Outcome) -> str:
+    """Describe a run in a few words: its first score, or why it failed."""
     if outcome.status != OK:
         return f"{outcome.status} ({outcome.reason})"
     return next((f"{name} {with_interval(*pair)}" for name, pair in outcome.scores.items()), OK)
 
 
 def with_interval(mean: float, half: float) -> str:
-    """Four digits, and the interval to the same place."""
+    """Format a mean to four digits, and its half-interval to the same decimal place."""
     if not np.isfinite(mean):
         return "-"
     if not 1e-4 <= abs(mean) < 1e6:
@@ -186,6 +95,7 @@ def with_interval(mean: float, half: float) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Join rows of cells into lines of text whose columns line up."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 

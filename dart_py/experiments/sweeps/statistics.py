@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dart_py.diagnostics.time_means import stretch_means
+from dart_py.diagnostics.scores.time_means import stretch_means
 from dart_py.utilities.arrays import Vector
 
 BATCHES = 10  # few, so that each is long beside the memory of a filter and its inflation

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from dart_py.diagnostics.scores import binned_scores, observed_sides, type_index
+from dart_py.diagnostics.scores.statistics import binned_scores, observed_sides, type_index
 
 
 class Table(NamedTuple):

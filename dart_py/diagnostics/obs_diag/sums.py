@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dart_py.diagnostics.obs_departures import STAGES, Departures
+from dart_py.diagnostics.obs_diag.departures import STAGES, Departures
 from dart_py.obs_def.quality_control import OUTLIER
 from dart_py.utilities.arrays import MISSING, Indices, Mask
 from dart_py.utilities.errors import DartError

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from netCDF4 import chartostring, default_fillvals
 
-from dart_py.diagnostics.obs_netcdf import STRING_LENGTH, Contents, TypeTable, new_dataset
+from dart_py.diagnostics.obs_diag.netcdf import STRING_LENGTH, Contents, TypeTable, new_dataset
 from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.location import Locations
 from dart_py.location.locations import VERTICALS_BY_DART_NAME

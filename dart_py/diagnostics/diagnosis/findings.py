@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE, RELAXATION
-from dart_py.diagnostics.scores import field_names, inflation_values, qc_counts, stages_with_inflation
-from dart_py.diagnostics.symptoms import (
+from dart_py.diagnostics.data.stored_states import field_names
+from dart_py.diagnostics.diagnosis.symptoms import (
     FEWEST_OBSERVATIONS,
     SETTLED,
     Balance,
@@ -16,6 +16,8 @@ from dart_py.diagnostics.symptoms import (
     observation_balances,
     state_balances,
 )
+from dart_py.diagnostics.run_data import RunData
+from dart_py.diagnostics.scores.statistics import inflation_values, qc_counts, stages_with_inflation
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.namelist.groups.observations import QualityControlNml
 from dart_py.namelist.values import format_value
@@ -27,9 +29,6 @@ from dart_py.obs_def.quality_control import (
     NOT_IN_NAMELIST,
     OUTLIER,
 )
-
-if TYPE_CHECKING:
-    from dart_py.diagnostics.result import Result
 
 DIVERGED, IMBALANCED = 3.0, 1.5  # ratios of error to spread
 MANY_OUTLIERS = 0.05
@@ -56,33 +55,33 @@ class Finding:
         return "\n    ".join([f"{self.headline}. {self.evidence} {self.cure}", *self.namelist_lines])
 
 
-def diagnose(result: "Result") -> list[Finding]:
-    entries, balances = result._namelist[FilterNml], measure_balances(result)
+def diagnose(result: RunData) -> list[Finding]:
+    entries, balances = result.namelist[FilterNml], measure_balances(result)
     too_wide = any(balance.greatest_ratio < 1 / IMBALANCED for balance in balances)
     findings = [*_blown_up(result, entries)] or [*_spread(balances, entries, result.truth is not None)]
-    if result._knows_settings:
+    if result.knows_settings:
         for column in SIDES:
             findings += _inflation(result, entries, column, too_wide)
-    if result._has_observations:
+    if result.has_observations:
         findings += _quality(result, any(finding.name in ("divergence", "too_little_spread") for finding in findings))
     return findings
 
 
-def measure_balances(result: "Result") -> list[Balance]:
+def measure_balances(result: RunData) -> list[Balance]:
     """Against the truth if there is enough of it, else against the observations. None if the run is too short."""
-    if result._has_history and result.truth is not None:
-        stage = result._required(result.series["stage"].values[0])
+    if result.has_history and result.truth is not None:
+        stage = result.required_stage(result.series["stage"].values[0])
         means = {name: stage.get(f"{name}_mean") for name in field_names(stage)}
         states = {name: mean.values[0] for name, mean in means.items() if mean is not None}
         if balances := list(state_balances(result.series.isel(stage=0), states)):
             return balances
-    if not result._has_observations or not result.observations.sizes["observation"]:
+    if not result.has_observations or not result.observations.sizes["observation"]:
         return []
-    return list(observation_balances(result.observations, result._end_of_spin_up(1 - SETTLED)))
+    return list(observation_balances(result.observations, result.end_of_spin_up(1 - SETTLED)))
 
 
-def _blown_up(result: "Result", entries: FilterNml) -> Iterator[Finding]:
-    for name, stage in result._states.items():
+def _blown_up(result: RunData, entries: FilterNml) -> Iterator[Finding]:
+    for name, stage in result.state_stages.items():
         for variable in field_names(stage):
             if (mean := stage.get(f"{variable}_mean")) is None:
                 continue
@@ -188,7 +187,7 @@ def _lower_floor(entries: FilterNml, column: int) -> dict[str, Any]:
     return _changed(entries, column, inf_lower_bound=0.0) if entries.inf_deterministic[column] else {}
 
 
-def _inflation(result: "Result", entries: FilterNml, column: int, too_wide: bool) -> Iterator[Finding]:
+def _inflation(result: RunData, entries: FilterNml, column: int, too_wide: bool) -> Iterator[Finding]:
     side, prefix = SIDES[column]
     if not _adapts(entries, column):
         return
@@ -196,7 +195,7 @@ def _inflation(result: "Result", entries: FilterNml, column: int, too_wide: bool
         mean, sd = (
             result.stages["inflation"][f"obs_space_inflation_{name}"].values[:, None] for name in ("mean", "sd")
         )
-    elif names := stages_with_inflation(result._states, prefix):
+    elif names := stages_with_inflation(result.state_stages, prefix):
         stage = max((result.stages[name] for name in reversed(names)), key=lambda stage: stage.sizes["time"])
         mean, sd = (inflation_values(stage, f"{prefix}_{name}") for name in ("mean", "sd"))
     else:
@@ -242,7 +241,7 @@ def _inflation(result: "Result", entries: FilterNml, column: int, too_wide: bool
         )
 
 
-def _quality(result: "Result", too_narrow: bool) -> Iterator[Finding]:
+def _quality(result: RunData, too_narrow: bool) -> Iterator[Finding]:
     counts = qc_counts(result.observations)
     total = sum(counts.values(), np.zeros(len(MEANINGS), np.int64))
     if total.any() and not total[[ASSIMILATED, ASSIMILATED_POSTERIOR_FAILED]].any():
@@ -261,7 +260,7 @@ def _quality(result: "Result", too_narrow: bool) -> Iterator[Finding]:
         if tested >= FEWEST_OBSERVATIONS and row[OUTLIER] > max(MANY_OUTLIERS * tested, 5):
             rejected.append(f"{row[OUTLIER] / tested:.0%} of {name}")
     if rejected:
-        threshold = result._namelist[QualityControlNml].outlier_threshold
+        threshold = result.namelist[QualityControlNml].outlier_threshold
         cure, settings = "Look for bias or gross errors in them, and check their error variances.", {}
         if 0 <= threshold < 3:
             cure = f"A threshold of {threshold:g} rejects good observations too. Raise it."

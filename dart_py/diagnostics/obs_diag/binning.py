@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.diagnostics.obs_bins import DIMENSIONS, Bins, circle_bins, sphere_bins
-from dart_py.diagnostics.obs_departures import Departures, Final, wind
-from dart_py.diagnostics.obs_netcdf import TypeTable
-from dart_py.diagnostics.obs_statistics import USABLE_QC, Sums
+from dart_py.diagnostics.obs_diag.bins import DIMENSIONS, Bins, circle_bins, sphere_bins
+from dart_py.diagnostics.obs_diag.departures import Departures, Final, wind
+from dart_py.diagnostics.obs_diag.netcdf import TypeTable
+from dart_py.diagnostics.obs_diag.sums import USABLE_QC, Sums
 from dart_py.location import Locations
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.obs_tools import ObsDiagNml

@@ -5,16 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.namelist.groups.filter import STAGES
 from dart_py.obs_def.quality_control import EVALUATED, EVALUATED_POSTERIOR_FAILED, MEANINGS
 from dart_py.utilities.arrays import Indices, Mask, Matrix
-
-
-def field_names(stage: xr.Dataset) -> list[str]:
-    """The model's own variables in a stage's dataset."""
-    timed = [str(name) for name, values in stage.data_vars.items() if "time" in values.dims and values.ndim > 1]
-    means = [name.removesuffix("_mean") for name in timed if name.endswith("_mean") and not name.endswith("inf_mean")]
-    return means or [name for name in timed if "member" in stage[name].dims]
 
 
 def truth_at(truth: xr.Dataset | None, field: str, times: xr.DataArray) -> xr.DataArray | None:

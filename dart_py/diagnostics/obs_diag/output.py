@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.diagnostics.obs_bins import Bins
-from dart_py.diagnostics.obs_departures import INPUT_QC_THRESHOLD
-from dart_py.diagnostics.obs_diag import LARGE_Z_SCORE, WIND_NAMES, Diagnosis, Key
-from dart_py.diagnostics.obs_netcdf import Contents, new_dataset
-from dart_py.diagnostics.obs_statistics import CIRCLE_COPIES, SPHERE_COPIES
+from dart_py.diagnostics.obs_diag.binning import LARGE_Z_SCORE, WIND_NAMES, Diagnosis, Key
+from dart_py.diagnostics.obs_diag.bins import Bins
+from dart_py.diagnostics.obs_diag.departures import INPUT_QC_THRESHOLD
+from dart_py.diagnostics.obs_diag.netcdf import Contents, new_dataset
+from dart_py.diagnostics.obs_diag.sums import CIRCLE_COPIES, SPHERE_COPIES
 from dart_py.obs_def.quality_control import OUTLIER
 from dart_py.utilities.arrays import MISSING
 from dart_py.utilities.dart_time import DAY, to_date, to_days

@@ -21,6 +21,13 @@ STATISTICS = ("mean", "sd", "priorinf_mean", "priorinf_sd", "postinf_mean", "pos
 BYTES_READ_AT_ONCE = 2**25  # smaller ensembles are simply read
 
 
+def field_names(stage: xr.Dataset) -> list[str]:
+    """The model's own variables in a stage's dataset."""
+    timed = [str(name) for name, values in stage.data_vars.items() if "time" in values.dims and values.ndim > 1]
+    means = [name.removesuffix("_mean") for name in timed if name.endswith("_mean") and not name.endswith("inf_mean")]
+    return means or [name for name in timed if "member" in stage[name].dims]
+
+
 def read_dataset(path: Path) -> xr.Dataset:
     """A file of all times and copies, without the member that DART leaves room for when it writes none."""
     with open_dataset(path) as file:

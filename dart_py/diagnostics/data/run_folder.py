@@ -10,9 +10,8 @@ from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE
 from dart_py.adaptive_inflate.series import FORMAT_VERSION, VERSION_ATTRIBUTE
 from dart_py.adaptive_inflate.settings import InflationNml, ObsErrorEstimationNml, RelaxationNml
 from dart_py.assim_tools.settings import EnkfNNml
-from dart_py.diagnostics.labelled import state_dataset
-from dart_py.diagnostics.scores import field_names
-from dart_py.diagnostics.stored_states import STATISTICS, read_copies, read_dataset, read_old_dataset
+from dart_py.diagnostics.data.labelled import state_dataset
+from dart_py.diagnostics.data.stored_states import STATISTICS, field_names, read_copies, read_dataset, read_old_dataset
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, STAGES, FilterNml

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from dart_py.diagnostics.scores import is_scored, type_index
+from dart_py.diagnostics.scores.statistics import is_scored, type_index
 from dart_py.obs_def.quality_control import OUTLIER
 
 SETTLED, END = 0.5, 0.25  # the shares of the run, from its end, on which spread and divergence are judged

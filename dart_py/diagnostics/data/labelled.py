@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from netCDF4 import Dataset
 
-from dart_py.diagnostics.stored_states import read_grid
+from dart_py.diagnostics.data.stored_states import read_grid
 from dart_py.model import Model
 from dart_py.obs_def.quality_control import DART_QC
 from dart_py.obs_sequence import ObsSequence

@@ -1,0 +1,1 @@
+"""What went wrong in a run: the symptoms that are measured, and the findings that are drawn from them."""

@@ -1,0 +1,1 @@
+"""How well a filter did: RMSE, spread, inflation, and tables of them."""
