@@ -8,11 +8,11 @@ from typing import Any
 
 import ducc0
 import numpy as np
-from dart_py.models.two_level.libraries import climatology
 from stopwatch import time_function
 
 from dart_py.model import Leg
 from dart_py.model.loading import load_model
+from dart_py.models.two_level.libraries import climatology
 from dart_py.namelist import Namelist
 from dart_py.utilities.compiled import in_parallel, thread_count
 

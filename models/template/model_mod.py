@@ -3,9 +3,9 @@
 # mypy: ignore-errors
 
 import numpy as np
-from dart_py.obs_sequence.networks import network, regular_sites
 
 from dart_py import CircleModel, Group, entry
+from dart_py.obs_sequence.networks import network, regular_sites
 
 
 class KuramotoSivashinsky(CircleModel):

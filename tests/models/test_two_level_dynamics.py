@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from dart_py.models.two_level import diagnostics
-from dart_py.models.two_level.pattern import Pattern
 from scipy.special import factorial, lpmv
 
 from dart_py.location import Locations, Vertical
 from dart_py.model import Leg
 from dart_py.model.loading import load_model
+from dart_py.models.two_level import diagnostics
+from dart_py.models.two_level.pattern import Pattern
 from dart_py.namelist import Namelist
 from dart_py.utilities.compiled import set_threads, thread_count
 from dart_py.utilities.errors import DartError

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from dart_py.models.two_level import diagnostics, libraries, nature, network
 from netCDF4 import Dataset
 
 from dart_py.model import Leg
 from dart_py.model.loading import load_model, model_folder
+from dart_py.models.two_level import diagnostics, libraries, nature, network
 from dart_py.namelist import Namelist
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.programs.common.cli import main

@@ -67,7 +67,6 @@ def _keep(source, names, target):
 
 def _record_checkpoint(work, settings, target):
     from dart_py.cli import main
-
     from dart_py.filter import Filter
 
     cycle = Filter.cycle

@@ -2,7 +2,6 @@ import csv
 
 import numpy as np
 import pytest
-from dart_py.models.two_level import nature
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -19,6 +18,7 @@ from dart_py.experiments.sweeps.results import Point
 from dart_py.experiments.sweeps.running import sweep
 from dart_py.experiments.sweeps.trial import Outcome
 from dart_py.model.loading import load_model
+from dart_py.models.two_level import nature
 
 RTPS, CONSTANT, NONE, FULL_RTPP = Method(rtps=0.9), Method(constant=1.2), Method(), Method(rtpp=1.0)
 

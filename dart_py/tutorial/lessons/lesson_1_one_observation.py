@@ -11,9 +11,9 @@
 
 # %%
 import numpy as np
-from dart_py.arrays import Vector
 from matplotlib.figure import Figure
 
+from dart_py.arrays import Vector
 from dart_py.tutorial.display import BLUE, GREEN, ORANGE, panels, show, sliders
 from dart_py.tutorial.one_step import assimilate
 

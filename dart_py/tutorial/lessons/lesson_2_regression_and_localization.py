@@ -6,10 +6,10 @@
 
 # %%
 import numpy as np
-from dart_py.arrays import Vector
 from matplotlib.figure import Figure
 
 from dart_py import Experiment, plots
+from dart_py.arrays import Vector
 from dart_py.tutorial.display import BLUE, GREEN, ORANGE, draw_scores, panels, print_scores, scores, show, sliders
 from dart_py.tutorial.one_step import assimilate
 

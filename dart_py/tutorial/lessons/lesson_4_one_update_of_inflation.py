@@ -10,12 +10,12 @@
 
 # %%
 import numpy as np
-from dart_py.arrays import Vector
-from dart_py.diagnostics.inflation_measures import eccentricity
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 from scipy.stats import invgamma, norm
 
+from dart_py.arrays import Vector
+from dart_py.diagnostics.inflation_measures import eccentricity
 from dart_py.tutorial.display import BLUE, GREEN, ORANGE, panels, show, sliders
 from dart_py.tutorial.one_step import update_inflation
 

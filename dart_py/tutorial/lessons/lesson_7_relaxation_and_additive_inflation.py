@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from dart_py.inflation import write_library
-from dart_py.model_registry import load_model
 from matplotlib.figure import Figure
 
 from dart_py import Experiment
+from dart_py.inflation import write_library
+from dart_py.model_registry import load_model
 from dart_py.namelist import Namelist
 from dart_py.tutorial.display import BLUE, GREEN, ORANGE, draw_scores, panels, print_scores, scores, show, sliders
 

@@ -6,14 +6,14 @@
 
 # %%
 import numpy as np
-from dart_py.arrays import Ensemble, Operator, Vector
-from dart_py.model_check.checks import check_model
-from dart_py.obs_sequence.networks import network, regular_sites
 from matplotlib.figure import Figure
 
 from dart_py import CircleModel, Experiment, Group, Locations, entry, plots
+from dart_py.arrays import Ensemble, Operator, Vector
+from dart_py.model_check.checks import check_model
 from dart_py.namelist import Namelist
 from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.networks import network, regular_sites
 from dart_py.tutorial.display import history, print_scores, scores, show, sliders
 
 # %% [markdown]
