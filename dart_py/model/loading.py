@@ -1,19 +1,19 @@
 """Finding a model by name or path. Built-in, installed and users' models load the same way."""
 
-import importlib.util
+import importlib
 import os
 import re
 import sys
-import traceback
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
 from dart_py.model.interface import Model
 from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.utilities.user_code import load_module, loaded_files, package_prefix, subclasses_in
 
 ENTRY_POINT_GROUP = "dart_py.models"
-PACKAGE_PREFIX = "dart_py_model_"  # of the models that are loaded from a folder
+PACKAGE_PREFIX = package_prefix("model")  # of the models that are loaded from a folder
 
 
 def shipped(package: str) -> Path:
@@ -64,35 +64,16 @@ def source_files(model: type[Model], work_directory: Path) -> list[Path]:
     folder = model_folder(model)
     if folder.resolve() != work_directory.resolve():
         return sorted(folder.glob("*.py"))
-    package = model.__module__.partition(".")[0] + "."  # in a work directory, other scripts lie beside the model's
-    files = [module.__file__ for name, module in sorted(sys.modules.items()) if name.startswith(package)]
-    return [Path(file) for file in files if file]
+    return loaded_files(model.__module__)  # in a work directory, other scripts lie beside the model's
 
 
 @cache
 def _load_file(file: Path) -> type[Model]:
-    """The folder becomes a package, so that a model of several files can use relative imports."""
-    package = PACKAGE_PREFIX + re.sub(r"\W", "_", file.parent.name)
-    while package in sys.modules:
-        package += "_"
-    sys.modules[package] = ModuleType(package)
-    sys.modules[package].__path__ = [str(file.parent)]
-    try:
-        return _named(_model_in(importlib.import_module(f"{package}.{file.stem}")), file.parent.name)
-    except SyntaxError as error:
-        raise DartError(f"{error.msg}. Correct the model's code.", error.filename, error.lineno) from error
-    except DartError:
-        raise
-    except Exception as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
-        cause = f"loading the model raised {type(error).__name__}: {error}"
-        raise DartError(cause, file, lines[-1] if lines else None) from error
+    return _named(_model_in(load_module(file, "model")), file.parent.name)
 
 
 def _model_in(module: ModuleType) -> type[Model]:
-    classes = [item for item in vars(module).values() if isinstance(item, type) and issubclass(item, Model)]
-    own = [model for model in classes if model.__module__ == module.__name__]
-    leaves = [model for model in own if not any(other is not model and issubclass(other, model) for other in own)]
+    leaves: list[type[Model]] = subclasses_in(module, Model)
     if len(leaves) != 1:
         raise DartError(f"it defines {len(leaves)} subclasses of dart_py.Model. Define exactly one.", module.__file__)
     return leaves[0]

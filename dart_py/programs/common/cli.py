@@ -79,12 +79,10 @@ def _explain(error: BaseException) -> tuple[str, int]:
         return f"error: {DartError(f'{error.strerror}.', error.filename)}", 1
     if isinstance(error, MemoryError):
         return "error: out of memory. Use fewer members, or more MPI ranks on more nodes.", 1
-    frames = traceback.walk_tb(error.__traceback__)
-    in_model = [(f, line) for f, line in frames if f.f_globals.get("__name__", "").startswith("dart_py_model_")]
-    if in_model:
-        frame, line = in_model[-1]
-        cause = f"the model raised {type(error).__name__}: {error}. Set DART_PY_TRACEBACK=1 to see the calls."
-        return f"error: {DartError(cause, frame.f_code.co_filename, line)}", 1
+    from dart_py.utilities.user_code import blame_loaded_code
+
+    if blamed := blame_loaded_code(error):
+        return f"error: {blamed}", 1
     return "".join(traceback.format_exception(error)) + "This is a fault in dart-py, not in your input.", 1
 
 
