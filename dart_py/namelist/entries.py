@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from types import NoneType, UnionType
 from typing import Any
 
+from dart_py.namelist.former import todays_quantity
 from dart_py.namelist.group import Group, Rules
 from dart_py.namelist.parser import RawEntry, RawValue, shorten
 from dart_py.namelist.values import MAX_ELEMENTS, BadValue, apply_rules, convert, format_value, same
@@ -21,7 +22,7 @@ _SECTION = re.compile(rf"\((?:{_INDEX}|{_INDEX}?:{_INDEX}?(?::{_INDEX})?)\)")
 
 @dataclasses.dataclass(frozen=True)
 class Entry:
-    """One field of a `Group` class."""
+    """One entry of a group, with its type, default and limits. It turns assignments into a value."""
 
     group_name: str
     name: str  # as in a file, in lower case
@@ -33,6 +34,7 @@ class Entry:
     rules: Rules
 
     def error(self, message: str, raw: RawEntry | None = None, line: int | None = None) -> DartError:
+        """Make an error that names this entry, at the place of this assignment."""
         place = (raw.file, line or raw.line) if raw else ()
         label = (raw and raw.written_as) or f"&{self.group_name} {self.name}"
         return DartError(f"{label}: {message}", *place)
@@ -42,13 +44,16 @@ class Entry:
         return list(self.default or ()) if self.is_array else [self.default]
 
     def is_blank(self, element: Any) -> bool:
-        """Whether an element of a list is only a filler."""
+        """Tell whether an element of a list is only a filler, such as '' or 'null'."""
         if self.length is not None or self.kind is bool:
             return False
         return same(element, BLANKS[self.kind]) or same(element, "null")
 
     def evaluate(self, assignments: Sequence[RawEntry]) -> Any:
-        """The value after each assignment in turn. Limits hold for the end result, so an override can mend a file."""
+        """Apply the assignments in turn to the default, and return the value.
+
+        The limits hold for the end result only, so that an override can mend a file.
+        """
         elements = self.default_elements
         origins: dict[int, tuple[RawEntry, int | None]] = {}
         total = 0
@@ -60,6 +65,8 @@ class Entry:
                     element = convert(value, self.kind)
                 except BadValue as bad:
                     raise self.error(str(bad), raw, value.line) from None
+                if self.rules.quantities:
+                    element = todays_quantity(element)
                 if (total := total + len(indices)) > 2 * MAX_ELEMENTS:
                     raise self.error(f"more than {2 * MAX_ELEMENTS} values are assigned to it.", raw, value.line)
                 elements += [BLANKS[self.kind]] * (max(indices[0], indices[-1]) + 1 - len(elements))
@@ -90,7 +97,7 @@ class Entry:
         return f"only the default ({default}) is supported: {sentence(self.rules.refused or '')}"
 
     def _placed(self, raw: RawEntry) -> Iterator[tuple[range, RawValue]]:
-        """Each value that is not null, with the elements that it goes to."""
+        """Yield (indices of the elements, value) for each value of the assignment that is not null."""
         values = raw.values
         if raw.unsplit is not None and self.kind is str and not (self.is_array and raw.unsplit):
             values = [RawValue(raw.unsplit, quoted=True)]
@@ -101,14 +108,18 @@ class Entry:
         for number, value in enumerate(values):
             if value.repeat == 0:
                 raise self.error("a repeat count must be at least 1.", raw, value.line)
-            if value.text is not None:
-                if number and _is_stray_word(value, raw, self.kind):
+            if value.text or (value.text == "" and (value.quoted or self.kind is str)):
+                if number and self._is_stray(value, raw):
                     cause = f"'{shorten(value.text)}' is neither a value nor followed by '='."
                     raise self.error(f"{cause} Strings need quotes, and a comment starts with '!'.", raw, value.line)
                 if value.repeat > len(free):
                     raise self.error(self._too_many(raw, room), raw, value.line)
                 yield free[: value.repeat], value
             free = free[value.repeat :]
+
+    def _is_stray(self, value: RawValue, raw: RawEntry) -> bool:
+        is_a_choice = self.kind is str and any(same(value.text, choice) for choice in self.rules.choices or ())
+        return not (is_a_choice and self.is_array) and _is_stray_word(value, raw, self.kind)
 
     def _too_many(self, raw: RawEntry, room: int) -> str:
         cause = f"too many values: there is room for {room}"
@@ -121,7 +132,7 @@ class Entry:
         return f"{cause}."
 
     def _section(self, raw: RawEntry) -> range:
-        """The elements that a subscript names, from 0. Like gfortran, `x(2) = a, b` goes on into x(3)."""
+        """Return the elements that a subscript names, from 0. As in gfortran, `x(2) = a, b` goes on into x(3)."""
         size = self.length or MAX_ELEMENTS
         if raw.subscript is None:
             return range(size)
@@ -137,16 +148,21 @@ class Entry:
 
 
 def _is_stray_word(value: RawValue, raw: RawEntry, kind: type) -> bool:
-    """A comment with no '!', or a name with no '=', must not pass for one more unquoted string or logical."""
-    if value.quoted or value.line is None or not (value.text or "")[0].isalpha():
+    """Tell a comment with no '!', or a name with no '=', from one more unquoted string or logical."""
+    word, first = value.text or "", raw.values[0]
+    if value.quoted or value.line is None or raw.is_logged or not word[:1].isalpha():
         return False
     if kind is bool:
-        return (value.text or "").lower().rstrip(".") not in ("t", "f", "true", "false")
-    return value.line != raw.line or (kind is str and raw.values[0].quoted)
+        return word.lower().rstrip(".") not in ("t", "f", "true", "false")
+    if kind is str and first.quoted:
+        return True
+    # An unquoted list goes on over lines if commas part its words, and they look like types or files.
+    goes_on = kind is str and value.after_comma and (word.isupper() or "." in word)
+    return value.line != raw.line and not goes_on
 
 
 def sentence(text: str) -> str:
-    """The text with a full stop."""
+    """End the text with a full stop, unless it is empty or has one."""
     return text if not text or text.endswith((".", "?", "!")) else f"{text}."
 
 
@@ -154,7 +170,7 @@ _ENTRIES: dict[type[Group], dict[str, Entry]] = {}
 
 
 def entries_of(group: type[Group]) -> dict[str, Entry]:
-    """A group's entries by their names in a file, in the order of the class."""
+    """Return a group's entries by their names in a file, in the order of the class."""
     if group not in _ENTRIES:
         fields = dataclasses.fields(group)
         postponed = any(isinstance(field.type, str) for field in fields)

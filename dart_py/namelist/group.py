@@ -1,8 +1,10 @@
 """A namelist group as a frozen dataclass: the one source of validation, messages and the reference page."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, dataclass_transform
+
+from dart_py.namelist.former import Former, Release
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,6 +19,8 @@ class Rules:
     no_effect: bool = False  # accepted, and has no bearing on results
     refused: str | None = None  # why only the default is accepted, and what to do instead
     differs: str | None = None  # how the behaviour differs from DART's
+    caution: str | None = None  # the warning that any value but the default brings
+    quantities: bool = False  # it names quantities, which older releases spell KIND_ and not QTY_
     fortran_name: str | None = None  # where that is a Python keyword, as `async` is
 
 
@@ -28,13 +32,16 @@ def entry(default: Any, meaning: str = "", **rules: Any) -> Any:
 @dataclass_transform(frozen_default=True)
 @dataclasses.dataclass(frozen=True)
 class Group:
-    """Subclass it, with an annotation and a default for each entry.
+    """A namelist group. Subclass it, with an annotation and a default for each entry.
 
     The types are bool, int, float and str; tuple[float, float] for an array of fixed length; and tuple[str, ...] for
     a list, from which trailing blank and 'null' strings are dropped.
     """
 
     group_name: ClassVar[str] = "model_nml"
+    former_entries: ClassVar[Mapping[str, Former]] = {}  # by name: those that only older releases of DART had
+    # By the name of one of today's entries: the last release in which it had another default, and that default.
+    former_defaults: ClassVar[Mapping[str, tuple[Release, Any]]] = {}
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name is not None:
@@ -42,5 +49,5 @@ class Group:
         dataclasses.dataclass(frozen=True)(cls)
 
     def problems(self) -> Iterator[tuple[str, str]]:
-        """Each (entry, cause and cure) that only shows when entries are taken together."""
+        """Yield (entry, cause and cure) for each mistake that only shows when entries are taken together."""
         yield from ()

@@ -11,12 +11,12 @@ _CUT_OFF_ENTRIES = re.compile(
 )
 
 
-def doubts(name: str, groups: Sequence[RawGroup], text: str) -> Iterator[tuple[int, str]]:
-    """Each (line, warning) about the group of this name."""
+def group_warnings(name: str, groups: Sequence[RawGroup], text: str) -> Iterator[tuple[int, str]]:
+    """Yield (line, warning) if the group of this name is misspelt, given twice, or cut short."""
     written = [group for group in groups if group.name == name]
     if not written:
         for group in groups:
-            if _is_slip(group.name, name):
+            if is_misspelling(group.name, name):
                 yield group.line, f"there is no &{name}, so its defaults are used. Is &{group.name} meant to be it?"
         return
     first, *repeats = written
@@ -28,7 +28,7 @@ def doubts(name: str, groups: Sequence[RawGroup], text: str) -> Iterator[tuple[i
 
 
 def line_without_ampersand(name: str, text: str) -> int | None:
-    """Where the group begins with `name` or `& name`, which would otherwise pass for free text."""
+    """Find the line where the group begins with `name` or `& name`, which would otherwise pass for free text."""
     if name not in text.lower():
         return None
     pattern = rf"^[ \t]*+&?[ \t]*+{re.escape(name)}(?=[ \t]*+\n\s*+\w++[ \t]*+[=(])"
@@ -36,8 +36,8 @@ def line_without_ampersand(name: str, text: str) -> int | None:
     return text.count("\n", 0, header.start()) + 1 if header else None
 
 
-def _is_slip(written: str, name: str) -> bool:
-    """Whether `_nml` is left off, or one letter is added, lost, changed or moved."""
+def is_misspelling(written: str, name: str) -> bool:
+    """Tell whether `written` is `name` with `_nml` left off, or one letter added, lost, changed or moved."""
     if abs(len(written) - len(name)) > 1:
         return f"{written}_nml" == name
     return not _with_one_letter_less(written).isdisjoint(_with_one_letter_less(name))

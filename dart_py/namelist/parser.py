@@ -1,4 +1,4 @@
-"""The groups of a namelist file as they are written: names, values as text, lines and spans. No types yet.
+"""Splitting a namelist file into groups, entries and values, which stay text and remember their places.
 
 f90nml's parser gives no lines or spans, and changes values after free text, a stray slash or `x(1) = 2, 4`.
 """
@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from dart_py.namelist.logged_strings import logged_strings
 from dart_py.utilities.errors import DartError
 
 Span = tuple[int, int]  # text[start:end]
@@ -48,6 +49,7 @@ class RawValue(NamedTuple):
     repeat: int = 1
     line: int | None = None
     span: Span = (0, 0)
+    after_comma: bool = False
 
 
 @dataclass
@@ -63,6 +65,8 @@ class RawEntry:
     replaces: bool = False  # a list starts again from nothing, where Fortran would keep the later elements
     unsplit: str | None = None  # an override's whole text, which is the value if the entry holds one string
     written_as: str | None = None  # "&group entry" of an older release, if it was translated from that
+    is_logged: bool = False  # its strings were cut from the padded text of a compiler's log
+    from_f90nml: bool = False  # an override that comes from a whole file, which may be for other programs too
 
 
 @dataclass
@@ -77,22 +81,22 @@ class RawGroup:
 
 
 def parse_groups(text: str, file: Path | None = None) -> list[RawGroup]:
-    """Every group in the order of the file, repeated and damaged ones too. Text between groups is passed over."""
+    """Return every group in the order of the file, repeated and damaged ones too. Text between them is passed over."""
     return _Parser(text, file).groups()
 
 
 def unquote(string: str) -> str:
-    """The content of a Fortran string."""
+    """Return the content of a Fortran string, which is given with its quotes."""
     return string[1:-1].replace(string[0] * 2, string[0]).replace("\n", "")
 
 
 def repeat_count(digits: str | None) -> int:
-    """The r of `r*value`. Twelve digits are beyond every limit, and Python refuses to convert thousands."""
+    """Read the r of `r*value`. Twelve digits are beyond every limit, and Python refuses to convert thousands."""
     return 1 if digits is None else int(digits.lstrip("0")[:12] or 0)
 
 
 def shorten(text: str, width: int = 60) -> str:
-    """A piece of the input that is fit for a one-line message."""
+    """Make a piece of the input fit for a message of one line."""
     text = "".join(character if character.isprintable() else "?" for character in text.strip()[: width + 1])
     return text if len(text) <= width else text[:width] + "..."
 
@@ -123,6 +127,7 @@ class _Parser:
         return [g for g, prose in found if not prose or (g.name.endswith("_nml") and g.name not in certain)]
 
     def read_body(self, group: RawGroup) -> None:
+        """Add the group's entries to it, up to its closing slash."""
         position, expects_value = group.span[1], False
         while token := _TOKEN.match(self.text, position):
             kind = token.lastgroup or ""
@@ -131,12 +136,18 @@ class _Parser:
                 name, line = token["name"].lower(), self.line(start)
                 group.entries.append(RawEntry(name, token["subscript"], [], self.file, line, (start, position)))
                 expects_value = True
+                if token["name"].isupper() and (logged := logged_strings(self.text, position)):
+                    strings, end = logged
+                    raw, span = group.entries[-1], (position, end)
+                    raw.values = [RawValue(string, line=line, span=span) for string in strings]
+                    raw.span, raw.is_logged = (start, end), True
+                    position, expects_value = end, False
             elif kind == "comma":
                 if expects_value:
                     group.entries[-1].values.append(RawValue(None, line=self.line(start), span=(start, start)))
                 expects_value = bool(group.entries)
             elif kind == "value":
-                value = self.value(group, token)
+                value = self.value(group, token)._replace(after_comma=expects_value)
                 group.entries[-1].values.append(value)
                 group.entries[-1].span = (group.entries[-1].span[0], position)
                 expects_value = False
@@ -168,7 +179,7 @@ class _Parser:
         )
 
     def check_slash(self, group: RawGroup, position: int) -> None:
-        """Fortran ends the group at any slash outside quotes, and drops the entries after it in silence."""
+        """Refuse a slash within a value: Fortran would end the group there, and drop the rest in silence."""
         if not group.entries or self.line(group.entries[-1].span[1]) != self.line(position):
             starts_a_path = re.match(r"/\w", self.text[position : position + 2])
             if not (starts_a_path and group.entries):

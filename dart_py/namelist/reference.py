@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dart_py.namelist.entries import Entry, entries_of, sentence
 from dart_py.namelist.group import Group
-from dart_py.namelist.older_releases import OLD_ENTRIES, RELEASES
+from dart_py.namelist.older_releases.table import OLD_ENTRIES
 from dart_py.namelist.overrides import full_group_name
 from dart_py.namelist.values import format_value
 
@@ -47,6 +47,7 @@ class Topic(NamedTuple):
 
 
 def overview(topics: list[Topic]) -> str:
+    """List the groups, with the number of entries in each."""
     width = max(len(topic.title) for topic in topics)
     lines = [f"  {topic.title:{width}}  {len(topic.entries):3}" for topic in topics]
     closing = "`dart-py explain NAME` describes a group or an entry."
@@ -69,7 +70,7 @@ def _limits(entry: Entry) -> str:
 
 
 def _support(entry: Entry) -> tuple[str, str]:
-    """A word for the table's column, and a sentence."""
+    """Return how far the entry is supported, as a word for the table's column and as a sentence."""
     if entry.rules.refused:
         return "refused", f"Only the default is accepted: {sentence(entry.rules.refused)}"
     if entry.rules.differs:
@@ -86,6 +87,7 @@ def _description(entry: Entry) -> str:
 
 
 def as_text(topic: Topic) -> str:
+    """Describe the entries for a terminal."""
     width = min(max(shutil.get_terminal_size().columns, 40), 120)
     is_whole = len(topic.entries) == len(entries_of(topic.group))
     lines = [topic.title, *textwrap.wrap(topic.note if is_whole else "", width)]
@@ -97,6 +99,7 @@ def as_text(topic: Topic) -> str:
 
 
 def as_markdown(topic: Topic) -> str:
+    """Describe the entries as a section of the reference page."""
     rows = [["Entry", "Type", "Default", "Support", "Meaning"], ["---"] * 5]
     for entry in topic.entries:
         default = f"`{_default(entry)}`" if _default(entry) else "none"
@@ -106,10 +109,14 @@ def as_markdown(topic: Topic) -> str:
     return "\n\n".join(filter(None, [f"## {topic.title}", topic.note, table if topic.entries else "No entries."]))
 
 
-def old_entries(group_name: str, name: str) -> list[str]:
-    """What has become of the entries of this name in older releases; in every group, if none is named."""
+def old_entries(group_name: str, name: str, topics: list[Topic]) -> list[str]:
+    """Say what has become of an older release's entry of this name: in one group, or in all if none is named."""
     texts = []
-    for group, entries in OLD_ENTRIES.items():
+    tables = [(f"&{group}", group, entries) for group, entries in OLD_ENTRIES.items()]
+    for topic in topics:
+        own = {name.lower(): old for name, old in topic.group.former_entries.items()}
+        tables.append((topic.title, topic.group.group_name, own))
+    for title, group, entries in tables:
         if name in entries and full_group_name(group_name or group) == group:
             old = entries[name]
             if old.refused:
@@ -118,6 +125,6 @@ def old_entries(group_name: str, name: str) -> list[str]:
                 fate = f"It is still read, and settles {' and '.join(becomes.split())}."
             else:
                 fate = "Accepted, with no bearing on results."
-            heading = f"{name}: up to {RELEASES[old.last]}, default {format_value(old.default)}"
-            texts.append(f"&{group}\n  {heading}\n      {fate}")
+            heading = f"{name}: up to {old.last}, default {format_value(old.default)}"
+            texts.append(f"{title}\n  {heading}\n      {fate}")
     return texts

@@ -22,7 +22,7 @@ class BadValue(Exception):
 
 
 def convert(value: RawValue, kind: type) -> Any:
-    """The value as a bool, int, float or str."""
+    """Read the value as a bool, int, float or str, or raise BadValue."""
     text = value.text or ""
     if kind is str:
         if any(character in text for character in "\n\r\0"):
@@ -52,7 +52,7 @@ def convert(value: RawValue, kind: type) -> Any:
 
 
 def apply_rules(value: Any, rules: Rules) -> Any:
-    """The value, in the spelling of its choice, if it is within the limits."""
+    """Return the value, spelt as its choice is, or raise BadValue if it is outside the limits."""
     if rules.choices is not None:
         matches = [choice for choice in rules.choices if same(choice, value)]
         if not matches:
@@ -70,14 +70,14 @@ def apply_rules(value: Any, rules: Rules) -> Any:
 
 
 def same(first: Any, second: Any) -> bool:
-    """Equality, with text in any case."""
+    """Compare two values, taking text in any case."""
     if isinstance(first, str) and isinstance(second, str):
         return first.strip().lower() == second.strip().lower()
     return bool(first == second)
 
 
 def format_value(value: Any) -> str:
-    """A value or a tuple of them as Fortran reads it, with every digit."""
+    """Write a value, or a tuple of them, as Fortran reads it, with every digit."""
     if isinstance(value, tuple | list):
         return ", ".join(map(format_value, value))
     if isinstance(value, bool):

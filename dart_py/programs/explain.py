@@ -49,6 +49,7 @@ def main(options: Namespace) -> None:
 
 
 def _model_topics(name_or_path: str | None) -> list[Topic]:
+    """Return the groups of this model, or of all the built-in ones, each with the models that read it."""
     from dart_py.model.loading import built_in_models, load_model
 
     users: dict[type[Group], list[str]] = {}
@@ -64,9 +65,10 @@ def _model_topics(name_or_path: str | None) -> list[Topic]:
 
 
 def _describe(name: str, topics: list[Topic], render: Callable[[Topic], str]) -> list[str]:
+    """Describe whatever has this name, today or in an older release."""
     wanted = re.sub(r"\s*[(=].*", "", name.lower().strip().lstrip("&"))  # as pasted from a file
     group_name, _, entry_name = wanted.rpartition(".")
-    former = old_entries(group_name, entry_name)
+    former = old_entries(group_name, entry_name, topics)
     try:
         return [*map(render, _find(group_name, entry_name, topics)), *former]
     except DartError:
@@ -76,6 +78,7 @@ def _describe(name: str, topics: list[Topic], render: Callable[[Topic], str]) ->
 
 
 def _find(group_name: str, entry_name: str, topics: list[Topic]) -> list[Topic]:
+    """Return the groups and entries of this name, or raise an error that suggests the nearest."""
     groups = [t for t in topics if full_group_name(t.group.group_name) == full_group_name(group_name or entry_name)]
     group_names = [topic.group.group_name for topic in topics]
     if group_name and not groups:

@@ -18,15 +18,15 @@ from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import PRIOR, FilterNml
 from dart_py.namelist.groups.old_files import OldFilesNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
-from dart_py.namelist.older_releases import FILES, FILTER, TRUTH
-from dart_py.namelist.older_releases_rewriting import rewritten
-from dart_py.namelist.older_releases_translation import Derived, Translation
+from dart_py.namelist.older_releases.rewriting import rewritten
+from dart_py.namelist.older_releases.table import FILES, FILTER, TRUTH
+from dart_py.namelist.older_releases.translation import Derived, Translation
 from dart_py.state_io.single_file import Copy, SingleFile
 from dart_py.state_io.text_restarts import is_restart, read_restart
 from dart_py.utilities.arrays import MISSING, Vector
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.inputs import read_inflation
-from dart_py.work_directory.model_choice import open_model
+from dart_py.work_directory.model_choice import choose_model, open_model
 
 QCEFF_TABLE = "qceff_table.csv"
 # Fortran's filter and perfect_model_obs stop if one of these is missing, even where they want only its defaults.
@@ -49,11 +49,15 @@ log = logging.getLogger("dart_py")
 
 
 class Upgrade:
-    """Making it checks and plans everything; `write` then changes the folder in one step."""
+    """The upgrade of one folder. Making it checks and plans everything; `write` then changes the folder in one step."""
 
     def __init__(self, namelist: Namelist, model_name: str | None) -> None:
         self.namelist, self.folder, self._model_name = namelist, namelist.folder, model_name
-        translation = namelist.translation or Translation(namelist.raw_groups, (), namelist.path)
+        try:
+            model_settings = choose_model(namelist, model_name, quietly=True).Settings
+        except DartError:  # the general groups can be upgraded for a model that dart-py lacks
+            model_settings = None
+        translation = Translation(namelist.raw_groups, (), namelist.path, model_settings)
         damage = [group.damage for group in translation.groups.values() if group.damage]
         for problem in [*damage, *(problem for problems in translation.problems.values() for problem in problems)]:
             raise problem
@@ -67,7 +71,10 @@ class Upgrade:
         self._replace_filter_kind()
         self._keep_what_v11_lacks()
         self.text = rewritten(
-            namelist, [new for new in self._settings.values() if new.group_name != FILES], NEEDED_GROUPS
+            namelist.text,
+            translation,
+            [new for new in self._settings.values() if new.group_name != FILES],
+            NEEDED_GROUPS,
         )
 
     @cached_property
@@ -79,7 +86,7 @@ class Upgrade:
         self._settings[group_name, name] = former._replace(value=value)
 
     def _name_netcdf_files(self, group_name: str, first: str, last: str) -> Path:
-        """Returns the input's new place."""
+        """Name the program's input and output after its restart files, and return the path of the input."""
         self._set(group_name, "input_state_files", _netcdf_name(first))
         self._set(group_name, "output_state_files", _netcdf_name(last))
         return self.folder / _netcdf_name(first)
@@ -114,6 +121,7 @@ class Upgrade:
         self._convert(sources, self._name_netcdf_files(FILTER, first, last), needed, inflation)
 
     def _convert(self, sources: list[Path], target: Path, needed: int, inflation: dict[Copy, Vector]) -> None:
+        """Plan one netCDF file with the members of these restart files, at least `needed`, and the inflation."""
         if not is_restart(sources[0]):
             if not target.is_file():
                 log.warning("there is no restart file %s to convert. The run will start from %s.", sources[0], target)
@@ -130,6 +138,7 @@ class Upgrade:
         self._plan(target, write, f"the states of {names}" + " and the inflation" * bool(inflation))
 
     def _replace_filter_kind(self) -> None:
+        """Plan the QCEFF table that does in v11 what filter_kind did."""
         if self._settings.pop((FilterKindNml.group_name, "filter_kind"), None) is None:
             return
         if (kind := self.namelist[FilterKindNml].filter_kind) == "EAKF":
@@ -143,7 +152,7 @@ class Upgrade:
         self._set(AlgorithmInfoNml.group_name, "qceff_table_filename", QCEFF_TABLE)
 
     def _keep_what_v11_lacks(self) -> None:
-        """dart-py's own groups, which Fortran passes over, stay only where they matter."""
+        """Keep dart-py's own groups, which Fortran passes over, only where they matter, and warn of them."""
         if self.entries.inf_flavor[PRIOR] == 1:
             log.warning(
                 "Fortran v11 has no inf_flavor 1, so this filter runs in dart-py only. Flavor 3 is the nearest."
@@ -161,6 +170,7 @@ class Upgrade:
         self._writers[path] = write, what
 
     def write(self) -> None:
+        """Write the new files and the new input.nml, all of them or none."""
         path = self.folder / "input.nml"
         if self.text == self.namelist.text:
             log.info("%s is one for v11 already.", path)
@@ -182,11 +192,12 @@ def _netcdf_name(name: str) -> str:
 
 
 def _as_applied(inflation: Vector, flavor: int) -> Vector:
-    """The old releases took flavor 3's one number from the first variable. Fortran v11 does not."""
+    """Return the inflation as the old releases applied it: for flavor 3, that of the first variable everywhere."""
     return np.full_like(inflation, inflation[0]) if flavor == UNIFORM else inflation
 
 
 def _qceff_table(quantities: list[str], kind: str) -> str:
+    """Return the text of a QCEFF table that gives every quantity this filter, with no bounds."""
     bounds, unbounded = "bounded_below,bounded_above,lower_bound,upper_bound", f".false.,.false.,{MISSING},{MISSING}"
     rows = [
         ["QCEFF table version: 1", f"{PARTS[0]},,,", *(f"{part},,,," for part in PARTS[1:])],

@@ -15,7 +15,7 @@ from dart_py.namelist.groups.obs_tools import ObsDiagNml
 from dart_py.namelist.groups.observations import QualityControlNml
 from dart_py.namelist.groups.old_files import OldFilesNml, old_files
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
-from dart_py.namelist.older_releases import OLD_DEFAULTS, OLD_ENTRIES
+from dart_py.namelist.older_releases.table import OLD_DEFAULTS, OLD_ENTRIES
 from dart_py.namelist.values import format_value
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.known_groups import all_groups

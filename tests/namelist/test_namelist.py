@@ -53,7 +53,7 @@ def test_override(path, override, name, expected):
 @pytest.mark.parametrize(
     ("override", "cause"),
     [
-        ("ens_size=40", "group.entry=value"),
+        ("ens_sise=40", "no group has an entry 'ens_sise'. Did you mean 'ens_size'?"),
         ("filter.ens_size", "group.entry=value"),
         ("filter.ens_size=", "no value"),
         ("filter.ens_size=many", "not a whole number"),
@@ -88,7 +88,7 @@ def test_python_values():
 @pytest.mark.parametrize(
     "values",
     [
-        {"ens_size": 4},
+        {"ens size": 4},
         {"filter.ens_size": 4.5},
         {"filter.ens_size": True},
         {"filter.seed": 10**5000},

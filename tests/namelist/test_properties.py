@@ -88,7 +88,7 @@ def test_damaged_file_is_read_or_refused_at_a_line(path, changes):
     try:
         group = Namelist.read(path)[Filter]
     except DartError as error:
-        assert error.file == path and "\n" not in str(error)
+        assert error.file == path and all(line.startswith(str(path)) for line in str(error).split("\n"))
         assert error.line is None or 1 <= error.line <= text.count("\n") + 1
     else:
         path.write_bytes(format_group(group).encode())

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from dart_py.namelist.namelist import Namelist
-from dart_py.namelist.older_releases_translation import Derived, Translation
+from dart_py.namelist.older_releases.translation import Derived, Translation
 from dart_py.namelist.parser import RawEntry, RawGroup
 from dart_py.namelist.values import format_value
 
@@ -16,10 +15,9 @@ _AFTER_AN_ENTRY = re.compile(r"[ \t]*,?[ \t]*")
 Edit = tuple[int, int, str]  # text[start:end] becomes this
 
 
-def rewritten(namelist: Namelist, settings: Sequence[Derived], needed_groups: Iterable[str]) -> str:
-    """The text without its old entries, with these settings, and with at least these groups."""
-    text, edits = namelist.text, list[Edit]()
-    translation = namelist.translation or Translation(namelist.raw_groups, (), namelist.path)
+def rewritten(text: str, translation: Translation, settings: Sequence[Derived], needed_groups: Iterable[str]) -> str:
+    """Return the text without its old entries, with these settings, and with at least these groups."""
+    edits: list[Edit] = []
     for group in translation.groups.values():
         if group.name in REMOVED_GROUPS and translation.reason:
             edits.append(_commented_out(text, group))
@@ -45,6 +43,7 @@ def _commented_out(text: str, group: RawGroup) -> Edit:
 
 
 def _edits_of(text: str, group: RawGroup, translation: Translation, settings: Sequence[Derived]) -> Iterator[Edit]:
+    """Yield the edits that put each new setting where its old entry stood, or at the top of its group."""
     own = [setting for setting in settings if setting.group_name == group.name]
     old = [raw for raw in group.entries if translation.takes(group.name, raw)]
     arrivals = [setting for setting in own if not any(setting.source is raw for raw in old)]
@@ -68,6 +67,6 @@ def _comments_within(text: str, raw: RawEntry) -> Iterator[str]:
 
 
 def _line_break(text: str, position: int, indent: str) -> str:
-    """What keeps the rest of a line out of a new comment."""
+    """Return what must follow a new comment to keep the rest of the line out of it."""
     rest = text[position:].partition("\n")[0].strip()
     return "" if not rest else " " if rest.startswith("!") else f"\n{indent}"

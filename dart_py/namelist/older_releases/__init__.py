@@ -1,0 +1,1 @@
+"""Namelists of DART's releases before v11: the table of their entries, its translation, and rewriting a file."""
