@@ -17,11 +17,12 @@ from dart_py.namelist import Namelist
 from dart_py.namelist.groups.observations import ObsSequenceNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import DartPyNml
+from dart_py.obs_def.operator import BoundOperator
 from dart_py.obs_def.progress import cycles
 from dart_py.obs_def.quality_control import EVALUATED
-from dart_py.obs_def.schedule import Schedule
+from dart_py.obs_def.schedule import Network, Schedule
 from dart_py.obs_sequence import ObsSequence
-from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Matrix, Vector
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Vector
 from dart_py.utilities.compiled import kernel
 from dart_py.utilities.random_seq import Stream, new_stream, normal, reseed
 
@@ -54,7 +55,6 @@ class TruthRun:
         self.forecaster = Forecaster(model, self.layout, self.entries)
         self.schedule = Schedule(sequence, model, self.entries, start_time)
         self.schedule.check_definitions(ens_size=1)
-        self.forecaster.check_reaches(start_time, int(self.schedule.windows.times[-1]))
         self.recorders: list[Callable[[int], None]] = []
 
     def run_in_memory(self) -> Truth:
@@ -91,16 +91,29 @@ class TruthRun:
             if stuck >= 0:
                 cause = f"its true value, {truth[0, stuck]:g}, is too far outside the bounds of its error"
                 raise schedule.error(window.start + stuck, f"{cause}. Widen obs_error_info in the QCEFF table.")
-        failed = np.flatnonzero(qc[:, 0] == OPERATOR_FAILED)
-        for number, name in sequence.type_names.items():
-            if name.upper() in self.model.observation_types and len(rows := failed[sequence.types[failed] == number]):
-                qc[rows, 0] = NOT_USED + self.model.failure_codes(name.upper(), sequence.locations[rows])
+            if np.isnan(truth.sum()):
+                self._explain_failures(network, np.isnan(truth[0]), schedule.rows[span], qc)
         copy_names = ["observations", "truth", *sequence.copy_names[2:]]
         qc_names = sequence.qc_names or ["Quality Control"]
         observed = dataclasses.replace(sequence, copy_names=copy_names, copies=copies, qc_names=qc_names, qc=qc)
         if observed.locations.kind == "loc1d" and not self.model.namelist[ObsSequenceNml].write_binary_obs_sequence:
             observed = dataclasses.replace(observed, locations=_as_dart_prints(observed.locations))
         return observed.without_external_priors()
+
+    def _explain_failures(self, network: Network, failed: Mask, rows: Indices, qc: Matrix) -> None:
+        """Give each observation of a window whose operator failed a QC of 1000 plus DART's status for the cause."""
+        model, state = self.model, self.state[0]
+        for obs_type, columns, operator in network.operator.parts:
+            if not (obs_type and (lost := failed[columns]).any()):
+                continue
+            places = network.locations[columns[lost]]
+            if isinstance(operator, BoundOperator):
+                status: Indices = np.maximum(operator.status(state)[lost], 1)
+            elif type(model).failure_codes is not Model.failure_codes:
+                status = model.failure_codes(obs_type, places)
+            else:
+                status = model.interpolation_status(model.observation_types[obs_type], places, state)
+            qc[rows[columns[lost]], 0] = NOT_USED + status
 
 
 def _as_dart_prints(locations: Locations) -> Locations:

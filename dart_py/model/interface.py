@@ -4,16 +4,18 @@ A model sees whole members, a few at a time, and never communicates: under MPI e
 What it computes for one member must not depend on the others in the call.
 """
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from dart_py.location import Locations
 from dart_py.namelist import Group, Namelist, entry
 from dart_py.obs_def import forward_operators
+from dart_py.obs_def.definitions import ObsDefinitions, standard_operator, standard_types
 from dart_py.obs_def.obs_types import CIRCLE_TYPES
+from dart_py.obs_def.operator import ForwardOperator
 from dart_py.obs_def.weighted_sum import around_circle
 from dart_py.obs_sequence import ObsSequence
 from dart_py.state_io.structure import Field, StateStructure
@@ -35,12 +37,25 @@ class Leg(NamedTuple):
     noise: Matrix | None = None  # (members, steps, noise_per_step) standard normal deviates
 
 
+class _TypesFromQuantities:
+    """The default of `Model.observation_types`, which a subclass or an instance replaces by a plain assignment."""
+
+    def __get__(self, model: "Model | None", owner: "type[Model]") -> dict[str, str]:
+        return dict(owner.own_types) if model is None else {**standard_types(model), **model.own_types}
+
+
 class Model(StateStructure):
     """Set `fields`, `locations` and `time_step` in `__init__`; define `step` or `advance`, and `interpolator`."""
 
     Settings: ClassVar[type[Group]] = Group  # &model_nml
     groups: ClassVar[tuple[type[Group], ...]] = ()  # any others that it reads
-    observation_types: Mapping[str, str] = {}  # the types that it can compute, and the quantity of each
+
+    # A model that names the quantities which its `interpolator` accepts gets every type of DART's that follows from
+    # them, with the operators of obs_def. One that does not lists its observation_types itself.
+    interpolated_quantities: Collection[str] = ()
+    own_types: Mapping[str, str] = {}  # further types, each the interpolation of the quantity given
+    observation_types: Mapping[str, str] = cast(Any, _TypesFromQuantities())  # all its types, and their quantities
+    operators: ClassVar[tuple[type[ForwardOperator], ...]] = ()  # they add types, or replace built-in operators
     members_fail_together = False  # whether an operator that fails for one member has no value for any
 
     time_step: int  # seconds; also the width of an assimilation window
@@ -89,16 +104,39 @@ class Model(StateStructure):
     # Observations
 
     def interpolator(self, quantity: str, locations: Locations) -> Operator:
-        """A function from states to the quantity at these places. It is kept while the network stays the same."""
+        """Return a function from states to the quantity at these places: (members, places), with NaN for a failure.
+
+        The function is kept while the network stays the same, so find the grid points and weights before returning it.
+        """
         raise DartError(f"{self.name} can only be given identity observations. Define its `interpolator`.")
 
+    def interpolators(self, quantities: Sequence[str], locations: Locations) -> Callable[[Ensemble], list[Ensemble]]:
+        """Return one function for several quantities at the same places. Define it where they can share work."""
+        each = [self.interpolator(quantity, locations) for quantity in quantities]
+        return lambda states: [interpolate(states) for interpolate in each]
+
+    def interpolation_status(self, quantity: str, locations: Locations, state: Vector | None) -> Indices:
+        """Say why the interpolation of `state` failed at each of these places, as DART's status (1 or more).
+
+        perfect_model_obs gives the observations a QC of 1000 plus this. `state` is None if the caller has none.
+        """
+        return np.ones(len(locations), dtype=np.int64)
+
     def forward_operator(self, obs_type: str, locations: Locations, metadata: Callable[[], list[Vector]]) -> Operator:
-        """The operator for observations of one type. `metadata()` gives the numbers on each one's extra lines."""
-        return self.interpolator(self.observation_types[obs_type], locations)
+        """Return the operator for observations of one type. `metadata()` gives the numbers on each one's extra lines.
+
+        By default it is the operator that obs_def has for the type, or else the interpolator of the type's quantity.
+        """
+        return standard_operator(self, obs_type, locations, metadata)
 
     def failure_codes(self, obs_type: str, locations: Locations) -> Indices:
-        """Why the operator failed for these observations: perfect_model_obs gives them a QC of 1000 plus this."""
-        return np.ones(len(locations), dtype=np.int64)
+        """Say why the operator failed for these observations. Define it only to go with a `forward_operator`."""
+        return self.interpolation_status(self.observation_types[obs_type], locations, None)
+
+    @cached_property
+    def obs_definitions(self) -> ObsDefinitions:
+        """The types that a run with this model can compute: its own, and those of the user's operators."""
+        return ObsDefinitions(self)
 
     def example_network(self) -> ObsSequence:
         """The observations of one time: by default every variable, with an error variance of 1."""

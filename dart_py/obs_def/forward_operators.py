@@ -1,4 +1,4 @@
-"""Forward operators that belong to no one model."""
+"""The forward operators of identity observations, and of the two special types on the unit circle."""
 
 from collections.abc import Callable
 
@@ -14,25 +14,12 @@ MAX_INTEGRAL_POINTS = 100_000
 
 
 def identity(variables: Indices) -> Operator:
+    """Return the operator that observes these state variables (counted from 0) themselves."""
     return WeightedSum(variables[:, None], np.ones((len(variables), 1)))
 
 
-def side_by_side(parts: list[tuple[Indices, Operator]], count: int) -> Operator:
-    """One operator for `count` observations from operators for some of their columns; the rest are NaN."""
-    if len(parts) == 1 and len(parts[0][0]) == count:
-        return parts[0][1]
-
-    def operator(states: Ensemble) -> Ensemble:
-        values = np.full((len(states), count), np.nan)
-        for columns, part in parts:
-            values[:, columns] = part(states)
-        return values
-
-    return operator
-
-
 def power(interpolate: Operator, metadata: list[Vector]) -> Operator:
-    """RAW_STATE_VAR_POWER: x to a power; a fractional one acts on |x| and keeps the sign."""
+    """Return the operator of RAW_STATE_VAR_POWER: x to a power. A fractional one acts on |x| and keeps the sign."""
     if any(len(numbers) < 1 for numbers in metadata):
         raise DartError("a RAW_STATE_VAR_POWER observation has no power. Give it on the line after the type.")
     exponents = np.array([numbers[0] for numbers in metadata])
@@ -47,7 +34,10 @@ def power(interpolate: Operator, metadata: list[Vector]) -> Operator:
 
 
 def integral(interpolator: Callable[[Locations], Operator], centres: Vector, metadata: list[Vector]) -> Operator:
-    """RAW_STATE_1D_INTEGRAL: a mean of points within two half-widths, weighted by a localization function."""
+    """Return the operator of RAW_STATE_1D_INTEGRAL: a weighted mean of points within two half-widths of the centre.
+
+    Each observation's metadata is its half-width, its number of points, and the type of taper that weights them.
+    """
     positions, weights = [], []
     for centre, numbers in zip(centres, metadata, strict=True):
         if len(numbers) < 3 or not (

@@ -1,6 +1,5 @@
 """Observing networks: where to observe what, and how often. The result is what perfect_model_obs reads."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from dart_py.location import Locations
 from dart_py.location.locations import Vertical
 from dart_py.obs_def.obs_types import CIRCLE_TYPES
+from dart_py.obs_def.obs_types import TYPE_NAME as TYPE_NAME
 from dart_py.obs_def.sites import read_site_list
 from dart_py.obs_sequence.header import MAX_OBSERVATIONS
 from dart_py.obs_sequence.links import Links
@@ -20,7 +20,6 @@ from dart_py.utilities.errors import DartError
 
 DEFAULT_SEED = -1  # DART's, for the first random sequence of a program
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-TYPE_NAME = re.compile(r"[A-Z][A-Z0-9_]{0,30}")  # DART makes a Fortran name of it
 
 
 def read_sites(path: str | PathLike[str]) -> Locations:

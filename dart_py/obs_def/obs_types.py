@@ -1,42 +1,59 @@
-"""Observation types by name, and the quantity that each one measures."""
+"""DART's observation types by name, and the quantity that each one measures. The list itself is obs_types.txt."""
 
-CIRCLE_TYPES = {
-    "RAW_STATE_VARIABLE": "QTY_STATE_VARIABLE",
-    "RAW_TRACER_CONCENTRATION": "QTY_TRACER_CONCENTRATION",
-    "RAW_TRACER_SOURCE": "QTY_TRACER_SOURCE",
-    "RAW_STATE_1D_INTEGRAL": "QTY_1D_INTEGRAL",
-    "RAW_STATE_VAR_POWER": "QTY_STATE_VAR_POWER",
-    "LARGE_SCALE_STATE": "QTY_LARGE_SCALE_STATE",
-    "SMALL_SCALE_STATE": "QTY_SMALL_SCALE_STATE",
-}
+import re
+from pathlib import Path
+
+TYPE_NAME = re.compile(r"[A-Z][A-Z0-9_]{0,30}")  # DART makes a Fortran name of it
 
 
-def _measured_by(platforms: str, *variables: str) -> dict[str, str]:
-    """Types named PLATFORM_VARIABLE that measure QTY_VARIABLE."""
-    return {f"{platform}_{variable}": f"QTY_{variable}" for platform in platforms.split() for variable in variables}
+def _read_sections() -> list[dict[str, str]]:
+    """Return the quantity of each type, in one dictionary for each section of obs_types.txt."""
+    sections: list[dict[str, str]] = []
+    for line in Path(__file__).with_suffix(".txt").read_text(encoding="ascii").replace("\n ", " ").splitlines():
+        if line.startswith("["):
+            sections.append({})
+        elif line and not line.startswith("#"):
+            quantity, names = line.split(":")
+            sections[-1] |= dict.fromkeys(names.split(), f"QTY_{quantity}")
+    return sections
 
+
+# The types that DART interpolates, and those for which it has a forward operator of their own.
+INTERPOLATED_TYPES, OPERATOR_TYPES = _read_sections()
+DART_TYPES = INTERPOLATED_TYPES | OPERATOR_TYPES
+
+
+def _with_quantities(*names: str) -> dict[str, str]:
+    return {name: DART_TYPES[name] for name in names}
+
+
+def _measured_by(platforms: str, *variables: str) -> list[str]:
+    return [f"{platform}_{variable}" for platform in platforms.split() for variable in variables]
+
+
+# The types of the models on the unit circle, in the order in which DART's builds number them.
+CIRCLE_TYPES = _with_quantities(
+    *("RAW_STATE_VARIABLE", "RAW_TRACER_CONCENTRATION", "RAW_TRACER_SOURCE", "RAW_STATE_1D_INTEGRAL"),
+    *("RAW_STATE_VAR_POWER", "LARGE_SCALE_STATE", "SMALL_SCALE_STATE"),
+)
 
 _IN_SITU = "RADIOSONDE DROPSONDE AIRCRAFT ACARS MARINE_SFC LAND_SFC"
 
-# Types on the sphere whose operator is the interpolation of their quantity.
-SPHERE_TYPES = {
-    **_measured_by(_IN_SITU, "U_WIND_COMPONENT", "V_WIND_COMPONENT", "TEMPERATURE", "SPECIFIC_HUMIDITY"),
-    **_measured_by("SAT VADWND CIMMS_AMV", "U_WIND_COMPONENT", "V_WIND_COMPONENT"),
-    **_measured_by("RADIOSONDE DROPSONDE METAR", "SURFACE_PRESSURE"),
-    **_measured_by("AIRS", "TEMPERATURE", "SPECIFIC_HUMIDITY"),
-    "ATOV_TEMPERATURE": "QTY_TEMPERATURE",
-    "RADIOSONDE_GEOPOTENTIAL_HGT": "QTY_GEOPOTENTIAL_HEIGHT",
-    "MARINE_SFC_PRESSURE": "QTY_SURFACE_PRESSURE",
-    "LAND_SFC_PRESSURE": "QTY_SURFACE_PRESSURE",
-    "METAR_U_10_METER_WIND": "QTY_U_WIND_COMPONENT",
-    "METAR_V_10_METER_WIND": "QTY_V_WIND_COMPONENT",
-    "METAR_TEMPERATURE_2_METER": "QTY_TEMPERATURE",
-    "METAR_SPECIFIC_HUMIDITY_2_METER": "QTY_SPECIFIC_HUMIDITY",
-    "METAR_POT_TEMP_2_METER": "QTY_POTENTIAL_TEMPERATURE",
-}
+# The conventional reports of the atmosphere. Each is the interpolation of its quantity.
+SPHERE_TYPES = _with_quantities(
+    *_measured_by(_IN_SITU, "U_WIND_COMPONENT", "V_WIND_COMPONENT", "TEMPERATURE", "SPECIFIC_HUMIDITY"),
+    *_measured_by("SAT VADWND CIMMS_AMV", "U_WIND_COMPONENT", "V_WIND_COMPONENT"),
+    *_measured_by("RADIOSONDE DROPSONDE METAR", "SURFACE_PRESSURE"),
+    *_measured_by("AIRS", "TEMPERATURE", "SPECIFIC_HUMIDITY"),
+    *("ATOV_TEMPERATURE", "RADIOSONDE_GEOPOTENTIAL_HGT", "MARINE_SFC_PRESSURE", "LAND_SFC_PRESSURE"),
+    *_measured_by("METAR", "U_10_METER_WIND", "V_10_METER_WIND"),
+    *_measured_by("METAR", "TEMPERATURE_2_METER", "SPECIFIC_HUMIDITY_2_METER", "POT_TEMP_2_METER"),
+)
 
-# An altimeter setting is a function of surface pressure and elevation, so these need an operator of their own.
-ALTIMETER_TYPES = {
-    f"{platform}_ALTIMETER": "QTY_SURFACE_PRESSURE"
-    for platform in ("RADIOSONDE_SURFACE", "DROPSONDE_SURFACE", "MESONET_SURFACE", "MARINE_SFC", "LAND_SFC", "METAR")
-}
+
+def types_like(pattern: str) -> dict[str, str]:
+    """Return the quantity of each of DART's types that has an operator of its own and matches a regular expression."""
+    return {name: quantity for name, quantity in OPERATOR_TYPES.items() if re.fullmatch(pattern, name)}
+
+
+ALTIMETER_TYPES = types_like(".+_ALTIMETER")

@@ -1,6 +1,7 @@
 """The ensemble's estimates of each window's observations, and the obs_seq.final that they add up to."""
 
 import dataclasses
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.observations import QualityControlNml
-from dart_py.obs_def.observed_model import ObservedModel
 from dart_py.obs_def.quality_control import (
     BAD_INPUT_QC,
     DART_QC,
@@ -18,11 +18,13 @@ from dart_py.obs_def.quality_control import (
     nearest_integer,
     screen,
 )
-from dart_py.obs_def.schedule import Network, Schedule
+from dart_py.obs_def.schedule import Network, Schedule, ScheduledModel
 from dart_py.obs_def.windows import Window
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Table
 from dart_py.utilities.errors import DartError
+
+log = logging.getLogger("dart_py")
 
 INPUT_QC_MARKS = ("QC", "qc", "Quality Control", "QUALITY CONTROL")
 NO_INPUT_QC = "No incoming data QC"
@@ -40,15 +42,18 @@ class Estimates(NamedTuple):
 
 
 class Observer:
-    def __init__(self, sequence: ObsSequence, model: ObservedModel, layout: Layout, start_time: int) -> None:
+    """Applies the forward operators and quality control in each window, and collects the copies of obs_seq.final."""
+
+    def __init__(self, sequence: ObsSequence, model: ScheduledModel, layout: Layout, start_time: int) -> None:
         self.layout = layout
         self.entries, control = model.namelist[FilterNml], model.namelist[QualityControlNml]
         self.outlier_threshold = control.outlier_threshold
         self.schedule = schedule = Schedule(sequence, model, self.entries, start_time)
-        self.failures: dict[bool, list[tuple[int, int, int]]] = {True: [], False: []}  # by is_prior
+        # For priors (True) and posteriors: the member, the place in the window and the row of each failure, from 1.
+        self.failures: dict[bool, list[tuple[int, int, int]]] = {True: [], False: []}
 
         value_copy = _first_with(sequence.copy_names, ("observation",))
-        if value_copy is None:
+        if value_copy is None and len(sequence):
             raise DartError("no copy is named 'observation'. Run perfect_model_obs to give it values.", sequence.source)
         if (input_qc := _first_with(sequence.qc_names, INPUT_QC_MARKS)) is not None:
             rejected = ~(
@@ -58,14 +63,21 @@ class Observer:
         elif nearest_integer(control.input_qc_threshold) < 0:
             schedule.qc[:] = BAD_INPUT_QC
         self.observed = np.empty(len(schedule.rows), OBSERVED)
-        self.observed["value"] = sequence.copies[schedule.order, value_copy]
+        if len(sequence):
+            self.observed["value"] = sequence.copies[schedule.order, value_copy]
         self.observed["error_variance"] = sequence.error_variances[schedule.order]
-        self.observed["row"], self.observed["qc"] = schedule.rows, schedule.qc
         self.error_variances_vary = False  # set by whoever changes them, so that obs_seq.final has those that were used
-        used = schedule.qc <= EVALUATED
-        cure = "Correct it, or give the observation a QC above input_qc_threshold."
+        schedule.reject_missing(self.observed["value"], "value")
+        used, cure = schedule.qc <= EVALUATED, "Correct it, or give the observation a QC above input_qc_threshold."
         schedule.refuse(used & ~np.isfinite(self.observed["value"]), f"its value is not a number. {cure}")
         schedule.check_definitions(self.entries.ens_size)
+        self.observed["row"], self.observed["qc"] = schedule.rows, schedule.qc
+        if schedule.choice.asks_for_a_free_run and (identities := np.count_nonzero(used & (schedule.types < 0))):
+            log.warning(
+                "assimilate_these_obs_types is empty, but this is not a free run: %d are identity observations, which "
+                "are always assimilated, as in DART. For a free run, set input_qc_threshold = -1, or observe a type.",
+                identities,
+            )
 
         self._sides = ("prior", "posterior") if self.entries.compute_posterior else ("prior",)
         members = min(self.entries.num_output_obs_members, self.entries.ens_size)
@@ -78,7 +90,7 @@ class Observer:
     def estimate(self, ensemble: Ensemble, window: Window, is_prior: bool) -> Estimates:
         """Compute the forward operators, apply quality control, and keep what obs_seq.final needs."""
         network, count = self.schedule.network(window), window.stop - window.start
-        values = self.layout.apply(network.operator, ensemble, count)
+        values = network.operator.on_share(self.layout, ensemble)
         if self.schedule.model.members_fail_together:
             values[:, np.isnan(values.sum(axis=0))] = np.nan
         if len(network.precomputed) and is_prior:
@@ -102,12 +114,9 @@ class Observer:
         return Estimates(window, network, values, observed, innovations, usable[:good])
 
     def preview(self, ensemble: Ensemble, prior: Estimates) -> Table:
-        """The `innovations` of another ensemble at the same observations. It leaves no trace in obs_seq.final."""
+        """Return the `innovations` of another ensemble at the same observations, leaving obs_seq.final as it is."""
         count = len(prior.observed)
-        values, innovations = (
-            self.layout.apply(prior.network.operator, ensemble, count),
-            np.empty_like(prior.innovations),
-        )
+        values, innovations = prior.network.operator.on_share(self.layout, ensemble), np.empty_like(prior.innovations)
         screen(
             values, prior.observed.copy(), False, -1.0, innovations, np.empty(count, np.int64), self.copies[:0], 0, 1
         )
@@ -118,7 +127,7 @@ class Observer:
         self.failures[is_prior] += [(m + 1, i + 1, rows[i] + 1) for m, i in np.argwhere(used & ~np.isfinite(values))]
 
     def final_sequence(self) -> ObsSequence:
-        """The observations with their estimates and DART's QC. Only the first rank has them."""
+        """Return the observations with their estimates and DART's QC. Only the first rank has the estimates."""
         sequence = self.schedule.sequence
         names = list(sequence.qc_names)
         if _first_with(names, INPUT_QC_MARKS) is None:
@@ -136,4 +145,5 @@ class Observer:
 
 
 def _first_with(names: list[str], marks: tuple[str, ...]) -> int | None:
+    """Return the index of the first name that contains any of the marks, which is how DART finds its copies."""
     return next((i for i, name in enumerate(names) if any(mark in name for mark in marks)), None)

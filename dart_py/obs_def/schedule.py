@@ -2,27 +2,41 @@
 
 import logging
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from itertools import islice
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dart_py.location import Locations
 from dart_py.namelist.groups.cycling import CyclingEntries
-from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.obs_def import forward_operators
+from dart_py.obs_def.definitions import ObsDefinitions
 from dart_py.obs_def.observed_model import ObservedModel
-from dart_py.obs_def.quality_control import ASSIMILATED, EVALUATED, NOT_IN_NAMELIST
+from dart_py.obs_def.operator import InvalidObservationError
+from dart_py.obs_def.quality_control import ASSIMILATED, BAD_INPUT_QC, EVALUATED, NOT_IN_NAMELIST
+from dart_py.obs_def.type_choice import TypeChoice
+from dart_py.obs_def.window_operator import Part, WindowOperator
 from dart_py.obs_def.windows import Window, Windows, is_too_early
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.keys import metadata_classes, with_running_keys
-from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Operator
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Vector
 from dart_py.utilities.compiled import kernel
 from dart_py.utilities.dart_time import describe
-from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.utilities.errors import DartError
 
 log = logging.getLogger("dart_py")
+
+
+class ScheduledModel(ObservedModel, Protocol):
+    """What a schedule asks of `dart_py.Model`, beyond what an operator does."""
+
+    @property
+    def has_dynamics(self) -> bool: ...
+
+    @property
+    def obs_definitions(self) -> ObsDefinitions: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,57 +45,113 @@ class Network:
 
     locations: Locations
     types: NDArray[np.int32]
-    operator: Operator
+    operator: WindowOperator
     precomputed: Indices  # the observations whose priors are in the file
 
 
-class Schedule:
-    """The columns here are in time order, and hold only the observations within the run's range of times."""
+@dataclass(frozen=True, eq=False)
+class _Metadata:
+    """The metadata of some rows, read only when an operator asks: a call gives a list, and `table` one array."""
 
-    def __init__(self, sequence: ObsSequence, model: ObservedModel, entries: CyclingEntries, start_time: int) -> None:
+    sequence: ObsSequence
+    rows: Indices
+
+    def __call__(self) -> list[Vector]:
+        return self.sequence.metadata(self.rows)
+
+    def table(self) -> Matrix:
+        return self.sequence.metadata_table(self.rows)
+
+
+class Schedule:
+    """The observations within a run's range of times, sorted by time and divided into windows.
+
+    `rows` (each one's place in the file), `types`, `locations` and `qc` have an element for each, in that order.
+    """
+
+    def __init__(self, sequence: ObsSequence, model: ScheduledModel, entries: CyclingEntries, start_time: int) -> None:
         self.model = model
-        self.sequence = sequence = with_running_keys(sequence).between(*entries.obs_time_range)
-        self.order = sequence.time_order()
+        self.sequence = with_running_keys(sequence).between(*entries.obs_time_range)
+        self.order = self.sequence.time_order()
         self.rows = np.arange(len(sequence), dtype=np.int32)[self.order]
         self.types, self.locations = sequence.types[self.order], sequence.locations[self.order]
         times = sequence.times[self.order]
-        if len(times) == 0:
-            cure = "Widen first_obs_days and last_obs_days." if len(sequence) else "Give the run some."
-            raise DartError(f"there are no observations to use. {cure}", sequence.source)
-        if is_too_early(int(times[0]), start_time, model.time_step):
-            when, start = describe(int(times[0]), model.calendar), describe(start_time, model.calendar)
-            cure = "Set init_time_days earlier, or first_obs_days later."
-            raise self.error(0, f"this observation, at {when}, comes before the run's start at {start}. {cure}")
-        if self.locations.kind != model.locations.kind:
-            raise self.error(
-                0, f"its locations are {self.locations.kind} but {model.name}'s are {model.locations.kind}."
-            )
-        self.refuse(self.types < -model.size, f"it observes a variable beyond {model.name}'s {model.size}.")
         self.windows = Windows(times, start_time, model.time_step)
+        if len(times):
+            self._check_model()
+            self._check_times(times, start_time, entries)
+        elif len(sequence):
+            cure = "Widen first_obs_days and last_obs_days."
+            raise DartError(f"there are no observations to use. {cure}", sequence.source)
+        else:
+            log.warning("%s has no observations, so the state stays as it is.", sequence.source or "the sequence")
+            self.locations = model.locations[np.arange(0)]  # an empty file does not say which kind it would hold
 
-        self._kinds = _checked_kinds(model)
+        self.choice = TypeChoice(model.obs_definitions)
         self.qc = np.where(self.types < 0, np.int8(ASSIMILATED), np.int8(NOT_IN_NAMELIST))
         for number, name in sequence.type_names.items():
-            if name.upper() in self._kinds.assimilated | self._kinds.evaluated:
-                self.qc[self.types == number] = ASSIMILATED if name.upper() in self._kinds.assimilated else EVALUATED
-        if (self.qc == NOT_IN_NAMELIST).all():
-            names = ", ".join(sequence.type_names[number] for number in np.unique(self.types))
-            log.warning("no observation is used: assimilate_these_obs_types in &obs_kind_nml has none of %s.", names)
+            if (qc := self.choice.qc_of(name.upper())) != NOT_IN_NAMELIST:
+                self.qc[self.types == number] = qc
         self._network: Network | None = None
         self._built_for = 0, 0
-        classes = metadata_classes(sequence)
-        self._metadata_classes = classes[self.order] if len(classes) else classes
+
+    def _check_model(self) -> None:
+        model, kinds = self.model, {"loc1d": "on the unit circle", "loc3d": "on the sphere", "loc3Dxyz": "Cartesian"}
+        if (kind := self.locations.kind) != (wanted := model.locations.kind):
+            cause = f"its locations are {kind} but {model.name}'s are {wanted} ({kinds[kind]}, and {kinds[wanted]})."
+            raise self.error(0, f"{cause} Give observations that were made for this model.")
+        self.refuse(self.types < -model.size, f"it observes a variable beyond {model.name}'s {model.size}.")
+
+    def _check_times(self, times: Indices, start_time: int, entries: CyclingEntries) -> None:
+        """Refuse observations that the state cannot be brought to, naming its time and theirs."""
+        model, windows = self.model, self.windows
+        start, first, last = (describe(int(time), model.calendar) for time in (start_time, times[0], times[-1]))
+        same_cycle = "Check that the observations and the state files belong to the same cycle"
+        if entries.init_time is not None:
+            start += " (from init_time_days and init_time_seconds)"
+        if is_too_early(int(times[0]), start_time, model.time_step):
+            if is_too_early(int(times[-1]), start_time, model.time_step):
+                cure = f"So do all the others, up to {last}. {same_cycle}, or set init_time_days earlier."
+            else:
+                cure = "Set init_time_days earlier, or first_obs_days later."
+            raise self.error(0, f"this observation, at {first}, comes before the run's start at {start}. {cure}")
+        if windows.end_time != start_time and not (model.has_dynamics or entries.async_ == 2):
+            cause = f"{model.name} cannot be advanced here, but the state is at {start} and"
+            width = f"A window reaches {model.time_step / 2:g} seconds to either side."
+            if windows.times[0] != start_time:
+                raise self.error(0, f"{cause} this observation, the first, is at {first}. {width} {same_cycle}.")
+            cure = "Keep one window of them (last_obs_days and last_obs_seconds), or set async = 2."
+            raise self.error(int(windows.edges[1]), f"{cause} observations go on to {last}. {width} {cure}")
+        if max(entries.obs_window_days, entries.obs_window_seconds) > 0:
+            cause = f"obs_window_days and obs_window_seconds are not used, as in DART: a window is {model.time_step}"
+            cure = "Change the model's assimilation period, or set first_obs_seconds and last_obs_seconds."
+            log.warning("%s seconds wide, which is the model's step. %s", cause, cure)
 
     def error(self, position: int, message: str) -> DartError:
+        """Make an error that points at the line of the observation at this position in time order."""
         return self.sequence.error(int(self.rows[position]), message)
 
     def refuse(self, wrong: Mask, message: str) -> None:
+        """Stop at the first observation that is `wrong`, if any is."""
         if wrong.any():
             raise self.error(int(wrong.argmax()), message)
 
+    def reject_missing(self, numbers: Vector, what: str) -> None:
+        """Leave out the observations for which `numbers` holds DART's mark of a missing value, as if for their QC."""
+        if (missing := (numbers == MISSING) & (self.qc <= EVALUATED)).any():
+            self.qc[missing] = BAD_INPUT_QC
+            cause = f"its {what} is missing ({MISSING:.0f}). Such observations are not used: {missing.sum()} in all."
+            log.warning("%s", self.error(int(missing.argmax()), cause))
+
     def check_definitions(self, ens_size: int) -> None:
-        """Call once `qc` is final: observations that the run does not use may hold anything."""
-        used, variances = self.qc <= EVALUATED, self.sequence.error_variances[self.order]
+        """Check all that the run will use. Call it once `qc` is final: the other observations may hold anything."""
+        variances = self.sequence.error_variances[self.order]
+        self.reject_missing(variances, "error variance")
+        used, unlisted = self.qc <= EVALUATED, self._type_names(self.qc == NOT_IN_NAMELIST)
+        self.choice.check(self._type_names(used), unlisted)
+        if unlisted and not used.any():
+            names = ", ".join(unlisted)
+            log.warning("no observation is used: assimilate_these_obs_types in &obs_kind_nml has none of %s.", names)
         self.refuse(
             used & ~(np.isfinite(variances) & (variances >= 0)),
             "its error variance is negative or not a number. Correct it.",
@@ -91,12 +161,17 @@ class Schedule:
                 used & ~np.isfinite(column), "its location is not a number. Correct it, or remove the observation."
             )
         # Only metadata and precomputed priors can be wrong in a later window and right in the first.
-        varied = self.sequence.has_metadata or self._kinds.precomputed
+        varied = self.sequence.has_metadata or self.choice.precomputed
         for window in islice(self.windows, None if varied else 1):
             if len(columns := self.network(window).precomputed):
                 self.precomputed_priors(window, columns, ens_size)
 
+    def _type_names(self, chosen: Mask) -> list[str]:
+        numbers = np.unique(self.types[chosen & (self.types >= 0)]).tolist()
+        return [self.sequence.type_names[number].upper() for number in numbers]
+
     def network(self, window: Window) -> Network:
+        """Return a window's network. That of the last call is kept if this window observes in the same way."""
         if self._network is None or not self._observes_as_before(window):
             self._network = self._build(slice(window.start, window.stop))
         self._built_for = window.start, window.stop
@@ -106,29 +181,38 @@ class Schedule:
         (start, stop), count = self._built_for, window.stop - window.start
         if stop - start != count:
             return False
-        columns = self.types, self.locations.coordinates, self.qc, self._metadata_classes
-        return start == window.start or _alike(*columns, start, window.start, count)
+        return start == window.start or _alike(*self._network_columns, start, window.start, count)
+
+    @cached_property
+    def _network_columns(self) -> tuple[Indices, Matrix, Indices, Indices]:
+        """All that a network depends on. A single analysis never asks, and so never compares its metadata."""
+        classes = metadata_classes(self.sequence)
+        return self.types, self.locations.coordinates, self.qc, classes[self.order] if len(classes) else classes
 
     def _build(self, window: slice) -> Network:
         types, locations, used = self.types[window], self.locations[window], self.qc[window] <= EVALUATED
         parts, precomputed = [], np.zeros(len(types), dtype=bool)
         if len(identities := np.flatnonzero(used & (types < 0))):
-            parts.append((identities, forward_operators.identity(-1 - types[identities])))
-        for number in sorted(set(types[used & (types >= 0)].tolist())):
+            parts.append(Part("", identities, forward_operators.identity(-1 - types[identities])))
+        for number in np.unique(types[used & (types >= 0)]).tolist():
             name, columns = self.sequence.type_names[number].upper(), np.flatnonzero(used & (types == number))
-            if name in self._kinds.precomputed:
+            if name in self.choice.precomputed:
                 precomputed[columns] = True
                 continue
-            metadata = partial(self.sequence.metadata, self.rows[window][columns])
+            metadata = _Metadata(self.sequence, self.rows[window][columns])
             try:
-                operator = self.model.forward_operator(name, locations[columns], metadata)
+                parts.append(
+                    Part(name, columns, self.model.obs_definitions.operator(name, locations[columns], metadata))
+                )
+            except InvalidObservationError as error:
+                raise self.error(window.start + columns[error.index], error.message) from None
             except DartError as error:
                 error.file = error.file or self.sequence.source
                 raise
-            parts.append((columns, partial(_checked, operator, name, len(columns))))
-        return Network(locations, types, forward_operators.side_by_side(parts, len(types)), np.flatnonzero(precomputed))
+        return Network(locations, types, WindowOperator(parts, len(types)), np.flatnonzero(precomputed))
 
     def precomputed_priors(self, window: Window, columns: Indices, ens_size: int) -> Ensemble:
+        """Return the file's priors (external_FO) of these observations: (members, observations), NaN where missing."""
         priors = self.sequence.external_priors(self.rows[window.start + columns])[:, :ens_size]
         lacking = np.isnan(priors).any(axis=1) | (priors.shape[1] < ens_size)
         if lacking.any():
@@ -136,40 +220,14 @@ class Schedule:
             raise self.error(
                 window.start + columns[lacking.argmax()], f"it lacks {ens_size} external_FO values. {cure}"
             )
-        return priors.T
-
-
-@dataclass(frozen=True)
-class _Kinds:
-    assimilated: set[str]
-    evaluated: set[str]
-    precomputed: set[str]
-
-
-def _checked_kinds(model: ObservedModel) -> _Kinds:
-    entries = "assimilate_these_obs_types", "evaluate_these_obs_types", "use_precomputed_fos_these_obs_types"
-    group = model.namelist[ObsKindNml]
-    lists = [{name.upper() for name in getattr(group, entry)} - {"", "NULL"} for entry in entries]
-    for entry, names in zip(entries[:2], lists, strict=False):
-        for name in sorted(names - lists[2] - set(model.observation_types)):
-            known = model.observation_types
-            hint = did_you_mean(name, known) or f" Its types are {', '.join(known) or 'identity observations only'}."
-            raise model.namelist.error(ObsKindNml, entry, f"{model.name} cannot compute {name}; remove it.{hint}")
-    return _Kinds(*lists)
-
-
-def _checked(operator: Operator, name: str, count: int, states: Ensemble) -> Ensemble:
-    """A model's operator may be anyone's code, and kernels trust the shape of what it returns."""
-    values = np.ascontiguousarray(operator(states), dtype=np.float64)
-    if values.shape != (len(states), count):
-        raise DartError(f"the operator for {name} gave shape {values.shape}. Return (members, observations).")
-    return values.copy() if values.base is not None else values
+        return np.where(priors == MISSING, np.nan, priors).T
 
 
 @kernel
 def _alike(
     types: Indices, coordinates: Matrix, qc: Indices, metadata: Indices, first: int, second: int, count: int
 ) -> bool:
+    """Say whether the `count` observations from `first` on are defined exactly as those from `second` on."""
     for i in range(count):
         if types[first + i] != types[second + i] or qc[first + i] != qc[second + i]:
             return False

@@ -9,18 +9,25 @@ from dart_py.utilities.arrays import Indices
 
 
 class Window(NamedTuple):
+    """The observations that one cycle assimilates."""
+
     cycle: int  # from 0
-    time: int
+    time: int  # of the model, in seconds
     start: int  # its observations, counted in time order
     stop: int
 
 
 class Windows:
+    """A run's windows. Window i is at `times[i]`, and holds the observations from `edges[i]` up to `edges[i + 1]`."""
+
     def __init__(self, times: Indices, start_time: int, time_step: int) -> None:
-        """`times` never decrease. Any that lie before the first window count as in it: see `is_too_early`."""
+        """Group observations' times, which never decrease. Any that are too early (`is_too_early`) join the first."""
         steps = np.maximum(-((time_step - 2 * (times - start_time)) // (2 * time_step)), 0)
         self.edges = np.flatnonzero(np.diff(steps, prepend=-1, append=-1))
+        if not len(times):
+            self.edges = np.zeros(1, np.int64)
         self.times = start_time + time_step * steps[self.edges[:-1]]
+        self.end_time = int(self.times[-1]) if len(times) else start_time  # where the run leaves the state
 
     def __len__(self) -> int:
         return len(self.times)
@@ -29,9 +36,11 @@ class Windows:
         return self.from_cycle(0)
 
     def from_cycle(self, first: int) -> Iterator[Window]:
+        """Yield the windows from number `first` on."""
         edges = self.edges[first:].tolist()
         return map(Window, range(first, len(self)), self.times[first:].tolist(), edges, edges[1:])
 
 
 def is_too_early(time: int, start_time: int, time_step: int) -> bool:
+    """Say whether a time lies before the window around `start_time`."""
     return 2 * (start_time - time) >= time_step

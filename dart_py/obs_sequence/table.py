@@ -114,6 +114,14 @@ class ObsSequence:
         extras = self.extras or Extras.none(TEXT, len(self))
         return self._for_each(self.numbered(rows), lambda row: extras.metadata(row, self.type_name(row)))
 
+    def metadata_table(self, rows: Any) -> Matrix:
+        """The same numbers as one array, padded with NaN: (rows, numbers)."""
+        found = self.metadata(rows)
+        table = np.full((len(found), max(map(len, found), default=0)), np.nan)
+        for row, values in zip(table, found, strict=True):
+            row[: len(values)] = values
+        return table
+
     def with_metadata(self, numbers: list[Any]) -> "ObsSequence":
         """Give each row the type-specific lines that hold these numbers; the inverse of `metadata`."""
         texts = self._for_each(np.arange(len(self)), lambda row: from_numbers(self.type_name(row), numbers[row]))

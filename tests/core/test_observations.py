@@ -119,7 +119,7 @@ def test_windows_share_an_operator_only_while_their_metadata_agrees(binary, tmp_
     sequence = networks.repeat(definition, 0, 3600, len(powers)).with_metadata([[power, 1] for power in powers])
     write_obs_seq(tmp_path / "obs_seq", sequence, binary)
     model = clipped(obs_kind={"assimilate_these_obs_types": "RAW_STATE_VAR_POWER"})
-    schedule = Schedule(read_obs_seq(tmp_path / "obs_seq"), model, model.namelist[FilterNml], 0)
+    schedule = Schedule(read_obs_seq(tmp_path / "obs_seq"), model, FilterNml(async_=2), 0)
     built = [schedule.network(window) for window in schedule.windows]
     assert [network.operator(np.full((1, 8), 2.0)).item() for network in built] == [2.0**power for power in powers]
     assert [first is second for first, second in pairwise(built)] == [True, False, True, False]

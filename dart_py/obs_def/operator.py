@@ -1,0 +1,264 @@
+"""The interface of a forward operator that belongs to no model: it names the quantities that it reads.
+
+The operators of this package (one file for each family, in operators/) and users' own are subclasses of
+`ForwardOperator`. `BoundOperator` joins one to a model and a set of observations.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dart_py.location import Locations
+from dart_py.namelist import Group
+from dart_py.obs_def.observed_model import ObservedModel
+from dart_py.utilities import user_code
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Vector
+from dart_py.utilities.errors import DartError
+
+# How a member's share of the work marks an observation that is lost for the whole ensemble. NaN loses it for one.
+_LOST_FOR_ALL = np.inf
+
+Interpolators = Callable[[Ensemble], list[Ensemble]]
+
+
+class InvalidObservationError(DartError):
+    """An operator's refusal of the observation at `index` among those that it was given."""
+
+    def __init__(self, message: str, index: int) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+class ForwardOperator:
+    """Computes observations of some types from quantities that any model may interpolate.
+
+    Give `types` and `reads`, and define `compute`. An instance serves the observations of one type in one window, and
+    is kept for as long as the windows that follow have the same network.
+    """
+
+    types: ClassVar[Mapping[str, str]] = {}  # the types that it computes, and the quantity that each one measures
+    reads: ClassVar[tuple[str, ...]] = ()  # the quantities that a model must be able to interpolate
+    Settings: ClassVar[type[Group] | None] = None  # its namelist group, whose values are `self.settings`
+    metadata_names: ClassVar[tuple[str, ...]] = ()  # for a new type: the numbers on the line after it in obs_seq files
+    parts = 1  # how many numbers `compute` gives for each observation; see `combine`
+
+    def __init__(
+        self, model: ObservedModel, obs_type: str, locations: Locations, metadata: Callable[[], list[Vector]]
+    ) -> None:
+        self.obs_type, self.locations, self._metadata = obs_type, locations, metadata
+        self.settings: Any = model.namelist[self.Settings] if self.Settings else None
+        self.available = quantities_of(model)  # for an operator that has a choice of what to read
+
+    @classmethod
+    def lacking(cls, obs_type: str, available: Collection[str]) -> list[str]:
+        """List the quantities that this type needs and that are not available."""
+        return [quantity for quantity in cls.reads if quantity not in available]
+
+    @cached_property
+    def metadata(self) -> Matrix:
+        """The numbers on the observations' own lines in the file, in their order: (observations, numbers)."""
+        table = getattr(self._metadata, "table", None)
+        values = table() if table else np.array(self._metadata(), dtype=float).reshape(len(self.locations), -1)
+        if names := self.metadata_names:
+            cause = f"{self.obs_type} needs these numbers on the line after its type: {', '.join(names)}. Add them."
+            self.refuse(np.isnan(values[:, : len(names)]).any(axis=1) | (values.shape[1] < len(names)), cause)
+        return values
+
+    def refuse(self, wrong: Mask, message: str) -> None:
+        """Stop the run, with the line of the first observation that is `wrong`, if any is."""
+        if np.any(wrong):
+            raise InvalidObservationError(message, int(np.argmax(wrong)))
+
+    def prepare(self) -> None:
+        """Check the observations, and work out whatever does not depend on the state. It is called once."""
+
+    def compute(self, members: "Members") -> Ensemble:
+        """Return each member's estimate of each observation: (members, observations).
+
+        The members are a few of the ensemble, so what is computed for one must not depend on the others.
+        """
+        raise NotImplementedError("define compute(self, members)")
+
+    def combine(self, parts: Ensemble) -> Ensemble:
+        """Finish an operator whose members do depend on each other, from the whole ensemble's results of `compute`.
+
+        This is called only if `self.parts` is more than 1. parts: (members, observations, self.parts).
+        """
+        raise NotImplementedError("define combine(self, parts)")
+
+
+def quantities_of(model: ObservedModel) -> Collection[str]:
+    """Return the quantities that a model can interpolate. One that does not say has those of its types."""
+    return model.interpolated_quantities or set(model.observation_types.values())
+
+
+class Members:
+    """Some members of the ensemble, as an operator sees them: it can interpolate, and it can fail an observation."""
+
+    def __init__(self, bound: "BoundOperator", states: Ensemble, with_status: bool) -> None:
+        self._bound, self._states, self._with_status, self._calls = bound, states, with_status, 0
+        shape = len(states), len(bound.operator.locations)
+        self.status = np.zeros(shape, np.int32)  # (members, observations): 0, or DART's status of the first failure
+        self._not_interpolated = np.zeros(shape, bool)
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    def __iter__(self) -> Iterator["Members"]:
+        """Yield the members one at a time, for an operator whose places depend on the state."""
+        for member in range(len(self)):
+            one = Members(self._bound, self._states[member : member + 1], self._with_status)
+            one.status, one._not_interpolated = self.status[member, None], self._not_interpolated[member, None]
+            one._calls = self._calls
+            yield one
+
+    def interpolate(
+        self,
+        quantity: str,
+        locations: Locations | None = None,
+        owners: Indices | None = None,
+        *,
+        required: ArrayLike = True,
+        status: int | None = None,
+    ) -> Ensemble:
+        """Return a quantity at the observations' places, or at other `locations`: (members, places).
+
+        Where the model cannot interpolate, the value is NaN and the observation fails with the model's status, or with
+        `status` if that is given. It does not fail where `required`, which is broadcast to the result, is False.
+        If the places are not one for each observation, `owners` gives the index of the observation of each.
+        """
+        return self.interpolate_all((quantity,), locations, owners, required=required, status=status)[0]
+
+    def interpolate_all(
+        self,
+        quantities: Sequence[str],
+        locations: Locations | None = None,
+        owners: Indices | None = None,
+        *,
+        required: ArrayLike = True,
+        status: int | None = None,
+    ) -> list[Ensemble]:
+        """Do as `interpolate` for several quantities at the same places, which lets the model share the work."""
+        operator = self._bound.operator
+        locations = operator.locations if locations is None else locations
+        if owners is None and len(locations) != len(operator.locations):
+            raise DartError("these places are not one for each observation. Give `owners`, the observation of each.")
+        results = self._bound.interpolators(self._calls, tuple(quantities), locations)(self._states)
+        self._calls += 1
+        if not any(np.isnan(values.sum()) for values in results):
+            return results
+        lost = np.isnan(results) & np.asarray(required, bool)  # (quantities, members, places)
+        for member in range(len(self)):
+            places = np.flatnonzero(lost[:, member].any(axis=0))
+            # An observation keeps the status of its first place, and there of its first quantity, that failed.
+            observations, first = np.unique(places if owners is None else owners[places], return_index=True)
+            is_new = self.status[member, observations] == 0
+            observations, places = observations[is_new], places[first[is_new]]
+            self._not_interpolated[member, observations] = True
+            self.status[member, observations] = status or 1
+            if self._with_status and not status:
+                causes = lost[:, member, places].argmax(axis=0)
+                for cause in np.unique(causes):
+                    where, state = locations[places[causes == cause]], self._states[member]
+                    why = self._bound.model.interpolation_status(quantities[cause], where, state)
+                    self.status[member, observations[causes == cause]] = np.maximum(why, 1)
+        return results
+
+    def fail(self, where: ArrayLike, status: int = 1) -> None:
+        """Fail these observations on purpose. `where` is a mask that can be broadcast to (members, observations).
+
+        filter gives them a QC of 4, and perfect_model_obs 1000 plus `status`.
+        """
+        if status < 1:
+            raise DartError(f"the status of a failure is {status}. Give 1 or more.")
+        self.status[np.asarray(where, bool) & (self.status == 0)] = status
+
+
+class BoundOperator:
+    """A `ForwardOperator` at work on one model. Calling it maps whole states to (members, observations).
+
+    The filter uses its two halves: `by_member` on whichever rank holds a member, then `together` on the results.
+    """
+
+    def __init__(
+        self,
+        kind: type[ForwardOperator],
+        model: ObservedModel,
+        obs_type: str,
+        locations: Locations,
+        metadata: Callable[[], list[Vector]],
+    ) -> None:
+        self.model = model
+        with user_code.blaming("operator", kind):
+            self.operator = kind(model, obs_type, locations, metadata)
+            if kind.metadata_names:
+                _ = self.operator.metadata  # so that a file which lacks them is refused before the run starts
+            self.operator.prepare()
+        self.width = len(locations) * self.operator.parts  # of what `by_member` returns
+        self._is_ours = kind.__module__.startswith("dart_py.")
+        self._interpolators: dict[int, tuple[tuple[str, ...], Locations, Interpolators]] = {}
+
+    def __call__(self, states: Ensemble) -> Ensemble:
+        """Treat each state as an ensemble of one."""
+        return np.vstack([self.together(row[None]) for row in self.by_member(states)])
+
+    def interpolators(self, call: int, quantities: tuple[str, ...], locations: Locations) -> Interpolators:
+        """Return the model's function for the operator's nth request. It is kept while the request is the same."""
+        kept = self._interpolators.get(call)
+        if kept and kept[0] == quantities and np.array_equal(kept[1].coordinates, locations.coordinates):
+            return kept[2]
+        for quantity in quantities:
+            if quantity not in self.operator.available:
+                raise DartError(f"{self.model.name} cannot interpolate {quantity}. Name only what it has in `reads`.")
+        if locations is not self.operator.locations:  # the operator may change its own array between calls
+            locations = Locations(locations.kind, locations.coordinates.copy())
+        self._interpolators[call] = quantities, locations, self.model.interpolators(quantities, locations)
+        return self._interpolators[call][2]
+
+    def by_member(self, states: Ensemble) -> Ensemble:
+        """Do all the work that needs a whole state, and return (members, self.width)."""
+        members = Members(self, states, with_status=False)
+        values = self._compute(members)
+        values[members.status != 0] = np.nan
+        values[members._not_interpolated] = _LOST_FOR_ALL
+        return values.reshape(len(states), self.width)
+
+    def together(self, values: Ensemble) -> Ensemble:
+        """Turn the whole ensemble's results of `by_member` into estimates: (members, observations).
+
+        As in DART, an interpolation that fails for one member leaves every member without a value.
+        """
+        operator = self.operator
+        parts = values.reshape(len(values), len(operator.locations), operator.parts)
+        parts = np.where((parts[..., :1] == _LOST_FOR_ALL).any(axis=0), np.nan, parts)
+        if operator.parts == 1:
+            return parts[..., 0]
+        with user_code.blaming("operator", operator.combine), np.errstate(all="ignore"):
+            return user_code.checked_result(operator.combine(parts), parts.shape[:2], operator.combine, allow_nan=True)
+
+    def status(self, state: Vector) -> Indices:
+        """Return DART's status of each observation for one state: 0, or the reason why it fails."""
+        members = Members(self, state[None], with_status=True)
+        self._compute(members)
+        return members.status[0]
+
+    def _compute(self, members: Members) -> Ensemble:
+        operator, shape = self.operator, members.status.shape
+        # Failed observations carry NaN through the arithmetic, which is no cause for a warning.
+        with user_code.blaming("operator", operator.compute), np.errstate(all="ignore"):
+            result = operator.compute(members)
+        expected = shape if operator.parts == 1 else (*shape, operator.parts)
+        values = user_code.checked_result(result, expected, operator.compute, allow_nan=True)
+        values = values.reshape(*shape, operator.parts).copy()
+        unexplained = (~np.isfinite(values) | (values == MISSING)).any(axis=2) & (members.status == 0)
+        if unexplained.any() and not self._is_ours:
+            cause = (
+                f"{operator.compute.__qualname__} returned NaN, an infinity or {MISSING:.0f} for {operator.obs_type}."
+            )
+            cure = "Where an observation can have no value, say so with members.fail(where)."
+            raise user_code.error_at(operator.compute, f"{cause} {cure}")
+        members.fail(unexplained)
+        return values
