@@ -33,7 +33,7 @@ from dart_py.work_directory.run_truth import prepare_truth
 T = TypeVar("T")
 
 # Mistakes in these stop only a tool, and DART's own work directories hold them half filled in.
-TOOL_MODULES = ("obs_tools", "state_tools", "model_mod_check")
+TOOL_MODULES = ("obs_tools", "obs_subset_tools", "obs_impact_tools", "state_tools", "model_mod_check")
 
 
 class Inspection:

@@ -19,28 +19,36 @@ from dart_py.utilities.text_files import decode_text
 log = logging.getLogger("dart_py")
 
 
+def listed_names(path: Path) -> list[str]:
+    """Read a text file with one name on each line. Quotes, blank lines and lines that begin with # are dropped."""
+    lines = (line.strip() for line in decode_text(path).splitlines())
+    return [name for line in lines if not line.startswith("#") and (name := line.strip("'\""))]
+
+
 def input_paths(namelist: Namelist, group: type[Group], names: Sequence[str], list_entry: str) -> list[Path]:
-    """The files in the list that `list_entry` names, if it names one, else `names`."""
+    """Return the files in the list that the entry `list_entry` names, or `names` if it names no list."""
     if list_name := getattr(namelist[group], list_entry):
-        names = [line.strip() for line in decode_text(namelist.folder / list_name).splitlines()]
-        names = [name.strip("'\"") for name in names if not name.startswith("#")]
+        names = listed_names(namelist.folder / list_name)
     paths = [namelist.folder / name for name in names if name]
     if not paths:
         raise namelist.error(group, list_entry, "no observation sequence is named, here or in a list. Name one.")
     return paths
 
 
+def stage_sequence(outputs: Outputs, namelist: Namelist, path: Path, sequence: ObsSequence) -> None:
+    """Write a sequence as one of several outputs, which take their names together."""
+    write_obs_seq(outputs.stage(path), sequence, namelist[ObsSequenceNml].write_binary_obs_sequence)
+
+
 def save(namelist: Namelist, name: str | Path, sequence: ObsSequence) -> None:
     """Write a sequence whole or not at all, in the form that &obs_sequence_nml asks for."""
     with Outputs() as outputs:
-        write_obs_seq(
-            outputs.stage(namelist.folder / name), sequence, namelist[ObsSequenceNml].write_binary_obs_sequence
-        )
+        stage_sequence(outputs, namelist, namelist.folder / name, sequence)
     log.info(f"Wrote {len(sequence):,} observation{'s' * (len(sequence) != 1)} to {name}.")
 
 
 def warn_of_unknown_types(entry: str, names: Iterable[str], in_files: Iterable[str]) -> None:
-    """Any name may be a type somewhere, so one that looks misspelt is no error."""
+    """Warn of names that look misspelt. They are no error, since a build of DART may define any type."""
     known = {*in_files, *CIRCLE_TYPES, *SPHERE_TYPES}
     for name in names:
         if name and name.upper() not in known:
@@ -48,6 +56,7 @@ def warn_of_unknown_types(entry: str, names: Iterable[str], in_files: Iterable[s
 
 
 def summary(sequence: ObsSequence, title: str, calendar: Calendar) -> str:
+    """Describe a sequence in a few lines: its times, its copies and QC fields, and the count of each type."""
     lines = [f"{title}: {len(sequence):,} observations"]
     if len(sequence):
         lines.append(f"  First obs time: {describe(int(sequence.times.min()), calendar)}")

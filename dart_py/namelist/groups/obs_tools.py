@@ -16,10 +16,12 @@ LIST_OF_FILES = "A text file that names them instead, one a line."
 
 
 def date(parts: Six) -> int:
+    """Convert a Gregorian date to seconds since 1601."""
     return from_date(datetime(*parts))
 
 
 def duration(parts: Six) -> int:
+    """Convert days, hours, minutes and seconds to seconds. Years and months must be 0."""
     return parts[2] * DAY + parts[3] * 3600 + parts[4] * 60 + parts[5]
 
 
@@ -38,8 +40,9 @@ def _pair_problems(group: Group, *prefixes: str) -> Problems:
             yield f"{prefix}_days", f"set both it and {prefix}_seconds, or make both -1."
 
 
-def _two_sources(names: object, list_name: str, entry_name: str, list_entry: str) -> Problems:
-    if names and list_name:
+def named_twice(group: Group, entry_name: str, list_entry: str) -> Problems:
+    """Yield a problem if files are named both in the namelist and in a list."""
+    if getattr(group, entry_name) and getattr(group, list_entry):
         yield list_entry, f"{entry_name} is set too. Set one of them to ''."
 
 
@@ -103,7 +106,7 @@ class ObsSequenceToolNml(Group, name="obs_sequence_tool_nml"):
         return (self.min_lon, self.max_lon, self.min_lat, self.max_lat) != (0, 360, -90, 90)
 
     def problems(self) -> Problems:
-        yield from _two_sources(self.filename_seq, self.filename_seq_list, "filename_seq", "filename_seq_list")
+        yield from named_twice(self, "filename_seq", "filename_seq_list")
         yield from _pair_problems(self, "first_obs", "last_obs")
         if self.first_time is not None and self.last_time is not None and self.first_time > self.last_time:
             yield "first_obs_days", "the first time is after the last. Exchange them."
@@ -164,9 +167,7 @@ class ObsDiagNml(SphereObsDiagEntries, CircleObsDiagEntries, name="obs_diag_nml"
     verbose: bool = entry(False, "Print how many observations each time bin has.")
 
     def problems(self) -> Problems:
-        yield from _two_sources(
-            self.obs_sequence_name, self.obs_sequence_list, "obs_sequence_name", "obs_sequence_list"
-        )
+        yield from named_twice(self, "obs_sequence_name", "obs_sequence_list")
         yield from _pair_problems(self, "bin_width")
         yield from _date_problems(self, "first_bin_center", "last_bin_center")
         for name in ("bin_separation", "bin_width", "time_to_skip"):
