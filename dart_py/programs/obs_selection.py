@@ -11,7 +11,7 @@ from pathlib import Path
 from dart_py.location.locations import Vertical
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.obs_subset_tools import ObsSelectionNml
-from dart_py.obs_sequence.definitions import read_definitions
+from dart_py.obs_sequence.definition_lists import read_definitions
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.obs_sequence.keys import key_counts, with_row_numbers_as_prior_keys, with_running_keys
 from dart_py.obs_sequence.matching import is_among
