@@ -43,7 +43,7 @@ def _read_words() -> list[str]:
 
 
 def advance(words: list[str]) -> list[str]:
-    """The lines that DART prints for these words."""
+    """Return the lines that DART prints for a date, an interval and any formats."""
     if len(words) < 2:
         raise DartError(f"advance_time needs a date and an interval, {EXAMPLE}.")
     start, digits = _parse_date(words[0])
@@ -57,11 +57,12 @@ def advance(words: list[str]) -> list[str]:
 
 
 def _digits_needed(date: datetime) -> int:
+    """Return how many digits of ccyymmddhhnnss show the date: minutes and seconds are left out if they are 0."""
     return 14 if date.second else 12 if date.minute else 10
 
 
 def _parse_date(word: str) -> tuple[datetime, int]:
-    """The date, and the fewest digits that the answer has."""
+    """Return the date, and the fewest digits that the answer must have."""
     digits = re.sub(r"[^0-9]", "", word)
     if len(digits) not in (8, 10, 12, 13, 14):
         raise DartError(f"'{word}' is not a date. Give ccyymmdd, and then hh, hhnn, hhnnss or five digits of seconds.")
@@ -78,6 +79,7 @@ def _parse_date(word: str) -> tuple[datetime, int]:
 
 
 def _parse_interval(word: str) -> int:
+    """Convert an interval such as -1d2h30m, or a plain number of hours, to seconds."""
     text = f"{word}h" if re.fullmatch(r"[-+]*[0-9]+", word) else word.lower()
     if not text or len(text) > LONGEST_LINE or TERM.sub("", text):
         raise DartError(f"'{word}' is not an interval. Give whole hours, or whole numbers with units, as in -1d2h30m.")
@@ -89,6 +91,7 @@ def _parse_interval(word: str) -> int:
 
 
 def _formatted(date: datetime, flags: Iterator[str]) -> Iterator[str]:
+    """Yield the date in the format of each flag."""
     days, seconds = divmod(from_date(date), DAY)
     julian = f"{date.year:4d}{date.timetuple().tm_yday:4d}"
     for flag in flags:

@@ -79,6 +79,7 @@ def main(options: Namespace) -> None:
 
 
 def _definition(options: Namespace, folder: Folder) -> ObsSequence:
+    """Return the observations of one time, from whichever option says where they are."""
     vertical = next((name for name in VERTICAL_OPTIONS if getattr(options, name)), None)
     if options.identity is None and options.definition is None:
         return _at_sites(options, vertical, folder)
@@ -94,6 +95,7 @@ def _definition(options: Namespace, folder: Folder) -> ObsSequence:
 
 
 def _at_sites(options: Namespace, vertical: str | None, folder: Folder) -> ObsSequence:
+    """Return an observation of each type at each site and level. `vertical` names the option that has the levels."""
     names = [name.upper() for name in options.type or ()]
     if options.sites is not None:
         sites = read_site_list(options.sites)
@@ -128,12 +130,14 @@ def _at_sites(options: Namespace, vertical: str | None, folder: Folder) -> ObsSe
 
 
 def _wants_sphere(type_names: list[str], folder: Folder) -> bool:
+    """Tell whether generated sites are on the sphere, by the first type or else by the folder's model."""
     if type_names and (type_names[0] in SPHERE_TYPES or type_names[0] in CIRCLE_TYPES):
         return type_names[0] in SPHERE_TYPES
     return folder.model_if_any.locations.kind == "loc3d" if folder.model_if_any else bool(type_names)
 
 
 def _check_types(names: set[str], locations: Locations, folder: Folder) -> None:
+    """Refuse types that need metadata or belong to the other geometry, and warn of unknown ones."""
     on_sphere = locations.kind == "loc3d"
     for name in sorted(names):
         if layouts_of(name):
@@ -146,6 +150,7 @@ def _check_types(names: set[str], locations: Locations, folder: Folder) -> None:
 
 
 def _find_definition(name: str) -> Path:
+    """Return the file of this name, or else the set_def.out of the shipped network of this name."""
     known = {file.parent.name: file for file in sorted(shipped("obs_sequences").glob("*/set_def.out"))}
     if Path(name).exists() or name in known:
         return Path(name) if Path(name).is_file() or name not in known else known[name]
@@ -153,7 +158,7 @@ def _find_definition(name: str) -> Path:
 
 
 def _variables(text: str, size: int) -> Indices:
-    """Counted from 0."""
+    """Convert a list such as 1,5,10:20:2, which counts from 1, to state variables counted from 0."""
     if text.lower() == "all":
         return np.arange(size)
     parts = []
@@ -173,12 +178,14 @@ def _count(text: str) -> int:
 
 
 def _duration(text: str) -> int:
+    """Convert an argument such as 1d12h, or a plain number of seconds, to seconds."""
     if not re.fullmatch(r"(\d{1,9}[dhms])+|\d{1,12}", text.lower()):
         raise ArgumentTypeError(f"'{text}' is not a time such as 6h, 1d12h, 30m or 900s")
     return sum(int(number) * UNITS[unit] for number, unit in re.findall(r"(\d+)([dhms]?)", text.lower()))
 
 
 def _time(text: str) -> int:
+    """Convert a date, or a duration since day 0, to DART's time in seconds."""
     if "-" not in text:
         return _duration(text)
     try:

@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from netCDF4 import Dataset
+from tools import tool_cases as cases
 
 from dart_py.programs import compare_states
-from tools import tool_cases as cases
 
 
 @pytest.mark.parametrize("slab_values", [3, 13, 100])

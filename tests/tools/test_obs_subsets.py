@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from synthetic_finals import circle_final, sphere_final
+from tools import tool_cases as cases
 
 from dart_py.location.locations import Vertical
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.obs_sequence.matching import is_among
-from tools import tool_cases as cases
 
 
 @pytest.mark.parametrize("case", [cases.subset_circle, cases.subset_sphere])

@@ -10,6 +10,8 @@ from dart_py.assim_tools.tables.quantities import Quantities
 from dart_py.assim_tools.tables.table_text import table_rows, to_number
 from dart_py.location.distance import IMPACT_ROW, QUANTITY
 from dart_py.model import Model
+from dart_py.obs_def.obs_types import DART_TYPES
+from dart_py.obs_def.quantities import DART_QUANTITIES
 from dart_py.utilities.arrays import Indices, Matrix
 from dart_py.utilities.errors import DartError, did_you_mean
 
@@ -24,7 +26,8 @@ class Impacts:
         path = model.namelist.folder / entries.obs_impact_filename.strip()
         self.quantities, self._numbers = Quantities(model, type_names), np.array(sorted(type_names))
         types, quantities = ["", *(type_names[number].upper() for number in self._numbers)], self.quantities.names
-        known = {*types, *quantities, *model.observation_types, *model.observation_types.values()}
+        known = {*types, *quantities, *DART_TYPES, *DART_QUANTITIES}
+        known.update(model.obs_definitions.types, model.obs_definitions.types.values())
         self.factors = np.ones((len(types), len(quantities)))
         given: dict[tuple[str, str], tuple[float, int]] = {}
         unknown: dict[str, int] = {}
@@ -45,7 +48,7 @@ class Impacts:
             unknown |= {name: line for name in cells[:2] if name not in known and name not in unknown}
         if not given:
             log.warning("%s has no factors, so adjust_obs_impact changes nothing.", path)
-        if unknown:  # obs_impact_tool lists every type of a DART build, so this is no error
+        if unknown:  # a build of DART may define names of its own, so this is no error
             name, line = next(iter(unknown.items()))
             others = f" (nor are {len(unknown) - 1} other names)" if len(unknown) > 1 else ""
             message = "%s:%d: %s is not known to this run%s, so its factors are not used.%s"

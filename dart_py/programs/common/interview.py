@@ -35,6 +35,8 @@ VERTICAL_QUESTIONS = {
 
 
 class Observation(NamedTuple):
+    """The answers about one observation. Its time is in seconds, and its place has one row."""
+
     type: str | int  # a name, or minus the number of a state variable
     metadata: list[float]
     place: Locations
@@ -44,23 +46,27 @@ class Observation(NamedTuple):
 
 
 class Interview:
+    """Asks for observations one at a time. Random places come from one stream, as in DART."""
+
     def __init__(self, questions: Questions, folder: Folder) -> None:
         self.questions, self.folder = questions, folder
-        self.so_far: Counter[str] = Counter()
+        self.type_counts: Counter[str] = Counter()
 
     def observation(self, value_names: list[str]) -> Observation:
+        """Ask about one observation, and for its value in each of the named copies and QC fields."""
         ask = self.questions
         kind = ask.ask("Its type? A name such as RAW_STATE_VARIABLE, or -N for state variable N itself.", self._type)
         if isinstance(kind, int):
             metadata, place = [], self.folder.model.locations[[-1 - kind]]
         else:
-            self.so_far[kind] += 1
+            self.type_counts[kind] += 1
             metadata, place = self._metadata(kind), self._on_circle() if self._is_circle(kind) else self._on_sphere()
         time = ask.time("Its time?", self.folder.has_dates)
         variance = ask.real("Its error variance?", 0, again=True)
         return Observation(kind, metadata, place, time, variance, [ask.real(f"Its '{name}'?") for name in value_names])
 
     def _type(self) -> str | int:
+        """Read a type's name, or the negative number of a state variable that is observed directly."""
         answer = re.split(r"[\s,]+", self.questions.next_line().upper())[0].strip("'\"")
         if re.fullmatch(r"[-+]?\d{1,10}", answer):
             return self._numbered_type(int(answer))
@@ -68,7 +74,7 @@ class Interview:
             raise AskAgain(f"{answer[:40]!r} is neither a type's name nor a whole number.")
         if layouts_of(answer) and answer not in (INTEGRAL, POWER):
             raise ValueError(f"{answer} needs metadata that this program cannot ask for. Use DART's converter for it.")
-        if answer not in self.so_far and answer not in CIRCLE_TYPES and answer not in SPHERE_TYPES:
+        if answer not in self.type_counts and answer not in CIRCLE_TYPES and answer not in SPHERE_TYPES:
             model = self.folder.model_if_any
             known = {*CIRCLE_TYPES, *SPHERE_TYPES, *(model.observation_types if model else ())}
             if answer not in known:
@@ -76,6 +82,7 @@ class Interview:
         return answer
 
     def _numbered_type(self, number: int) -> str | int:
+        """Return what a number means as a type. Only the circle's types have the same numbers in every build."""
         model = self.folder.model
         if number < -model.size:
             raise ValueError(f"there is no state variable {-number}: the model has {model.size}.")
@@ -94,7 +101,8 @@ class Interview:
         return model is not None and model.locations.kind == "loc1d"
 
     def _metadata(self, type_name: str) -> list[float]:
-        ask, key = self.questions, self.so_far[type_name]
+        """Ask for the extra numbers that an integral or a power needs. The last is the observation's key."""
+        ask, key = self.questions, self.type_counts[type_name]
         if type_name == INTEGRAL:
             half_width, points = ask.real("The integral's half width?", 0), ask.integer("How many points?", 1)
             return [
@@ -117,6 +125,7 @@ class Interview:
         return Locations.on_circle(self._draw(0, 1) if position < 0 else position)
 
     def _on_sphere(self) -> Locations:
+        """Ask for a place in degrees and hPa, and return it in radians and Pa. A random one is uniform in area."""
         ask, choices = self.questions, ", ".join(f"{code.value} {code.name.lower()}" for code in Vertical)
         while (code := ask.integer(f"Its vertical coordinate? {choices}.")) not in list(Vertical):
             log.warning(f"{code} is no vertical coordinate. Asking again.")
@@ -133,6 +142,7 @@ class Interview:
 
 
 def as_sequence(observations: list[Observation], copy_names: list[str], qc_names: list[str]) -> ObsSequence:
+    """Gather the answers into a sequence, whose rows keep their order and are linked by time."""
     numbers = type_numbers(one.type for one in observations if isinstance(one.type, str))
     times = np.array([one.time for one in observations], np.int64)
     values = np.array([one.values for one in observations]).reshape(len(times), len(copy_names + qc_names))

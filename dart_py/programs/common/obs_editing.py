@@ -24,8 +24,8 @@ log = logging.getLogger("dart_py")
 UNNAMED = {"copy": "Copy metadata not initialized", "qc": "QC metadata not initialized"}  # as DART writes them
 
 
-def process(namelist: Namelist) -> ObsSequence:
-    """The one sequence that &obs_sequence_tool_nml makes of its input files."""
+def merged_and_edited(namelist: Namelist) -> ObsSequence:
+    """Return the one sequence that &obs_sequence_tool_nml makes of its input files."""
     entries = namelist[Entries]
     calendar: Calendar = "gregorian" if entries.gregorian_cal else "none"
     parts: list[ObsSequence] = []
@@ -59,6 +59,7 @@ def process(namelist: Namelist) -> ObsSequence:
 
 
 def _selected(sequence: ObsSequence, namelist: Namelist) -> Mask:
+    """Mark the observations that pass every test of time, type, region, QC value and copy value."""
     entries, locations = namelist[Entries], sequence.locations
     keep = np.ones(len(sequence), bool)
     if entries.first_time is not None:
@@ -99,6 +100,7 @@ def _selected(sequence: ObsSequence, namelist: Namelist) -> Mask:
 
 
 def _edited(sequence: ObsSequence, namelist: Namelist) -> ObsSequence:
+    """Return the sequence with its copies and QC fields rearranged, and precomputed priors removed as asked."""
     entries = namelist[Entries]
     copy_names, copies = _edited_columns(sequence.copy_names, sequence.copies, "copy", entries.edit_copies, namelist)
     qc_names, qc = _edited_columns(sequence.qc_names, sequence.qc, "qc", entries.edit_qcs, namelist)
@@ -110,6 +112,10 @@ def _edited(sequence: ObsSequence, namelist: Namelist) -> ObsSequence:
 def _edited_columns(
     names: list[str], values: Matrix, field: str, rearrange: bool, namelist: Namelist
 ) -> tuple[list[str], Matrix]:
+    """Return the new names and values of the copies or the QC fields, as `field` is "copy" or "qc".
+
+    values: (observations, columns). In new_copy_index and new_qc_index, 0 adds a constant column and -1 ends the list.
+    """
     entries = namelist[Entries]
     if rearrange:
         numbers = list(takewhile(lambda number: number >= 0, getattr(entries, f"new_{field}_index")))
@@ -131,6 +137,7 @@ def _edited_columns(
 
 
 def _check_alike(first: ObsSequence, other: ObsSequence, entries: Entries) -> None:
+    """Raise unless the sequences can be merged: they need the same kind of place, copies and QC fields."""
     if first.locations.kind != other.locations.kind:
         cause = f"its locations are {other.locations.kind}, but those of {first.source} are {first.locations.kind}."
         raise DartError(f"{cause} They cannot be merged.", other.source)

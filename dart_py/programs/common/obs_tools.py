@@ -1,4 +1,4 @@
-"""What the observation tools share."""
+"""The namelist, the log and the folder of a tool that can run without a model or an input.nml."""
 
 import contextlib
 from argparse import Namespace
@@ -16,13 +16,17 @@ from dart_py.work_directory.run_log import RunLog
 
 
 def namelist_if_any(options: Namespace) -> Namelist:
-    """These tools also run in a folder with no input.nml, on defaults and --set."""
-    return read_namelist(options) if Path("input.nml").exists() else Namelist().with_overrides(options.overrides)
+    """Read input.nml or, in a folder that has none, return the defaults with --set laid over them."""
+    if Path("input.nml").exists():
+        return read_namelist(options)
+    namelist = Namelist().with_overrides(options.overrides)
+    namelist.program = getattr(options, "program_name", "")
+    return namelist
 
 
 @contextlib.contextmanager
 def logged_tool(options: Namespace, program: str) -> Iterator[Namelist]:
-    """The namelist of a tool that needs no model. DART's logs are written once its work is done."""
+    """Yield the namelist of a tool that needs no model, and write DART's logs once its work is done."""
     namelist = namelist_if_any(options)
     namelist.check_overrides(all_groups())
     with RunLog(namelist, program, silent=False) as run_log:
@@ -42,13 +46,14 @@ class Folder:
 
     @cached_property
     def model(self) -> Model:
+        """The folder's model. Asking for it raises an error if that cannot be told or set up."""
         from dart_py.work_directory.model_choice import open_model
 
         return open_model(self.namelist, self._requested)
 
     @cached_property
     def model_if_any(self) -> Model | None:
-        """None where the folder is for a model that dart-py does not have."""
+        """The folder's model, or None if dart-py does not have it."""
         try:
             return self.model
         except DartError:
@@ -57,4 +62,5 @@ class Folder:
             return None
 
     def has_dates(self) -> bool:
+        """Tell whether the model's times are dates, and not just days and seconds."""
         return self.model.calendar != "none"

@@ -26,7 +26,10 @@ class AskAgain(ValueError):
 
 
 class Questions:
-    """As in Fortran, an answer may take several lines, blank lines are skipped, and so is a remark after it."""
+    """Asks questions on standard output, and reads the answers from standard input.
+
+    As in Fortran, an answer may take several lines, blank lines are skipped, and so is a remark after an answer.
+    """
 
     def __init__(self) -> None:
         self.stream, self.line = sys.stdin or io.StringIO(), 0
@@ -39,6 +42,10 @@ class Questions:
             self.stream.reconfigure(encoding="utf-16" if is_wide else "utf-8", errors="replace", newline=None)
 
     def ask(self, question: str, read: Callable[[], Answer]) -> Answer:
+        """Print the question and return what `read` makes of the answer.
+
+        If `read` raises ValueError, a person is asked again, and a script gets an error that names the line.
+        """
         while True:
             print(question, flush=self.stream.isatty())
             try:
@@ -51,9 +58,11 @@ class Questions:
                 log.warning(f"{problem} Asking again.")
 
     def error(self, message: str) -> DartError:
+        """Return an error that points at the line that was read last."""
         return DartError(message, "standard input", self.line or None)
 
     def next_line(self, may_be_blank: bool = False) -> str:
+        """Return the next line that is not blank or a comment. With `may_be_blank`, return the very next line."""
         while line := self.stream.readline(LONGEST_LINE):
             self.line += 1
             if "\0" in line:
@@ -63,6 +72,7 @@ class Questions:
         raise EOFError
 
     def next_numbers(self, count: int, at_most: int | None = None) -> list[bytes]:
+        """Read lines until there are `count` words. Numbers that follow on the last line are kept, up to `at_most`."""
         found: list[bytes] = []
         while len(found) < count:
             for word in words(self.next_line().encode(errors="replace")):
@@ -72,15 +82,19 @@ class Questions:
         return found[: at_most or count]
 
     def integer(self, question: str, low: int = -(2**31), high: int = 2**31 - 1, again: bool = False) -> int:
+        """Ask for a whole number from `low` to `high`. With `again`, even a script is asked again if it is outside."""
         return self.ask(question, lambda: within(integer(self.next_numbers(1)[0], "it"), low, high, again))
 
     def real(self, question: str, low: float = -np.inf, high: float = np.inf, again: bool = False) -> float:
+        """Ask for a finite number from `low` to `high`. With `again`, even a script is asked again if it is outside."""
         return self.ask(question, lambda: within(real(self.next_numbers(1)[0], "it"), low, high, again))
 
     def file_name(self, question: str, default: str) -> str:
+        """Ask for the name of a file. An empty line chooses the default."""
         return self.ask(f"{question} (return for {default})", lambda: self.next_line(True).strip("'\"") or default)
 
     def name(self, question: str) -> str:
+        """Ask for the name of a copy or a QC field, which is one word or a phrase in quotes."""
         line = self.ask(f"{question} (in quotes, if it has blanks)", self.next_line)
         if quoted := re.match(r"""(['"])(.*?)\1""", line):
             return quoted[2].strip()
@@ -90,7 +104,7 @@ class Questions:
         return first
 
     def duration(self, question: str, negative_ends: bool = False) -> int:
-        """In seconds; -1 if `negative_ends` and the days are negative."""
+        """Ask for days and seconds, and return seconds. With `negative_ends`, negative days give -1."""
 
         def read() -> int:
             days, seconds = (integer(word, "it") for word in self.next_numbers(2))
@@ -99,7 +113,10 @@ class Questions:
         return self.ask(f"{question} (days and seconds)", read)
 
     def time(self, question: str, has_dates: Callable[[], bool]) -> int:
-        """DART takes a date or else days and seconds, as the model has a calendar or not. Here the answer tells."""
+        """Ask for a date, or for days and seconds, and return seconds.
+
+        The count of numbers in the answer tells which it is. If it does not, `has_dates` decides, as it does in DART.
+        """
 
         def read() -> int:
             parts = self.next_numbers(1, at_most=6)
@@ -120,6 +137,7 @@ Number = TypeVar("Number", int, float)
 
 
 def within(value: Number, low: float, high: float, again: bool = False) -> Number:
+    """Return the value if it is finite and within the limits. Else raise ValueError or, with `again`, AskAgain."""
     if not (low <= value <= high and abs(value) < np.inf):
         rule = f"{low:.10g} or more" if value < low else f"{high:.10g} or less" if value > high else "finite"
         raise (AskAgain if again else ValueError)(f"{value} will not do: it must be {rule}.")

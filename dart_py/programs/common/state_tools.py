@@ -14,6 +14,10 @@ from dart_py.work_directory.stopping import Signals
 
 
 def run_tool(options: Namespace, program: str, write: Callable[[Model, Outputs], None]) -> None:
+    """Run a tool that needs the folder's model and a namelist group of its own.
+
+    `write` does the work. The files that it stages in the outputs take their names together, once it has returned.
+    """
     namelist = read_namelist(options)
     if not namelist.has(f"{program}_nml"):
         cure = f"Add it: `dart-py explain {program}_nml` lists its entries."
