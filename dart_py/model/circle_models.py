@@ -32,7 +32,7 @@ class FieldsOnCircle(CircleModel):
     def interpolator(self, quantity: str, locations: Locations) -> Operator:
         for field in self.fields:
             if field.quantity == quantity:
-                return around_circle(locations.position, field.size, first=self.slices[field.name].start)
+                return around_circle(locations.position, field.size, first=self.slices[field.key].start)
         quantities = ", ".join(field.quantity for field in self.fields)
         raise DartError(f"{self.name} has no {quantity}. Observe one of {quantities}.")
 

@@ -7,7 +7,8 @@ import numpy as np
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.model.interface import Leg, Model
 from dart_py.namelist.groups.cycling import CyclingEntries
-from dart_py.utilities.arrays import Ensemble, Memory
+from dart_py.state_io.ensemble_gaps import find_gaps
+from dart_py.utilities.arrays import Ensemble, Mask, Memory
 from dart_py.utilities.dart_time import describe
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.moments import first_non_finite
@@ -48,15 +49,28 @@ class Forecaster:
         noise = None
         if per_step := self.model.noise_per_step:
             noise = normals(self.stream, len(ensemble) * steps * per_step).reshape(len(ensemble), steps, per_step)
-        blown = len(ensemble)
+        blown, has_gaps = len(ensemble), self.layout.gaps.exist
         for members, states in self.layout.whole_rows(ensemble, write=True):
+            was_missing = np.isnan(states) if has_gaps else False
             self._advance(states, Leg(start, steps, members, None if noise is None else noise[members]))
-            if (row := first_non_finite(states)) >= 0:
-                blown = min(blown, int(members[row]))
-        if (blown := min(self.layout.ranks.collect(blown))) < len(ensemble):
+            if first_non_finite(states) >= 0:
+                has_gaps = True
+                blown = min([blown, *members[self._has_blown_up(states, was_missing)].tolist()])
+        outcomes = self.layout.ranks.collect((blown, has_gaps))
+        if (blown := min(outcomes)[0]) < len(ensemble):
             which = f"member {blown + 1}" if len(ensemble) > 1 else "the state"
             raise BlowUp(
                 f"the model blew up: {which} is not finite at {describe(end, self.model.calendar)}. The usual causes "
                 "are too long a time step (&model_nml), too much inflation (inf_upper_bound, inf_damping), and "
                 "increments from poor observations (outlier_threshold) or too wide a localization (cutoff)."
             )
+        if any(has_gaps for _, has_gaps in outcomes):
+            find_gaps(self.model, self.layout, ensemble)
+
+    def _has_blown_up(self, states: Ensemble, was_missing: Mask | bool) -> Mask:
+        """Tell, for each member, a blow-up from missing values. New ones may appear only with allow_missing_clm."""
+        is_nan = np.isnan(states)
+        has_blown_up: Mask = np.isinf(states).any(axis=1) | is_nan.all(axis=1)
+        if not (self.model.may_have_gaps and self.model.allows_uneven_gaps):
+            has_blown_up |= (is_nan > was_missing).any(axis=1)
+        return has_blown_up

@@ -28,7 +28,7 @@ from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.perfect_model_obs import truth_namelist
 from dart_py.programs.common.arguments import add_namelist_arguments, positive, read_namelist
 from dart_py.state_io.any_format import read_state
-from dart_py.state_io.file_names import state_files
+from dart_py.state_io.file_names import member_files
 from dart_py.utilities.arrays import Vector
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.inputs import start_time
@@ -88,8 +88,8 @@ def _truth_model(model: Model, interval: int) -> Model:
 
 
 def _first_state(model: Model, group: type[CyclingEntries]) -> tuple[Vector, int]:
-    (file,) = state_files(model.namelist, group, "input", 1)
-    return read_state(file, model), start_time(model.namelist[group], model, file)
+    (files,) = member_files(model, group, "input", 1)
+    return read_state(files, model), start_time(model.namelist[group], model, files[0])
 
 
 def _first_truth(truth: Forecaster) -> tuple[Vector, int]:

@@ -1,32 +1,73 @@
-"""Files that hold one state each: a member, a mean, a spread or an inflation."""
+"""Writing files that hold one state each: a member, a mean, a spread or an inflation."""
 
+from collections.abc import Callable, Collection
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from netCDF4 import Dataset, Variable
 
 from dart_py.ensemble_manager.outputs import Outputs, check_writable
 from dart_py.state_io.datasets import open_dataset, write_dataset
-from dart_py.state_io.reading import locate
+from dart_py.state_io.missing_values import MARK_ATTRIBUTES, declared_marks, find_marks, marks_of
+from dart_py.state_io.reading import SLAB_VALUES, StateFiles, by_domain, locate, mask_of, slabs
 from dart_py.state_io.structure import Field, StateStructure
 from dart_py.utilities.arrays import Vector
+
+HEADER_ROOM = 2**15  # bytes
 
 
 def define_field(
     dataset: Dataset, field: Field, name: str, dtype: str, leading: tuple[str, ...], is_inflation: bool
 ) -> Variable:
+    """Add a variable for a field to a file, after the `leading` dimensions. As in DART, only "time" is unlimited."""
     for dimension, length in (
         {name: None if name == "time" else 1 for name in leading} | dict(field.dimensions)
     ).items():
         if dimension not in dataset.dimensions:
             dataset.createDimension(dimension, length)
-    variable = dataset.createVariable(name, dtype, (*leading, *field.dimensions))
-    attributes = {key: value for key, value in field.attributes.items() if key != "_FillValue"}
+    attributes = {key: value for key, value in field.attributes.items() if key not in MARK_ATTRIBUTES}
+    for key in MARK_ATTRIBUTES:
+        if key in field.attributes and (marks := declared_marks({key: field.attributes[key]})):
+            with np.errstate(over="ignore"):
+                attributes[key] = np.array(marks).astype(dtype)
+    fill_value = attributes.pop("_FillValue", [None])[0]
+    variable = dataset.createVariable(name, dtype, (*leading, *field.dimensions), fill_value=fill_value)
     variable.setncatts(attributes | ({"units": "unitless"} if is_inflation else {}))
     return variable
 
 
+def write_field(
+    dataset: Dataset,
+    model: StateStructure,
+    field: Field,
+    name: str,
+    values: Vector,
+    *,
+    is_new: bool,
+    clamp: Callable[[Field, Vector], Vector] | None = None,
+) -> None:
+    """Store a field's flattened `values` in the variable `name`, at its last time.
+
+    NaN becomes the variable's mark for a missing value. Where the file already lacks a value too, it keeps its bits.
+    """
+    variable, index, _ = locate(dataset, field, name)
+    variable.set_auto_maskandscale(False)
+    is_new = is_new or 0 in variable.shape
+    for slab, part in slabs(field, index):
+        piece: Any = values[part] if clamp is None else clamp(field, values[part])
+        if np.isnan(piece.min()):
+            marks = marks_of(variable)
+            stored: Any = marks[0]
+            if not is_new:
+                old, mask = np.ravel(variable[tuple(slab)]), mask_of(model, field)
+                stored = np.where(find_marks(old, marks) | (mask is not None and mask[part]), old, marks[0])
+            piece = np.where(np.isnan(piece), stored, piece)
+        variable[tuple(slab)] = piece.reshape((-1, *field.shape[1:]) if field.shape else ())
+
+
 def check_member_file(path: Path, fields: list[Field]) -> None:
-    """Raise now what writing there would raise later."""
+    """Raise now what writing these fields to this file would raise at the end of the run."""
     check_writable(path)
     if path.is_file():
         with open_dataset(path) as dataset:
@@ -34,32 +75,57 @@ def check_member_file(path: Path, fields: list[Field]) -> None:
                 locate(dataset, field, field.name)
 
 
+def check_member_files(files: StateFiles, model: StateStructure, fields: Collection[Field] | None = None) -> None:
+    """Do the same for all the files of one state. By default every field is to be written."""
+    for path, _, present in by_domain(files, model):
+        check_member_file(path, _among(present, fields))
+
+
+def _among(present: list[Field], wanted: Collection[Field] | None) -> list[Field]:
+    keys = {field.key for field in (present if wanted is None else wanted)}
+    return [field for field in present if field.key in keys]
+
+
 def write_member_file(
     outputs: Outputs,
-    path: Path,
+    files: StateFiles,
     model: StateStructure,
     state: Vector,
     time: int,
     *,
-    fields: list[Field] | None = None,
+    fields: Collection[Field] | None = None,
     description: str = "",
     is_inflation: bool = False,
     single_precision: bool = False,
     redate: bool = False,
+    clamp: Callable[[Field, Vector], Vector] | None = None,
 ) -> None:
-    """A file that exists keeps everything but these fields, and unless `redate` its time, as in DART."""
-    is_new, fields = not path.is_file(), list(model.fields) if fields is None else fields
-    with write_dataset(outputs.stage(path, start_from=None if is_new else path), path, new=is_new) as dataset:
-        if is_new:
-            dataset.set_fill_off()
-            model.write_metadata(dataset)
-            dataset.setncattr("DART_file_information", description)
-            for field in fields:
-                dtype = "f4" if single_precision else field.dtype
-                define_field(dataset, field, field.name, dtype, field.leading_dimensions, is_inflation)
-        if is_new or redate:
-            model.write_time(dataset, time)
-        for field in fields:
-            variable, index, _ = locate(dataset, field, field.name)
-            variable.set_auto_maskandscale(False)
-            variable[tuple(index)] = state[model.slices[field.name]].reshape(field.shape)
+    """Write one state, or only its `fields`, to a file for each domain.
+
+    As in DART, a file that exists keeps everything else, and also its time unless `redate` is set. A new inflation
+    file gets every field, since the next cycle starts from it. `clamp` may change values on their way to the file.
+    """
+    for path, domain, present in by_domain(files, model):
+        is_new = not path.is_file()
+        written = present if is_new and is_inflation else _among(present, fields)
+        with write_dataset(outputs.stage(path, start_from=None if is_new else path), path, new=is_new) as dataset:
+            if is_new:
+                dataset.set_fill_off()
+                if model.size > SLAB_VALUES:
+                    _reserve_header(dataset)
+                model.write_domain_metadata(dataset, domain)
+                dataset.setncattr("DART_file_information", description)
+                for field in written:
+                    dtype = "f4" if single_precision else field.dtype
+                    define_field(dataset, field, field.name, dtype, field.leading_dimensions, is_inflation)
+            if is_new or redate:
+                model.write_time(dataset, time)
+            for field in written:
+                values = state[model.slices[field.key]]
+                write_field(dataset, model, field, field.name, values, is_new=is_new, clamp=clamp)
+
+
+def _reserve_header(dataset: Dataset) -> None:
+    """Leave room for the header of a new file. The library moves all the data whenever a header outgrows its room."""
+    dataset.setncattr("room", " " * HEADER_ROOM)
+    dataset.delncattr("room")

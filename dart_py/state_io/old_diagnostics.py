@@ -1,12 +1,13 @@
 """Prior_Diag.nc, Posterior_Diag.nc and True_State.nc, in which means, members and inflation are all `copy`s."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 from netCDF4 import Dataset
 
 from dart_py.namelist.groups.old_files import OldFilesNml
+from dart_py.state_io.missing_values import with_marks
 from dart_py.state_io.single_file import LABEL_LENGTH, NAMELIST_WIDTH, Copy, SingleFile, write_lines
 from dart_py.state_io.structure import Field, StateStructure
 from dart_py.state_io.text_restarts import vector_order
@@ -45,7 +46,7 @@ class OldDiagnostics(SingleFile):
     ) -> None:
         is_on_circle = model.locations.kind == "loc1d"
         self._columns: dict[str, slice | Indices] = dict(model.slices)
-        self._fields = model.fields
+        self._fields: Sequence[Field] = model.joined_fields
         if model.namelist[OldFilesNml].output_state_vector or (is_on_circle and len(model.fields) == 1):
             self._fields = (Field("state", {VECTOR: model.size}, attributes={"long_name": "the state vector"}),)
             self._columns = {"state": slice(None) if is_on_circle else vector_order(model)}
@@ -71,7 +72,7 @@ class OldDiagnostics(SingleFile):
         if model.locations.kind == "loc1d":
             dataset.setncattr("model", model.name)
         else:
-            model.write_metadata(dataset)
+            model.write_domain_metadata(dataset, 0)
         for field in self._fields:
             variable = dataset.createVariable(field.name, "f8", ("time", "copy", *self._define_axes(dataset, field)))
             variable.setncatts({key: value for key, value in field.attributes.items() if key != "_FillValue"})
@@ -96,8 +97,8 @@ class OldDiagnostics(SingleFile):
     def _parts(self, times: Indices, values: Iterable[Matrix]) -> Iterable[tuple[str, int, Matrix]]:
         yield "time", 0, dart_time.to_days(times)[:, None]
         for number, rows in enumerate(values):
-            for name, columns in self._columns.items():
-                yield name, number, rows[:, columns]
+            for field in self._fields:
+                yield field.name, number, with_marks(rows[:, self._columns[field.name]], {})
 
 
 def _write_numbers(dataset: Dataset, name: str, length: int, units: str) -> None:

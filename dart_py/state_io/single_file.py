@@ -16,6 +16,7 @@ from netCDF4 import Dataset, default_fillvals
 from dart_py.ensemble_manager.outputs import write_failure
 from dart_py.state_io.datasets import write_dataset
 from dart_py.state_io.member_files import define_field
+from dart_py.state_io.missing_values import with_marks
 from dart_py.state_io.structure import StateStructure
 from dart_py.utilities import dart_time
 from dart_py.utilities.arrays import Indices, Matrix
@@ -28,6 +29,11 @@ Copy = int | str  # a member, from 0, or the suffix of a statistic: "mean", "sd"
 
 
 class SingleFile:
+    """A new file of these `copies`, to which records are appended. It holds every domain (see `Field.joined`).
+
+    It is written at `path`, and messages call it `known_as`.
+    """
+
     def __init__(
         self,
         path: Path,
@@ -68,7 +74,7 @@ class SingleFile:
 
     @contextmanager
     def _adding(self, count: int) -> Iterator[BinaryIO]:
-        """The file, at the end of its records. Afterwards its header counts so many more."""
+        """Open the file at the end of its records, and afterwards make its header count so many more."""
         try:
             with self.path.open("r+b") as file:
                 file.seek(self._start + self.records * self._record_bytes)
@@ -83,17 +89,17 @@ class SingleFile:
         model, members = self.model, max(1, sum(isinstance(copy, int) for copy in self.copies))
         dataset.createDimension("member", members)
         dataset.createDimension("time", None)
-        model.write_metadata(dataset)
+        model.write_domain_metadata(dataset, 0)
         labels = [f"ensemble member {number:6d}" for number in range(1, members + 1)]
         write_lines(dataset, "MemberMetadata", ("member", "metadatalength"), labels, LABEL_LENGTH)
         lines = model.namelist.text.splitlines() or [""]
         write_lines(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, NAMELIST_WIDTH)
         time = dataset.createVariable("time", "f8", ("time",))
         time.setncatts({"long_name": "time", "calendar": model.calendar, "units": dart_time.TIME_UNITS[model.calendar]})
-        for field in model.fields:
+        for field in model.joined_fields:
             define_field(dataset, field, field.name, "f8", ("time", "member"), False)
         for copy in self.copies:
-            for field in model.fields if isinstance(copy, str) else ():
+            for field in model.joined_fields if isinstance(copy, str) else ():
                 define_field(dataset, field, f"{field.name}_{copy}", "f8", ("time",), "inf_" in str(copy))
 
     def append(self, times: Indices, values: Iterable[Matrix]) -> None:
@@ -109,16 +115,15 @@ class SingleFile:
                 file.write(piece.data)
 
     def _parts(self, times: Indices, values: Iterable[Matrix]) -> Iterable[tuple[str, int, Matrix]]:
-        """Each (variable, member, a row of values for each time)."""
+        """Yield the parts of the records as (variable, member, a row of values for each time)."""
         yield "time", 0, dart_time.to_days(times)[:, None]
         if 0 not in self.copies:  # DART leaves room for one member, and never writes it
-            for field in self.model.fields:
+            for field in self.model.joined_fields:
                 yield field.name, 0, np.broadcast_to(default_fillvals["f8"], (len(times), field.size))
         for copy, rows in zip(self.copies, values, strict=True):
-            for name, columns in self.model.slices.items():
-                yield (
-                    (name, copy, rows[:, columns]) if isinstance(copy, int) else (f"{name}_{copy}", 0, rows[:, columns])
-                )
+            for field in self.model.joined_fields:
+                stored = with_marks(rows[:, self.model.slices[field.key]], field.attributes)
+                yield (field.name, copy, stored) if isinstance(copy, int) else (f"{field.name}_{copy}", 0, stored)
 
     def _offset(self, name: str, member: int, rows: Matrix) -> int:
         return self._offsets[name] + 8 * member * rows.shape[1]
@@ -136,6 +141,7 @@ class SingleFile:
 
 
 def write_lines(dataset: Dataset, name: str, dimensions: tuple[str, str], lines: list[str], width: int) -> None:
+    """Add a variable of text, with each line cut or padded to `width` bytes."""
     text = b"".join(line.encode()[:width].ljust(width) for line in lines)
     characters = np.frombuffer(text, "S1").reshape(len(lines), width)
     for dimension, length in zip(dimensions, characters.shape, strict=True):
@@ -145,5 +151,5 @@ def write_lines(dataset: Dataset, name: str, dimensions: tuple[str, str], lines:
 
 
 def write_members(path: Path, known_as: Path, model: StateStructure, states: Matrix, time: int = 0) -> None:
-    """A whole file of these members at one time."""
+    """Write a whole file of these states, of shape (members, variables), at one time."""
     SingleFile(path, known_as, model, [*range(len(states))]).append(np.array([time]), states[:, None])

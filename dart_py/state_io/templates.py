@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from dart_py.state_io.missing_values import MARK_ATTRIBUTES
 from dart_py.state_io.structure import Field
 from dart_py.utilities.arrays import Vector
 from dart_py.utilities.errors import DartError, did_you_mean
@@ -16,11 +17,11 @@ if TYPE_CHECKING:
 COLUMNS = "name, quantity, minimum or 'NA', maximum or 'NA', and 'UPDATE' or 'NO_COPY_BACK'"
 TABLE_MEANING = f"Five strings for each netCDF variable of the state: {COLUMNS}."
 UPDATES = {"UPDATE": True, "NO_COPY_BACK": False, "NOUPDATE": False, "NO_UPDATE": False}
-KEPT_ATTRIBUTES = ("long_name", "short_name", "standard_name", "units")
+KEPT_ATTRIBUTES = ("long_name", "short_name", "standard_name", "units", *MARK_ATTRIBUTES)
 
 
 class StateVariable(NamedTuple):
-    """A row of the table."""
+    """A row of a state_variables table."""
 
     name: str
     quantity: str
@@ -30,7 +31,7 @@ class StateVariable(NamedTuple):
 
 
 def read_table(words: Sequence[str]) -> list[StateVariable]:
-    """The rows up to the first blank name. A ValueError gives the cause and cure of a mistake."""
+    """Return the rows up to the first blank name. A ValueError gives the cause and cure of a mistake."""
     rows: list[StateVariable] = []
     for start in range(0, len(words), 5):
         row = [word.strip() for word in words[start : start + 5]]
@@ -62,7 +63,7 @@ def _bound(word: str, name: str) -> float | None:
 
 
 def table_problems(words: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """For a group's `problems`."""
+    """Yield the mistake in a state_variables table, if it has one, as a group's `problems` does."""
     try:
         read_table(words)
     except ValueError as error:
@@ -70,6 +71,7 @@ def table_problems(words: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 
 def find_variable(dataset: "Dataset", name: str) -> "Variable[Any]":
+    """Return a variable of a file, or raise an error that suggests a similar name."""
     if name not in dataset.variables:
         hint = did_you_mean(name, dataset.variables) or " Add it, or name another file."
         raise DartError(f"it has no variable '{name}'.{hint}")
@@ -77,7 +79,7 @@ def find_variable(dataset: "Dataset", name: str) -> "Variable[Any]":
 
 
 def read_values(dataset: "Dataset", name: str) -> Vector:
-    """A variable, unpacked and flattened, with NaN where a value is missing."""
+    """Return a variable, unpacked and flattened, with NaN where a value is missing."""
     variable = find_variable(dataset, name)
     if np.dtype(variable.dtype).kind not in "fiu":
         raise DartError(f"'{name}' does not hold numbers. Correct the file.")
@@ -88,26 +90,40 @@ def read_values(dataset: "Dataset", name: str) -> Vector:
 
 
 def read_complete(dataset: "Dataset", name: str) -> Vector:
-    """A variable that describes the grid or the time, of which no value may be missing."""
+    """Return a variable that describes the grid or the time, of which no value may be missing."""
     values = read_values(dataset, name)
     if values.size == 0 or not np.isfinite(values).all():
         raise DartError(f"'{name}' is empty or has missing values. Correct the file.")
     return values
 
 
-def make_fields(dataset: "Dataset", table: Sequence[str], time: str = "time") -> tuple[Field, ...]:
-    """One field for each row of the table, without the dimensions of time and member."""
-    return tuple(_field(find_variable(dataset, row.name), row, time) for row in read_table(table))
+def make_fields(
+    dataset: "Dataset", table: Sequence[str], time: str = "time", domain: int = 0, keep_time_name: bool = False
+) -> tuple[Field, ...]:
+    """Return a field of this domain for each row of a state_variables table, as the template file describes it."""
+    return tuple(make_field(dataset, row, time, domain, keep_time_name) for row in read_table(table))
 
 
-def _field(variable: "Variable[Any]", row: StateVariable, time: str) -> Field:
+def make_field(
+    dataset: "Dataset", row: StateVariable, time: str = "time", domain: int = 0, keep_time_name: bool = False
+) -> Field:
+    """Return the field of one row, without the dimensions of time and member.
+
+    The dimension of time is called "time" in any case of letters, or is unlimited and called `time`. New files call it
+    "time". With `keep_time_name` they call it as the template does, as DART does for WRF's Time and ROMS's ocean_time;
+    it may then be any unlimited dimension, or the one called `time`.
+    """
+    variable = find_variable(dataset, row.name)
     attributes, dtype = variable.__dict__, np.dtype(variable.dtype)
     if np.any(attributes.get("scale_factor", 1) != 1) or np.any(attributes.get("add_offset", 0) != 0):
         raise DartError(f"{row.name} is packed, and an analysis may not fit its range. Unpack the files (ncpdq -U).")
     if dtype.kind != "f":
         raise DartError(f"{row.name} is of type {dtype.name}, which cannot hold an analysis. Make it float or double.")
     sizes = {dimension.name: len(dimension) for dimension in variable.get_dims()}
-    times = [d.name for d in variable.get_dims() if d.name.lower() == "time" or (d.name == time and d.isunlimited())]
+    is_time = any if keep_time_name else all
+    times = [
+        d.name for d in variable.get_dims() if d.name.lower() == "time" or is_time((d.name == time, d.isunlimited()))
+    ]
     return Field(
         name=row.name,
         dimensions={name: size for name, size in sizes.items() if name not in (*times, "member")},
@@ -117,5 +133,6 @@ def _field(variable: "Variable[Any]", row: StateVariable, time: str) -> Field:
         maximum=row.maximum,
         update=row.update,
         dtype=f"f{dtype.itemsize}",
-        leading_dimensions=("time",) if times else (),
+        leading_dimensions=tuple(times) if keep_time_name else ("time",) * bool(times),
+        domain=domain,
     )

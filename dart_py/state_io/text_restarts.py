@@ -47,7 +47,7 @@ def vector_order(model: StateStructure) -> Indices:
     parts = []
     for plane in _BGRID_COLUMNS:
         fields = [field for field in model.fields if tuple(field.dimensions)[-2:] == plane]
-        grids = [places[model.slices[field.name]].reshape(-1, *field.shape[-2:]).T for field in fields]
+        grids = [places[model.slices[field.key]].reshape(-1, *field.shape[-2:]).T for field in fields]
         if layered := [grid for grid in grids if grid.shape[2] > 1]:
             by_level = np.stack(layered, axis=3).reshape(*layered[0].shape[:2], -1)
             parts.append(np.concatenate([*(grid for grid in grids if grid.shape[2] == 1), by_level], axis=2).ravel())

@@ -1,6 +1,8 @@
 """perfect_model_obs in a work directory: files in, the truth, files out."""
 
 import logging
+from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
 
@@ -15,9 +17,10 @@ from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.perfect_model_obs import NOT_USED, TruthRun, truth_namelist
 from dart_py.state_io import old_diagnostics
-from dart_py.state_io.any_format import read_state
-from dart_py.state_io.file_names import check_distinct, state_files, true_state_file
-from dart_py.state_io.member_files import check_member_file, write_member_file
+from dart_py.state_io.any_format import check_members, read_members
+from dart_py.state_io.file_names import check_distinct, files_of_one_state, true_state_file
+from dart_py.state_io.member_files import check_member_files, write_member_file
+from dart_py.state_io.reading import check_times
 from dart_py.state_io.recorders import BatchRecorder
 from dart_py.state_io.single_file import SingleFile, write_members
 from dart_py.state_io.text_restarts import vector_order, write_restart
@@ -35,19 +38,47 @@ PROGRAM = "perfect_model_obs"
 log = logging.getLogger("dart_py")
 
 
-def prepare_truth(model: Model, seed: int = 0) -> TruthRun:
-    """A truth that is ready to run, from the folder's files. Nothing is written."""
+def truth_files(model: Model, side: str) -> list[Path]:
+    """Return the "input" or "output" files of the truth: one for each domain, or a single file for them all."""
+    entries = model.namelist[PerfectModelObsNml]
+    is_single = entries.single_file_in if side == "input" else entries.single_file_out
+    return files_of_one_state(model, PerfectModelObsNml, f"{side}_state_files", is_single)
+
+
+def _fields_needed(run: TruthRun) -> Collection[str] | None:
+    """Return the keys of the fields that the truth needs if nobody records it, or None for all."""
+    entries, sequence = run.entries, run.schedule.sequence
+    if entries.write_output_state_to_file or entries.single_file_out or run.schedule.windows.times[-1] != run.time:
+        return None
+    types = np.unique(sequence.types[run.schedule.rows]).tolist()
+    if min(types, default=0) < 0:  # an identity observation may be of any variable
+        return None
+    return run.model.fields_to_observe({sequence.type_names[number].upper() for number in types})
+
+
+def prepare_truth(model: Model, seed: int = 0, only_to_observe: bool = False) -> TruthRun:
+    """Return a truth that is ready to run, from the folder's files. Nothing is written.
+
+    With `only_to_observe`, fields that the run has no use for are not read, and are NaN in its state.
+    """
     namelist, entries = model.namelist, model.namelist[PerfectModelObsNml]
     sequence = read_obs_seq(namelist.folder / entries.obs_seq_in_file_name)
     if entries.read_input_state_from_file:
-        (file,) = state_files(namelist, PerfectModelObsNml, "input", 1)
-        return TruthRun(model, sequence, read_state(file, model), start_time(entries, model, file), seed)
+        files = truth_files(model, "input")
+        check_members(files, model, 1)
+        check_times(files, model, files[0])
+        run = TruthRun(model, sequence, np.broadcast_to(np.nan, model.size), start_time(entries, model, files[0]), seed)
+        read_members(files, model, np.arange(1), run.state, 1, _fields_needed(run) if only_to_observe else None)
+        if run.schedule.windows.times[-1] != run.time:  # the forecast must know which NaNs are no blow-up
+            run.layout.gaps.find(run.state)
+        return run
     if entries.init_time:
         log.warning("as in DART, a cold start is at time 0 whatever init_time_days and init_time_seconds say.")
     return TruthRun(model, sequence, model.initial_state(), 0, seed)
 
 
 def run_truth(namelist: Namelist, model_name: str | None) -> None:
+    """Run perfect_model_obs in the namelist's folder, and write its observations and states."""
     namelist = truth_namelist(namelist)
     entries, folder = namelist[PerfectModelObsNml], namelist.folder
     with Signals() as signals, sole_run(folder, PROGRAM), RunLog(namelist, PROGRAM, entries.silence) as run_log:
@@ -58,10 +89,8 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
             namelist[ObsSequenceNml].write_binary_obs_sequence,
             namelist[StateVectorIoNml].single_precision_output,
         )
-        run, obs_path = prepare_truth(model), folder / entries.obs_seq_out_file_name
-        last_state = (
-            state_files(namelist, PerfectModelObsNml, "output", 1) if entries.write_output_state_to_file else []
-        )
+        run, obs_path = prepare_truth(model, only_to_observe=True), folder / entries.obs_seq_out_file_name
+        last_state = truth_files(model, "output") if entries.write_output_state_to_file else []
         paths = [obs_path, *last_state, *[true_state] * entries.single_file_out]
         check_distinct(paths)
         for path in paths:
@@ -69,7 +98,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
         if last_state and old.old_truth_files:
             vector_order(model)
         elif last_state and not entries.single_file_out:
-            check_member_file(last_state[0], list(model.fields))
+            check_member_files(last_state, model)
         remove_stale_partials([folder, *(real_path(path).parent for path in paths)])
         run_log.begin()
         log.info(
@@ -100,7 +129,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
             write_obs_seq(staged := outputs.stage(obs_path), observed, binary)
             if old.old_truth_files:
                 give_old_title(staged)
-            for path in last_state:
+            for path in last_state[:1]:
                 if old.old_truth_files:
                     write_restart(outputs.stage(path), model, run.time, run.state, old.write_binary_restart_files)
                 elif entries.single_file_out:
@@ -108,7 +137,13 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
                 else:
                     moved = run.time != first_time
                     write_member_file(
-                        outputs, path, model, run.state[0], run.time, single_precision=single_precision, redate=moved
+                        outputs,
+                        last_state,
+                        model,
+                        run.state[0],
+                        run.time,
+                        single_precision=single_precision,
+                        redate=moved,
                     )
             failed = np.flatnonzero((observed.qc[:, 0] > NOT_USED) & (observed.copies[:, 1] == MISSING))
             if entries.output_forward_op_errors:

@@ -11,7 +11,7 @@ from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.perfect_model_obs import truth_namelist
 from dart_py.state_io.datasets import existing_file, open_dataset
-from dart_py.state_io.file_names import state_files, true_state_file
+from dart_py.state_io.file_names import true_state_file
 from dart_py.utilities.digests import file_digest
 from dart_py.utilities.errors import DartError
 
@@ -25,7 +25,10 @@ def stamp_of(model: Model) -> str:
     digest = hashlib.sha256(repr([namelist[group] for group in groups]).encode())
     files = [namelist.folder / entries.obs_seq_in_file_name, *source_files(type(model), namelist.folder)]
     if entries.read_input_state_from_file:
-        files += filter(None, map(existing_file, state_files(namelist, PerfectModelObsNml, "input", 1)))
+        files += filter(
+            None,
+            map(existing_file, (namelist.folder / name for name in entries.input_state_files[: model.domain_count])),
+        )
     for file in files:
         if file.is_file():
             digest.update(bytes.fromhex(file_digest(file)))

@@ -10,6 +10,7 @@ from dart_py.diagnostics.data.stored_states import read_grid
 from dart_py.model import Model
 from dart_py.obs_def.quality_control import DART_QC
 from dart_py.obs_sequence import ObsSequence
+from dart_py.state_io.missing_values import MARK_ATTRIBUTES
 from dart_py.state_io.single_file import Copy
 from dart_py.utilities.arrays import MISSING, Indices, Matrix
 from dart_py.utilities.dart_time import TIME_UNITS, to_days
@@ -45,16 +46,18 @@ class Collector:
 def state_dataset(model: Model, times: Indices, arrays: dict[str, Matrix]) -> xr.Dataset:
     """`arrays` are (time, variable) or (time, member, variable), by the suffix that they add to a field's name."""
     with Dataset("metadata", "w", diskless=True) as file:
-        model.write_metadata(file)
+        model.write_domain_metadata(file, 0)
         file.set_auto_maskandscale(False)
         dataset = read_grid(file)
     dataset.coords["time"] = ("time", to_days(times), {"units": TIME_UNITS[model.calendar]})
     for suffix, values in arrays.items():
-        for field in model.fields:
-            shaped = values[..., model.slices[field.name]].reshape(*values.shape[:-1], *field.shape)
+        for field in model.joined_fields:
+            shaped = values[..., model.slices[field.key]].reshape(*values.shape[:-1], *field.shape)
             dataset[field.name + suffix] = ((*("time", "member")[: values.ndim - 1], *field.dimensions), shaped)
             if "inf_" not in suffix:
-                dataset[field.name + suffix].attrs = dict(field.attributes)
+                dataset[field.name + suffix].attrs = {
+                    k: v for k, v in field.attributes.items() if k not in MARK_ATTRIBUTES
+                }
     return dataset
 
 

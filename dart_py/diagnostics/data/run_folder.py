@@ -11,7 +11,14 @@ from dart_py.adaptive_inflate.series import FORMAT_VERSION, VERSION_ATTRIBUTE
 from dart_py.adaptive_inflate.settings import InflationNml, ObsErrorEstimationNml, RelaxationNml
 from dart_py.assim_tools.settings import EnkfNNml
 from dart_py.diagnostics.data.labelled import state_dataset
-from dart_py.diagnostics.data.stored_states import STATISTICS, field_names, read_copies, read_dataset, read_old_dataset
+from dart_py.diagnostics.data.stored_states import (
+    STATISTICS,
+    field_names,
+    join_domains,
+    read_copies,
+    read_dataset,
+    read_old_dataset,
+)
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, STAGES, FilterNml
@@ -22,6 +29,7 @@ from dart_py.state_io import old_diagnostics
 from dart_py.state_io.datasets import open_dataset
 from dart_py.state_io.file_names import TRUE_STATE, copy_file, state_files
 from dart_py.state_io.format_versions import check_version
+from dart_py.state_io.structure import domain_suffix
 from dart_py.utilities.dart_time import DAY
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.text_files import decode_text
@@ -91,17 +99,28 @@ def _old_stage(namelist: Namelist, stage: str) -> xr.Dataset | None:
 
 
 def _stage_of_copies(namelist: Namelist, stage: str) -> xr.Dataset | None:
-    entries, folder = namelist[FilterNml], namelist.folder
+    """Read a stage that has a file for each member and statistic. The files' names tell how many domains there are."""
+    numbers = [int(path.stem[-2:]) for path in namelist.folder.glob(f"{stage}_*_d[0-9][0-9].nc")]
+    count = max(numbers, default=1)
+    domains = [_domain_of_copies(namelist, stage, domain, count) for domain in range(count)]
+    found = [dataset for dataset in domains if dataset is not None]
+    return join_domains(found) if len(found) == count else _domain_of_copies(namelist, stage, 0, 1)
+
+
+def _domain_of_copies(namelist: Namelist, stage: str, domain: int, domains: int) -> xr.Dataset | None:
+    entries, folder, ending = namelist[FilterNml], namelist.folder, domain_suffix(domain) * (domains > 1)
     if namelist.path is None:
-        suffixes, members = list(STATISTICS), sorted(folder.glob(f"{stage}_member_[0-9][0-9][0-9][0-9].nc"))
+        suffixes, members = list(STATISTICS), sorted(folder.glob(f"{stage}_member_[0-9][0-9][0-9][0-9]{ending}.nc"))
     else:
         written = (entries.output_mean, entries.output_sd, *np.repeat(entries.inf_flavor, 2))
         suffixes = [suffix for suffix, is_written in zip(STATISTICS, written, strict=True) if is_written]
         count = min(entries.num_output_state_members, entries.ens_size)
-        members = [copy_file(folder, stage, number) for number in range(count)]
+        members = [copy_file(folder, stage, number, ending) for number in range(count)]
         if stage == "output":
-            members = _output_files(namelist, entries.ens_size)
-    statistics = {suffix: path for suffix in suffixes if (path := copy_file(folder, stage, suffix)).is_file()}
+            members = _output_files(namelist, entries.ens_size, domains)[domain * entries.ens_size :][
+                : entries.ens_size
+            ]
+    statistics = {suffix: path for suffix in suffixes if (path := copy_file(folder, stage, suffix, ending)).is_file()}
     if not entries.output_members or not all(path.is_file() for path in members):
         members = []
     if stage == "output" and not statistics:  # the members' files may be the inputs, of a run that never was
@@ -109,9 +128,9 @@ def _stage_of_copies(namelist: Namelist, stage: str) -> xr.Dataset | None:
     return read_copies(statistics, members) if statistics or members else None
 
 
-def _output_files(namelist: Namelist, count: int) -> list[Path]:
+def _output_files(namelist: Namelist, count: int, domains: int | None = None) -> list[Path]:
     try:
-        return state_files(namelist, FilterNml, "output", count)
+        return state_files(namelist, FilterNml, "output", count, domains)
     except DartError:
         return []
 

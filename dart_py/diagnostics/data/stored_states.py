@@ -13,7 +13,9 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from dart_py.state_io.datasets import open_dataset
+from dart_py.state_io.missing_values import find_marks, marks_of
 from dart_py.state_io.old_diagnostics import AXES, LABELS, MEMBER_LABEL, TRUTH_LABEL, VECTOR
+from dart_py.state_io.structure import domain_suffix
 from dart_py.utilities import dart_time
 from dart_py.utilities.errors import DartError
 
@@ -64,6 +66,22 @@ def read_copies(statistics: dict[str, Path], members: Sequence[Path]) -> xr.Data
         variable = xr.Variable(("time", "member", *sizes), stored)
         dataset[name] = variable if 8 * variable.size > BYTES_READ_AT_ONCE else variable.load()
     return dataset
+
+
+def join_domains(domains: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Return one dataset for a state's domains, in which the names of all but the first end in _d02, _d03 and so on.
+
+    The statistics of a field keep their own endings: T_mean of the second domain becomes T_d02_mean.
+    """
+    joined = domains[0]
+    for number, dataset in enumerate(domains[1:], start=1):
+        names = {}
+        for name in {*map(str, dataset.variables), *map(str, dataset.dims)} - {"time", "member"}:
+            ending = max((f"_{end}" for end in STATISTICS if name.endswith(f"_{end}")), key=len, default="")
+            names[name] = name.removesuffix(ending) + domain_suffix(number) + ending
+        renamed = dataset.drop_vars("time").rename(names)
+        joined = joined.assign_coords(renamed.coords).assign({name: renamed[name].variable for name in renamed})
+    return joined
 
 
 def read_old_dataset(path: Path, inflation: str | None) -> xr.Dataset:
@@ -139,8 +157,7 @@ def _attributes(item: Dataset | Variable) -> dict[str, Any]:
 
 def _values(variable: Variable, key: Any = ...) -> np.ndarray:
     values = np.asarray(variable[key], float)
-    for name in {"_FillValue", "missing_value"} & set(variable.ncattrs()):
-        values[np.isin(values, variable.getncattr(name))] = np.nan
+    values[find_marks(values, marks_of(variable))] = np.nan
     return values
 
 

@@ -19,10 +19,10 @@ from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.obs_def.networks import TYPE_NAME
 from dart_py.obs_sequence import ObsSequence
 from dart_py.state_io.any_format import read_state, read_time
-from dart_py.state_io.file_names import input_files
+from dart_py.state_io.file_names import copy_files, input_members
 from dart_py.state_io.member_files import write_member_file
 from dart_py.state_io.single_file import write_members
-from dart_py.utilities.arrays import Ensemble, Indices, Operator, Vector
+from dart_py.utilities.arrays import Ensemble, Indices, Mask, Operator, Vector
 from dart_py.utilities.dart_time import DAY, describe
 from dart_py.utilities.errors import DartError, did_you_mean
 
@@ -94,8 +94,10 @@ class _Trial:
         fields, lengths = model.fields, dict[str, int]()
         if not isinstance(fields, tuple | list) or not fields or not all(isinstance(f, Field) for f in fields):
             raise self.fault("fields must be a tuple of Field, as in (Field('state', {'location': 40}),).", "__init__")
-        for field in fields:
-            if field.name in ("time", *(other.name for other in fields if other is not field)):
+        if {field.domain for field in fields} != set(range(model.domain_count)):
+            raise self.fault("the fields' domains must be numbered 0, 1, ... with none left out.", "__init__")
+        for field in model.joined_fields:
+            if field.name in ("time", *(other.name for other in model.joined_fields if other is not field)):
                 raise self.fault(f"the name '{field.name}' is taken. Give each field its own.", "__init__")
             for name, length in field.dimensions.items():
                 if not isinstance(length, Integral) or length < 1:
@@ -104,7 +106,7 @@ class _Trial:
                     raise self.fault(f"the dimension '{name}' has two lengths. Give each its own name.", "__init__")
         if (counted := sum(length for _, length in model.quantities())) != model.size:
             raise self.fault(f"quantities() covers {counted} variables, but there are {model.size}.", "quantities")
-        shapes = (f"{field.name} ({' x '.join(map(str, field.shape)) or 1})" for field in fields)
+        shapes = (f"{field.key} ({' x '.join(map(str, field.shape)) or 1})" for field in fields)
         return f"{model.size} variables: {', '.join(shapes)}"
 
     def locations(self) -> str:
@@ -135,16 +137,16 @@ class _Trial:
         model, sources = self.model, []
         if type(model).initial_state is not Model.initial_state:
             cold = self._array(model.initial_state(), (model.size,), "initial_state()", "initial_state")
-            self._finite(cold[None], "in initial_state()", "initial_state")
+            self._finite(cold[None], "in initial_state()", "initial_state", gaps=np.zeros(model.size, bool))
             self.start, sources = cold[None], ["initial_state()"]
         if (given := given_states(model)) is not None:
             self.start, sources = given, [*sources, "input_state_files"]
         if not sources:
             try:
-                file = input_files(model)[0]
+                files = input_members(model)[0]
             except DartError:
                 raise self.fault("define initial_state(), or name input_state_files in input.nml.") from None
-            self.start, sources = read_state(file, model)[None], [file.name]
+            self.start, sources = read_state(files, model)[None], [file.name for file in files]
         # Small changes, in proportion, so that no variable leaves its range.
         deviates = np.random.default_rng(1).uniform(size=(len(MEMBERS), model.size))
         self.members = self.start[0] * (1 + 1e-3 * deviates) + 1e-6 * deviates * (self.start[0] == 0)
@@ -162,14 +164,14 @@ class _Trial:
                 self._array(result, (count, model.size), "step", "step")
         after = self._advanced(MEMBERS)
         self._finite(after, f"after {STEPS} steps", *DYNAMICS)
-        if np.array_equal(after, before):
+        if np.array_equal(after, before, equal_nan=True):
             raise self.doubt("the states did not change. advance must write into them: states[:] = ...", *DYNAMICS)
         return f"{STEPS} steps of {len(MEMBERS)} members"
 
     def repeatability(self) -> str:
         first, again = self._advanced(MEMBERS), self._advanced(MEMBERS)
         anew = self._advanced(MEMBERS, model=self.model_class(self.namelist))
-        if not (np.array_equal(first, again) and np.array_equal(first, anew)):
+        if not all(np.array_equal(first, other, equal_nan=True) for other in (again, anew)):
             raise self.fault(
                 "the same states gave other results the next time, so restarts and MPI runs would differ. Keep "
                 "nothing between calls, take the time from leg.time, and take random numbers from leg.noise.",
@@ -198,7 +200,7 @@ class _Trial:
             model.advance(state, Leg(done * model.time_step, count, MEMBERS[:1], noise))
             done += count
             self._finite(state, f"after {done} steps. Shorten the step, or check the equations", *DYNAMICS)
-        return f"after {steps} steps the values lie between {state.min():.4g} and {state.max():.4g}"
+        return f"after {steps} steps the values lie between {np.nanmin(state):.4g} and {np.nanmax(state):.4g}"
 
     def _advanced(self, rows: Indices, leg_steps: int = STEPS, model: Model | None = None) -> Ensemble:
         model, states = model or self.model, self._members()[rows]
@@ -208,7 +210,7 @@ class _Trial:
             before = states.copy()
             advance: Callable[..., Any] = model.advance
             result = advance(states, Leg(first * model.time_step, leg_steps, rows, share))
-            if result is not None and result is not states and np.array_equal(states, before):
+            if result is not None and result is not states and np.array_equal(states, before, equal_nan=True):
                 raise self.fault("what advance returns is not used. Write into the states: states[:] = ...", "advance")
         return states
 
@@ -219,7 +221,7 @@ class _Trial:
         for row in MEMBERS[::-1]:
             self.model.perturb(alone[row : row + 1], MEMBERS[[row]], count, amplitude)
         self._finite(together, "after perturb", "perturb")
-        if len(np.unique(together, axis=0)) < count:
+        if len(np.unique(np.nan_to_num(together), axis=0)) < count:
             raise self.fault("some members are the same. Change the states in place, each in its own way.", "perturb")
         cause = "a member is not perturbed the same way every time. Seed its random numbers with its entry in members."
         self._agree(together, alone, cause, "alone and with others", "perturb")
@@ -274,7 +276,7 @@ class _Trial:
         def apply(rows: Indices) -> Ensemble:
             states = self._members()[rows]
             values = self._array(operator(states), (len(rows), count), f"{what}, at {count} places,", *OPERATORS)
-            if not np.array_equal(states, self._members()[rows]):
+            if not np.array_equal(states, self._members()[rows], equal_nan=True):
                 raise self.fault(f"{what} changed the states that it was given. Work on a copy.", *OPERATORS)
             return values
 
@@ -303,13 +305,14 @@ class _Trial:
 
     def files(self) -> str:
         model, state, time = self.model, self._members()[0], 150_000 * DAY + 3600
-        stored = np.concatenate([state[model.slices[field.name]].astype(field.dtype) for field in model.fields])
+        stored = np.concatenate([state[model.slices[field.key]].astype(field.dtype) for field in model.fields])
         with tempfile.TemporaryDirectory() as folder:
-            member, history = Path(folder, "member.nc"), Path(folder, "history.nc")
+            member, history = copy_files(Path(folder), "input", 0, model.domain_count), Path(folder, "history.nc")
             with Outputs() as outputs:
                 write_member_file(outputs, member, model, state, time)
             write_members(history, history, model, state[None], time)
-            if not all(map(np.array_equal, (read_state(member, model), read_state(history, model)), (stored, state))):
+            pairs = (read_state(member, model), stored), (read_state(history, model), state)
+            if not all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
                 raise self.fault("a state changed on its way through a file.", "write_metadata")
             if (found := read_time(member, model)) != time:
                 message = f"a file written at {describe(time)} was read as of {describe(found)}."
@@ -332,9 +335,10 @@ class _Trial:
             raise self.fault(f"{what} returned {array.dtype} values. Return real numbers.", *methods)
         return array.astype(float)
 
-    def _finite(self, states: Ensemble, when: str, *methods: str) -> None:
-        if not np.isfinite(states).all():
-            row, variable = np.argwhere(~np.isfinite(states))[0]
+    def _finite(self, states: Ensemble, when: str, *methods: str, gaps: Mask | None = None) -> None:
+        """Raise unless the states are finite outside the `gaps`, by default those of the state that was read."""
+        if (wrong := ~(np.isfinite(states) | (np.isnan(self.start[0]) if gaps is None else gaps))).any():
+            row, variable = np.argwhere(wrong)[0]
             raise self.fault(f"variable {variable + 1} is {states[row, variable]} {when}.", *methods)
 
     def _agree(self, one: Ensemble, other: Ensemble, cause: str, ways: str, *methods: str) -> None:

@@ -13,6 +13,7 @@ from dart_py.model.interface import Model
 from dart_py.namelist.groups.model_mod_check import ModelModCheckNml
 from dart_py.state_io.any_format import read_members, read_state, read_time
 from dart_py.state_io.datasets import write_dataset
+from dart_py.state_io.file_names import by_member, named_files
 from dart_py.state_io.member_files import write_member_file
 from dart_py.state_io.single_file import write_members
 from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Vector
@@ -22,16 +23,23 @@ GRID_FILE = "check_me_interptest.nc"
 MAX_GRID_POINTS, CHUNK = 20_000_000, 100_000
 
 
-def given_states(model: Model) -> Ensemble | None:
-    """The members in input_state_files, if it names any."""
+def _files(model: Model, entry: str) -> list[list[Path]]:
+    """Return the files that an entry names for each member, or with single_file the one file of them all."""
     entries = model.namelist[ModelModCheckNml]
-    files = [model.namelist.folder / name for name in entries.input_state_files[: entries.num_ens]]
-    if not files:
+    count, domains = (1, 1) if entries.single_file else (entries.num_ens, model.domain_count)
+    return by_member(named_files(model.namelist, ModelModCheckNml, entry, "", count, domains=domains), count)
+
+
+def given_states(model: Model) -> Ensemble | None:
+    """Return the members in input_state_files, if it names any."""
+    entries = model.namelist[ModelModCheckNml]
+    if not entries.input_state_files:
         return None
+    members = _files(model, "input_state_files")
     if not entries.single_file:
-        return np.array([read_state(file, model) for file in files])
+        return np.array([read_state(files, model) for files in members])
     states = np.empty((entries.num_ens, model.size))
-    read_members(files[0], model, np.arange(entries.num_ens), states, entries.num_ens)
+    read_members(members[0], model, np.arange(entries.num_ens), states, entries.num_ens)
     return states
 
 
@@ -55,14 +63,15 @@ class Probes:
         if not (entries.input_state_files and entries.output_state_files):
             raise Skipped("it needs input_state_files and output_state_files")
         time = read_time(self.folder / entries.input_state_files[0], model)
-        paths = [self.folder / name for name in entries.output_state_files[: 1 if entries.single_file else None]]
+        members = _files(model, "output_state_files")
+        paths = [path for files in members for path in files]
         with Outputs() as outputs:
             if entries.single_file:
                 write_members(outputs.stage(paths[0]), paths[0], model, self.states, time)
             else:
-                for path, state in zip(paths, self.states, strict=False):
-                    write_member_file(outputs, path, model, state, time)
-        return f"wrote {', '.join(path.name for path in paths[: len(self.states)])}"
+                for files, state in zip(members, self.states, strict=False):
+                    write_member_file(outputs, files, model, state, time)
+        return f"wrote {', '.join(path.name for path in paths)}"
 
     def one_variable(self) -> str:
         if not 1 <= self.entries.x_ind <= self.model.size:
@@ -157,11 +166,11 @@ class Probes:
 
     def _describe(self, variable: int) -> str:
         model = self.model
-        field = next(field for field in model.fields if variable < model.slices[field.name].stop)
-        index = np.unravel_index(variable - model.slices[field.name].start, field.shape)
+        field, position = model.find_variable(variable)
+        index = np.unravel_index(position, field.shape)
         within = ", ".join(f"{name} {i + 1}" for name, i in zip(field.dimensions, index, strict=True))
         quantity, place = self.quantity_names[self._runs(variable)], model.locations[[variable]].coordinates[0]
-        return f"variable {variable + 1}: {field.name}({within}), {quantity}, at {self._format(place)}"
+        return f"variable {variable + 1}: {field.key}({within}), {quantity}, at {self._format(place)}"
 
     def _format(self, place: Vector) -> str:
         if self.on_circle:

@@ -1,0 +1,56 @@
+"""Missing values: NaN in memory, and a mark such as `_FillValue` in a file."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dart_py.utilities.arrays import MISSING, Mask, Matrix
+
+if TYPE_CHECKING:
+    from netCDF4 import Variable
+
+MARK_ATTRIBUTES = ("missing_value", "_FillValue")  # DART writes the first of these that a variable has
+
+
+def declared_marks(attributes: Mapping[str, Any]) -> list[float]:
+    """Return the numbers that a variable's attributes declare to mean "missing". Text such as "none" declares none."""
+    marks: list[float] = []
+    for name in MARK_ATTRIBUTES:
+        with contextlib.suppress(ValueError):
+            marks += np.ravel(attributes.get(name, ())).astype(float).tolist()
+    return marks
+
+
+def marks_of(variable: "Variable[Any]") -> list[float]:
+    """Return every number that means "missing" in a netCDF variable, the one to write first.
+
+    Besides those that it declares, these are DART's -888888, and what netCDF leaves where nothing was written.
+    """
+    from netCDF4 import default_fillvals
+
+    attributes, dtype = variable.__dict__, np.dtype(variable.dtype)
+    marks = [*declared_marks(attributes), MISSING]
+    if "_FillValue" not in attributes and dtype.str[1:] in default_fillvals:
+        marks.append(float(default_fillvals[dtype.str[1:]]))
+    if dtype.kind != "f":
+        return marks
+    with np.errstate(over="ignore"):  # a mark given in double precision was rounded when it was stored
+        rounded: list[float] = np.array(marks).astype(dtype).tolist()
+    return rounded
+
+
+def find_marks(values: Matrix, marks: list[float]) -> Mask:
+    """Return where `values` equal one of the marks, of which NaN may be one."""
+    found = np.zeros(values.shape, dtype=bool)
+    for mark in marks:
+        found |= np.isnan(values) if np.isnan(mark) else values == mark
+    return found
+
+
+def with_marks(values: Matrix, attributes: Mapping[str, Any]) -> Matrix:
+    """Return `values` as a new variable with these attributes stores them. They are copied only if one is NaN."""
+    if not np.isnan(values.min(initial=0.0)):
+        return values
+    return np.where(np.isnan(values), [*declared_marks(attributes), MISSING][0], values)
