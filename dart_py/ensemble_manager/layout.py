@@ -49,9 +49,8 @@ class Layout:
         found, column = [], 0
         for variables, runs in zip(pieces(self.size), find_runs(self._locations, self.ranks), strict=True):
             counts = np.bincount(runs.patches % self.ranks.size, runs.lengths, self.ranks.size).astype(np.int64)
-            found.append(
-                _Piece(variables, slice(column, column := column + int(counts[self.ranks.rank])), counts, runs)
-            )
+            found.append(_Piece(variables, slice(column, column + int(counts[self.ranks.rank])), counts, runs))
+            column = found[-1].columns.stop
         return found
 
     def _own_runs(self) -> tuple[Indices, Runs]:

@@ -19,20 +19,20 @@ NEW_FILE_FORMAT: Final = "NETCDF3_64BIT_OFFSET"  # DART's
 
 
 def is_netcdf(path: Path) -> bool:
-    """By its first bytes."""
+    """Say whether a file begins as a netCDF file does."""
     with path.open("rb") as file:
         return file.read(4).startswith((b"CDF", b"\x89HDF"))
 
 
 def existing_file(path: Path) -> Path | None:
-    """The file itself, or the CDL text from which it was never generated."""
+    """Return the file, or else the CDL text from which ncgen would make it, or None if neither is there."""
     candidates = [path, path.with_suffix(".cdl")] if path.suffix == ".nc" else [path]
     return next((file for file in candidates if file.is_file()), None)
 
 
 @contextmanager
 def open_dataset(path: Path) -> Iterator[Dataset]:
-    """A file to read, as plain arrays. A DartError raised inside the block is given the file's name."""
+    """Open a file to read, as plain arrays. A DartError raised inside the block is given the file's name."""
     file = existing_file(path)
     if file is None:
         raise DartError("there is no such file. Make it, or correct its name in input.nml.", path)
@@ -46,6 +46,9 @@ def open_dataset(path: Path) -> Iterator[Dataset]:
             check_length(file)
             dataset = Dataset(file.absolute())  # a relative name could be taken for a URL
     except OSError as error:
+        if _is_locked(file):
+            cause = "another program has it open for writing, and netCDF-4 locks such a file"
+            raise DartError(f"{cause}. Close it there, or wait for that program to end.", file) from error
         raise DartError(f"cannot be read as netCDF ({error.strerror}). Replace it with a whole one.", file) from error
     except (UnicodeError, RuntimeError) as error:
         raise DartError("its netCDF header is damaged. Replace it with a whole one.", file) from error
@@ -56,9 +59,21 @@ def open_dataset(path: Path) -> Iterator[Dataset]:
         yield dataset
 
 
+def _is_locked(file: Path) -> bool:
+    """Say whether another process holds the lock that HDF5 takes on a file while it writes."""
+    with suppress(ImportError, OSError), file.open("rb") as stream:
+        import fcntl
+
+        try:
+            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
 @contextmanager
 def write_dataset(path: Path, known_as: Path, new: bool = True) -> Iterator[Dataset]:
-    """A new file, or an existing one to change. Errors call it `known_as`, since `path` is a temporary name."""
+    """Open a new file, or an existing one to change. Errors call it `known_as`, as `path` is a temporary name."""
     with _naming(known_as):
         try:
             dataset = Dataset(path.absolute(), "w" if new else "r+", format=NEW_FILE_FORMAT)
@@ -96,7 +111,7 @@ def _naming(file: Path) -> Iterator[None]:
 
 
 def _check_sizes(dataset: Dataset) -> None:
-    """A netCDF-4 file can be tiny and still declare variables of any size."""
+    """Refuse absurd sizes. A netCDF-4 file can be tiny and still declare variables of any size."""
     for name, variable in dataset.variables.items():
         lengths = [(dimension.lower(), n) for dimension, n in zip(variable.dimensions, variable.shape, strict=True)]
         if (times := max((n for dimension, n in lengths if dimension == "time"), default=0)) > MAX_TIMES:
@@ -107,6 +122,7 @@ def _check_sizes(dataset: Dataset) -> None:
 
 
 def copy_as_netcdf(source: Path, target: Path) -> None:
+    """Write a netCDF file with all that `source` holds, which may be CDL text."""
     with open_dataset(source) as old, write_dataset(target, source) as new:
         new.setncatts(old.__dict__)
         for name, dimension in old.dimensions.items():

@@ -20,15 +20,15 @@ from dart_py.obs_def.schedule import Schedule
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.perfect_model_obs import truth_namelist
 from dart_py.state_io.any_format import check_members, read_members, read_state
-from dart_py.state_io.file_names import check_distinct, input_files, state_files
-from dart_py.state_io.member_files import check_member_file
+from dart_py.state_io.file_names import by_member, check_distinct, input_members, state_files
+from dart_py.state_io.member_files import check_member_files
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.journal import read_journal
 from dart_py.work_directory.checkpoint import has_checkpoint
 from dart_py.work_directory.known_groups import all_groups
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import prepare_filter, stage_files_of
-from dart_py.work_directory.run_truth import prepare_truth
+from dart_py.work_directory.run_truth import prepare_truth, truth_files
 
 T = TypeVar("T")
 
@@ -103,9 +103,8 @@ class Inspection:
         self._check_outputs(paths)
         namelist = self._try(truth_namelist, self.namelist) if has_model else None
         if namelist and (model := self._try(open_model, namelist, model_name, True)):
-            if entries.read_input_state_from_file:
-                for file in self._try(state_files, namelist, PerfectModelObsNml, "input", 1) or []:
-                    self._try(read_state, file, model)
+            if entries.read_input_state_from_file and (files := self._try(truth_files, model, "input")):
+                self._try(read_state, files, model)
             if run := self._try(prepare_truth, model):
                 self._try(_build_operators, run.schedule)
         return paths[0]
@@ -118,18 +117,18 @@ class Inspection:
         if is_to_come:
             self.notes.append(f"{observations.name} is not there yet: perfect_model_obs makes it.")
         sequence = None if is_to_come else self._try(read_obs_seq, observations)
-        members = []
+        members, count = [], 1 if entries.single_file_out else entries.ens_size
         if "output" in entries.stages_to_write and (entries.single_file_out or entries.output_members):
-            count = 1 if entries.single_file_out else entries.ens_size
-            members = self._try(state_files, self.namelist, FilterNml, "output", count) or []
+            domains = 1 if entries.single_file_out else None if model is None else model.domain_count
+            members = self._try(state_files, self.namelist, FilterNml, "output", count, domains) or []
         self._check_outputs([self.folder / entries.obs_sequence_out_name, *members])
         if model is None:
             return
-        for path in [] if entries.single_file_out else members:
-            self._try(check_member_file, path, [field for field in model.fields if field.update])
+        for files in by_member(members, count) if members and not entries.single_file_out else []:
+            self._try(check_member_files, files, model, [field for field in model.fields if field.update])
         known = len(self.problems)
-        for file in self._try(input_files, model) or []:
-            self._try(_read_through, file, model, entries.members_in_each_input)
+        for files in self._try(input_members, model) or []:
+            self._try(_read_through, files, model, entries.members_in_each_input)
         if sequence is None:
             return
         if len(self.problems) > known:  # the states give no time, so the run is taken to start at its observations
@@ -147,10 +146,10 @@ class Inspection:
             self._try(check_writable, path)
 
 
-def _read_through(file: Path, model: Model, count: int) -> None:
-    check_members(file, model, count)
+def _read_through(files: list[Path], model: Model, count: int) -> None:
+    check_members(files, model, count)
     for members in np.array_split(np.arange(count), min(count, 1 + count * model.size // BATCH_VALUES)):
-        read_members(file, model, members, np.empty((len(members), model.size)), count)
+        read_members(files, model, members, np.empty((len(members), model.size)), count)
 
 
 def _build_operators(schedule: Schedule) -> None:

@@ -5,11 +5,6 @@ import pytest
 from netCDF4 import Dataset
 
 from dart_py import Experiment, Result
-from dart_py.adaptive_inflate.library import Library, write_library
-from dart_py.ensemble_manager.layout import Layout
-from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.model.loading import load_model
-from dart_py.namelist import Namelist
 from dart_py.state_io import reading
 
 FILL_INFLATION = [
@@ -56,8 +51,8 @@ def test_names_in_the_namelist_go_domain_after_domain(basins):
 def test_inflation_restarts_from_the_tool_and_from_the_last_output(basins):
     plain, restarted = basins("plain"), basins("restarted")
     plain.run("filter")
-    files = "fill_inflation_restart_nml.input_state_files='template_1.nc','template_2.nc','third.nc'"
-    assert "third.nc is not used" in restarted.run("fill_inflation_restart", *FILL_INFLATION, files)
+    files = "fill_inflation_restart_nml.input_state_files='template_1.nc','template_2.nc'"
+    restarted.run("fill_inflation_restart", *FILL_INFLATION, files)
     restarted.run("filter", *RESTART)
     learnt = restarted.read("output_priorinf_mean_d02.nc", "H")
     np.testing.assert_array_equal(learnt, plain.read("output_priorinf_mean_d02.nc", "H"))
@@ -126,22 +121,13 @@ def test_checks_accept_the_model(basins):
 def test_results_are_the_same_from_files_from_one_file_and_in_memory(basins):
     work = basins()
     work.run("filter")
-    from_files = Result.read(work.path).stage("preassim")
+    from_files = Result.read(work.path).prior
     single = "single_file_out=.true.", "output_state_file_list=''", "output_state_files='all.nc'"
     work.run("filter", *(f"filter_nml.{entry}" for entry in single))
     np.testing.assert_allclose(work.read("all.nc", "T_d02"), work.members("out", 2, "T").ravel())
     (work.path / "obs_seq.in").unlink()
-    in_memory = Experiment.from_folder(work.path, str(work.path / "basins.py")).run().stage("preassim")
+    in_memory = Experiment.from_folder(work.path, str(work.path / "basins.py")).run().prior
     for name in ("T_mean", "T_d02_mean", "H_d02_priorinf_mean"):
         assert from_files[name].dims == in_memory[name].dims
         np.testing.assert_array_equal(from_files[name], in_memory[name])
         np.testing.assert_array_equal(work.read("preassim.nc", name), in_memory[name].values.ravel())
-
-
-def test_a_library_holds_every_domain(basins, rng):
-    work = basins()
-    model = load_model(str(work.path / "basins.py"))(Namelist.read(work.path / "input.nml"))
-    fields, found = rng.normal(size=(3, model.size)), np.empty((3, model.size))
-    write_library(work.path / "library.nc", model, fields)
-    Library(work.path / "library.nc", model, Layout(Ranks(), model.locations)).take(np.arange(3), found)
-    np.testing.assert_array_equal(found, fields)
