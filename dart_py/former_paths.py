@@ -23,7 +23,7 @@ MOVED = {
         "experiment": "experiments.experiment",
         "inflation": "adaptive_inflate.library",
         "location.interpolation": "obs_def.weighted_sum",
-        "location.lon_lat_grid": "model.lon_lat_grid",
+        "location.lon_lat_grid": "model.horizontal.lon_lat",
         "model_check": "model.checking",
         "model_kit": "model",
         "model_registry": "model.loading",

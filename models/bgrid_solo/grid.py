@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dart_py.location import Locations, Vertical
 from dart_py.utilities.arrays import Matrix, Vector
 
 from .settings import PS, ColdStartNml, MountainsNml, U, V
@@ -46,12 +45,6 @@ class Grid:
         if quantity in (U, V):
             return {"lev": self.nlev, "VelJ": self.nlat - 1, "VelI": self.nlon}
         return ({} if quantity == PS else {"lev": self.nlev}) | {"TmpJ": self.nlat, "TmpI": self.nlon}
-
-    def locations(self, quantity: str) -> Locations:
-        """As in DART, surface pressure lies on level 1."""
-        lon, lat = map(np.radians, self.axes(quantity))
-        levels = np.arange(1, 2 if quantity == PS else self.nlev + 1)
-        return Locations.on_sphere(lon, lat[:, None], levels[:, None, None], Vertical.LEVEL)
 
     def surface_height(self, mountains: MountainsNml) -> Matrix:
         """In metres. The ground never lies below sea level."""

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dart_py.location import Locations, Vertical
-from dart_py.model import Field, Leg, Model
+from dart_py.model import Field, Leg
+from dart_py.model.grid_model import Domain, GridModel
 from dart_py.namelist import Namelist
 from dart_py.obs_def import networks
 from dart_py.obs_def.obs_types import SPHERE_TYPES
@@ -18,8 +19,8 @@ from dart_py.utilities.errors import DartError
 from dart_py.utilities.limits import state_too_large
 from dart_py.utilities.random_seq import new_stream, normals, uniforms
 
-from . import operators
 from .core import Atmosphere, Core
+from .domain import describe_domain
 from .grid import Grid
 from .rows import GAS_CONSTANT, GRAVITY
 from .settings import (
@@ -40,7 +41,7 @@ from .settings import (
 )
 
 if TYPE_CHECKING:
-    from netCDF4 import Dataset, Variable
+    from netCDF4 import Variable
 
 PERTURBATION = 0.01  # K; DART's, whatever perturbation_amplitude is
 SYMMETRY_BREAKING = 1e-8  # K
@@ -62,8 +63,12 @@ FMS_INPUTS = {
 }
 
 
-class BGrid(Model):
+class BGrid(GridModel):
+    """The model of Held and Suarez (1994). domain.py describes its state, and core.py advances it."""
+
     name = "FMS_Bgrid"
+    calendar = "none"
+    vertical_for_localization = None  # as in DART, verticals are compared as they are
     Settings = ModelNml
     groups = (
         ColdStartNml,
@@ -84,6 +89,12 @@ class BGrid(Model):
 
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)
+        self.parts = {field.quantity: self.slices[field.name] for field in self.fields}
+        if self.settings.noise_sd > 0:
+            self.noise_per_step = self.grid.nlon * self.grid.nlat * self.grid.nlev
+
+    def describe(self) -> Domain:
+        namelist = self.namelist
         for group in self.groups:
             namelist[group]
         for file, what in (FMS_INPUTS | {namelist[TopographyNml].topog_file: "topography from a file"}).items():
@@ -94,11 +105,7 @@ class BGrid(Model):
             raise namelist.error(ColdStartNml, "nlon", f"with nlat and nlev, {cause}")
         self.height = self.grid.surface_height(namelist[MountainsNml])
         self.time_step = self.settings.dt_bias if self.settings.dt_bias > 0 else self.settings.dt_atmos
-        self.fields = self._fields()
-        self.locations = Locations.concatenate([self.grid.locations(field.quantity) for field in self.fields])
-        self.parts = {field.quantity: self.slices[field.name] for field in self.fields}
-        if self.settings.noise_sd > 0:
-            self.noise_per_step = self.grid.nlon * self.grid.nlat * self.grid.nlev
+        return describe_domain(self.grid, self._fields())
 
     def _fields(self) -> tuple[Field, ...]:
         fields = [
@@ -116,6 +123,7 @@ class BGrid(Model):
             return tuple(_like_template(field, template[field.name]) for field in fields)
 
     def _part(self, quantity: str, purpose: str) -> slice:
+        """Find a quantity in the state, or say that the purpose needs it."""
         if quantity not in self.parts:
             message = f"{purpose} needs {quantity}. Add '{USUAL_NAMES[quantity]}', '{quantity}'."
             raise self.namelist.error(ModelNml, "state_variables", message)
@@ -171,38 +179,24 @@ class BGrid(Model):
         if quantity not in USUAL_NAMES:
             raise DartError(f"bgrid_solo cannot interpolate {quantity}. It has {', '.join(USUAL_NAMES)}.")
         self._part(quantity, "an observation")
-        starts = {quantity: part.start for quantity, part in self.parts.items()}
-        return operators.interpolator(self.grid, starts, quantity, locations)
+        kinds = locations.which_vertical
+        if len(others := kinds[~np.isin(kinds, (Vertical.LEVEL, Vertical.PRESSURE, Vertical.SURFACE))]):
+            raise DartError(
+                f"an observation of {quantity} has the vertical coordinate {int(others[0])}. "
+                "bgrid_solo needs a level (1), a pressure (2) or the surface (-1)."
+            )
+        if Vertical.PRESSURE in kinds and PS not in self.parts:
+            raise DartError(f"observations at pressures need the surface pressure. Add 'ps', '{PS}' to state_variables.")
+        return super().interpolator(quantity, locations)
 
     def example_network(self) -> ObsSequence:
         """Barometers at random sites, evenly likely anywhere on the sphere."""
         sites = networks.at_levels(networks.random_sites(EXAMPLE_SITES, on_sphere=True), 0.0, Vertical.SURFACE)
         return networks.network(sites, "RADIOSONDE_SURFACE_PRESSURE", EXAMPLE_VARIANCE)
 
-    # Files
-
-    def write_metadata(self, dataset: "Dataset") -> None:
-        super().write_metadata(dataset)
-        grid = self.grid
-        east = {"long_name": "longitude", "cartesian_axis": "X", "units": "degrees_east"}
-        north = {"long_name": "latitude", "cartesian_axis": "Y", "units": "degrees_north"}
-        # Tools written for DART's files expect these units, though the values are the levels' numbers.
-        down = {"long_name": "level", "cartesian_axis": "Z", "units": "hPa", "positive": "down"}
-        for name, values, attributes in (
-            ("TmpI", grid.lon, east),
-            ("TmpJ", grid.lat, north),
-            ("lev", np.arange(1, grid.nlev + 1, dtype=np.int32), down),
-            ("VelI", grid.wind_lon, east),
-            ("VelJ", grid.wind_lat, north),
-        ):
-            if name not in dataset.dimensions:
-                dataset.createDimension(name, len(values))
-            variable = dataset.createVariable(name, values.dtype, (name,))
-            variable.setncatts(attributes)
-            variable[:] = values
-
 
 def _like_template(field: Field, variable: "Variable") -> Field:
+    """Give a field the dimensions, type and attributes that it has in the template."""
     sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
     leading = tuple(name for name in sizes if name in ("time", "member"))
     dimensions = {name: size for name, size in sizes.items() if name not in leading}

@@ -6,20 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.location import Locations, Vertical
+from dart_py.model.cam.levels import CAM_GRAVITY, LEVEL_COORDINATES
 from dart_py.model.synthetic import smooth_noise, write_member_lists, write_network
 from dart_py.state_io.datasets import write_dataset
 from dart_py.utilities import dart_time
 from dart_py.utilities.arrays import Matrix, Vector
 
-from .atmosphere import CAM_GRAVITY
-from .grid import COORDINATES
+from .grid import HORIZONTAL_COORDINATES
 
 MEMBERS, LONGITUDES, LATITUDES, LEVELS, STATIONS = 20, 36, 19, 10, 150
+COORDINATES = HORIZONTAL_COORDINATES | LEVEL_COORDINATES
 DATE = datetime(2010, 8, 16)
 UNITS = {"T": "K", "US": "m/s", "VS": "m/s", "Q": "kg/kg", "PS": "Pa"}
 
 
 def write_example(folder: Path) -> None:
+    """Write the topography, the members and their lists, and a network of soundings and altimeters."""
     rng, grid = np.random.default_rng(1), _coordinates()
     elevation = 1500.0 * np.exp(-(((grid["lon"] - 90.0) / 30.0) ** 2) - ((grid["lat"][:, None] - 35.0) / 15.0) ** 2)
     with write_dataset(folder / "cam_phis.nc", folder / "cam_phis.nc") as dataset:

@@ -1,15 +1,15 @@
 """Recognizing the coordinates of a netCDF file by the CF conventions, or by their names."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from dart_py.location import Locations, Vertical
+from dart_py.location import Vertical
 from dart_py.model import Field
-from dart_py.model.lon_lat_grid import Stencil, between, between_meridians, circles_globe, is_monotonic
+from dart_py.model.horizontal.stencil import is_monotonic
 from dart_py.state_io.templates import find_variable, read_complete
-from dart_py.utilities.arrays import Indices, Vector
+from dart_py.utilities.arrays import Vector
 from dart_py.utilities.errors import DartError
 
 from .settings import GriddedSettings
@@ -45,60 +45,13 @@ class Axis:
     kind: Vertical = Vertical.UNDEFINED
     ground: int = 0  # the level nearest the surface, from 0
 
-    def at_levels(self, levels: Vector) -> Stencil:
-        return between(np.arange(1.0, len(self.points) + 1), levels)
 
-    def vertical_stencil(self, locations: Locations, logarithmic: bool) -> Stencil:
-        """For places in this axis's own coordinate or in level numbers."""
-        values, kinds = locations.vertical, locations.which_vertical
-        points, own = self.points, np.where(kinds == self.kind, values, np.nan)
-        if logarithmic and self.kind == Vertical.PRESSURE:
-            points, own = np.log(points), np.log(np.where(own > 0, own, np.nan))
-        by_value, by_level = between(points, own, 2e-7 * np.abs(points).max()), self.at_levels(values)
-        numbered = (kinds == Vertical.LEVEL)[:, None]
-        return Stencil(*(np.where(numbered, *pair) for pair in zip(by_level, by_value, strict=True)))
+class Layout(NamedTuple):
+    """The axes on which one field lies."""
 
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """How one field lies on its axes."""
-
-    field: Field
     lon: Axis
     lat: Axis
     vertical: Axis | None
-
-    def stride(self, axis: Axis) -> int:
-        return int(np.prod(self.field.shape[list(self.field.dimensions).index(axis.dimension) + 1 :]))
-
-    def places(self, offsets: Indices) -> Locations:
-        """Where these values of the flattened field lie."""
-
-        def along(axis: Axis, values: Vector) -> Vector:
-            return values[offsets // self.stride(axis) % len(values)]
-
-        lon = along(self.lon, np.radians(self.lon.points % 360.0))
-        lat = along(self.lat, np.radians(self.lat.points.clip(-90.0, 90.0)))
-        if self.vertical is None:
-            return Locations.on_sphere(lon, lat, 0.0, Vertical.SURFACE)
-        return Locations.on_sphere(lon, lat, along(self.vertical, self.vertical.points), self.vertical.kind)
-
-    def stencil(self, locations: Locations, logarithmic: bool) -> Stencil:
-        along = between_meridians(self.lon.points, np.degrees(locations.lon), SLACK).strided(self.stride(self.lon))
-        across = between(self.lat.points, self._within_caps(np.degrees(locations.lat)), SLACK)
-        stencil = along.cross(across.strided(self.stride(self.lat)))
-        if self.vertical is None:
-            return stencil
-        return stencil.cross(self.vertical.vertical_stencil(locations, logarithmic).strided(self.stride(self.vertical)))
-
-    def _within_caps(self, latitudes: Vector) -> Vector:
-        """Where a global grid stops within one row of a pole, its last row covers the cap."""
-        rows = np.sort(self.lat.points)
-        if len(rows) < 2 or not circles_globe(self.lon.points):
-            return latitudes
-        south = rows[0] if rows[0] - (rows[1] - rows[0]) <= -90.0 + SLACK else -np.inf
-        north = rows[-1] if rows[-1] + (rows[-1] - rows[-2]) >= 90.0 - SLACK else np.inf
-        return np.clip(latitudes, south, north)
 
 
 def _text(variable: "Variable[Any]", attribute: str) -> str:
@@ -106,7 +59,7 @@ def _text(variable: "Variable[Any]", attribute: str) -> str:
 
 
 def time_variable(dataset: "Dataset") -> str:
-    """The name of the file's time."""
+    """Find the name of the file's time."""
     dated = [name for name, variable in dataset.variables.items() if " since " in _text(variable, "units")]
     coordinates = [name for name in dated if dataset[name].dimensions == (name,)]
     return "time" if "time" in dataset.variables else (*coordinates, *dated, "time")[0]
@@ -127,6 +80,7 @@ class Coordinates:
         self.variables: list[str] = []  # the coordinate variables in use
 
     def layout(self, field: Field) -> Layout:
+        """Find a field's axes among its dimensions."""
         found: dict[Role, Axis] = {}
         for dimension, size in field.dimensions.items():
             if dimension not in self._axes:
@@ -142,7 +96,7 @@ class Coordinates:
         for role in ("longitude", "latitude"):
             if role not in found:
                 raise DartError(f"{field.name} has no {role}. Name it in {role}_names, or remove the variable.")
-        return Layout(field, found["longitude"], found["latitude"], found.get("vertical"))
+        return Layout(found["longitude"], found["latitude"], found.get("vertical"))
 
     def _axis(self, dimension: str) -> Axis | None:
         along = [name for name, variable in self._template.variables.items() if variable.dimensions == (dimension,)]
@@ -171,6 +125,7 @@ class Coordinates:
         return Axis(role, dimension, points)
 
     def _role(self, name: str) -> Role | None:
+        """Tell what a variable is a coordinate of: by the namelist, by its attributes, or failing those by its name."""
         if name in self._named:
             return self._named[name]
         if (variable := self._template.variables.get(name)) is not None:
@@ -183,6 +138,7 @@ class Coordinates:
         return next((role for role, names in USUAL_NAMES.items() if name.lower() in names), None)
 
     def _vertical(self, dimension: str, variable: "Variable[Any] | None", points: Vector) -> Axis:
+        """Make an axis of pressures or lengths if the units allow it, and otherwise one of level numbers."""
         units = self._settings.vertical_units.lower()
         # A hybrid or sigma coordinate may be labelled in hPa without being a pressure.
         if not units and variable is not None and not _text(variable, "formula_terms"):

@@ -14,6 +14,7 @@ import pytest
 
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.location import Locations, Vertical
+from dart_py.model.horizontal import ColumnSet
 from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
@@ -56,6 +57,11 @@ def open_cam(folder=DATA, **entries):
 
 def truth_of(model):
     return read_state(DATA / "cam_0000.nc", model)
+
+
+def profiles(model, state, kind):
+    domain = model.domains[0]
+    return model.levels.values(domain.columns(state, ColumnSet(domain.grid, np.arange(len(domain.grid)))), kind)
 
 
 def results(case, folder, run):
@@ -107,7 +113,7 @@ def test_a_members_values_do_not_depend_on_the_members_before_it():
     model, rng = open_cam(use_log_vertical_scale=True), np.random.default_rng(0)
     states = np.tile(truth_of(model), (3, 1))
     states[:, model.slices["PS"]] *= [[0.7], [1.2], [1.0]]
-    pressures = np.append(rng.uniform(0, 1e5, 9000), model.air.pressures(states[2], model.grid.mass.sides)[:, 0])
+    pressures = np.append(rng.uniform(0, 1e5, 9000), profiles(model, states[2], Vertical.PRESSURE)[:, 0])
     lon, lat = (
         np.append(rng.uniform(0, 6.28, 9000), [0.0] * LEVELS),
         np.append(rng.uniform(-1.5, 1.5, 9000), [-np.pi / 2] * LEVELS),
@@ -158,12 +164,12 @@ def test_surface_pressure_is_localized_below_the_lowest_level(coordinate, downwa
 
 def test_heights_of_a_dry_isothermal_atmosphere_follow_the_hypsometric_equation():
     model = open_cam()
-    state, sides = truth_of(model), model.grid.mass.sides
+    state = truth_of(model)
     state[model.slices["T"]], state[model.slices["Q"]] = 250.0, 0.0
-    ratios = state[model.slices["PS"]] / model.air.pressures(state, sides)
-    geopotential = model.air.elevation + 287.04 * 250.0 / 9.80616 * np.log(ratios)
+    ratios = state[model.slices["PS"]] / profiles(model, state, Vertical.PRESSURE)
+    geopotential = model.domains[0].find("QTY_SURFACE_ELEVATION").array + 287.04 * 250.0 / 9.80616 * np.log(ratios)
     # Gravity varies by half a percent from the equator to the poles.
-    np.testing.assert_allclose(model.air.heights(state, sides), geopotential / (1 - geopotential / 6.371e6), rtol=3e-3)
+    np.testing.assert_allclose(profiles(model, state, Vertical.HEIGHT), geopotential / (1 - geopotential / 6.371e6), rtol=3e-3)
 
 
 @pytest.mark.parametrize("coordinate", ["PRESSURE", "SCALEHEIGHT"])

@@ -1,21 +1,21 @@
-"""An ensemble from one state, with the random numbers that DART's cam-fv draws on one task."""
+"""An ensemble from one state, with the random numbers that DART's CAM interface draws on one task."""
 
 from collections.abc import Collection
 
 import numpy as np
 
-from dart_py.model import Model
+from dart_py.model.cam.settings import CamSettings
+from dart_py.model.interface import Model
 from dart_py.namelist import Namelist
 from dart_py.utilities.arrays import Ensemble, Indices
 from dart_py.utilities.compiled import inner, kernel
 from dart_py.utilities.errors import did_you_mean
 from dart_py.utilities.random_seq import HAS_SPARE, Stream, new_stream, normal, uniform
 
-from .settings import CamSettings
-
 
 def perturb_fields(model: Model, states: Ensemble, members: Indices, ens_size: int) -> None:
-    amplitudes = _amplitudes(model.namelist, {field.quantity for field in model.fields})
+    """Add noise to fields_to_perturb in these members of the ensemble, in place."""
+    amplitudes = _amplitudes(model.namelist, model.settings, {field.quantity for field in model.fields})
     rows, stream = np.full(ens_size, -1), new_stream(0)
     rows[members] = np.arange(len(states))
     for field in model.fields:
@@ -23,22 +23,23 @@ def perturb_fields(model: Model, states: Ensemble, members: Indices, ens_size: i
             _add_noise(states[:, model.slices[field.name]], rows, amplitudes[field.quantity], stream)
 
 
-def _amplitudes(namelist: Namelist, known: Collection[str]) -> dict[str, float]:
-    settings = namelist[CamSettings]
+def _amplitudes(namelist: Namelist, settings: CamSettings, known: Collection[str]) -> dict[str, float]:
+    """Return the standard deviation for each of fields_to_perturb, which must be among the `known` quantities."""
     quantities = [quantity.upper() for quantity in settings.fields_to_perturb]
     for quantity in quantities:
         if quantity not in known:
             cure = did_you_mean(quantity, known) or " Remove it."
-            raise namelist.error(CamSettings, "fields_to_perturb", f"the state has no {quantity}.{cure}")
+            raise namelist.error(type(settings), "fields_to_perturb", f"the state has no {quantity}.{cure}")
     amplitudes = dict.fromkeys(quantities, 0.0) | dict(zip(quantities, settings.perturbation_amplitude, strict=False))
     if not any(amplitudes.values()):
         cure = "List quantities and their perturbation_amplitude, or set custom_routine_to_generate_ensemble = .false."
-        raise namelist.error(CamSettings, "fields_to_perturb", f"the members would all be the same. {cure}")
+        raise namelist.error(type(settings), "fields_to_perturb", f"the members would all be the same. {cure}")
     return amplitudes
 
 
 @inner
 def _skip_two_normals(stream: Stream) -> None:
+    """Advance the stream as the polar method does for a pair of deviates, without computing them."""
     radius2 = 0.0
     while not 0.0 < radius2 < 1.0:
         x, y = 2.0 * uniform(stream) - 1.0, 2.0 * uniform(stream) - 1.0

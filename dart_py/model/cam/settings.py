@@ -1,4 +1,4 @@
-"""The namelist groups of cam-fv."""
+"""The entries of &model_nml that CAM's dynamical cores share."""
 
 from collections.abc import Iterator
 
@@ -15,6 +15,8 @@ LOCALIZATION_COORDINATES = {
 
 
 class CamSettings(Group):
+    """&model_nml of cam-fv. Another core adds its own entries."""
+
     cam_template_filename: str = entry("caminput.nc", "An initial file that gives the grid and the variables' shapes.")
     cam_phis_filename: str = entry("cam_phis.nc", "A file with the surface geopotential, PHIS.")
     state_variables: tuple[str, ...] = entry((), TABLE_MEANING)
@@ -52,8 +54,3 @@ class CamSettings(Group):
         yield from table_problems(self.state_variables)
         if self.assimilation_period_days == self.assimilation_period_seconds == 0:
             yield "assimilation_period_seconds", "the window is empty. Make it at least 1 second."
-
-
-class QuadInterpolateNml(Group, name="quad_interpolate_nml"):
-    do_rotate: bool = entry(False, "Concerns curvilinear grids only.", no_effect=True)
-    debug: int = entry(0, "How much Fortran prints.", no_effect=True)
