@@ -158,6 +158,12 @@ class Model(StateStructure):
 
     # Vertical localization. These matter on the sphere only, with horiz_dist_only = .false.
 
+    @property
+    def converts_verticals(self) -> bool:
+        """Whether places depend on the ensemble mean, so that each analysis must ask for them again."""
+        hooks = ("localize_state", "localize_observations")
+        return any(getattr(type(self), hook) is not getattr(Model, hook) for hook in hooks)
+
     def localize_state(self, mean: Vector, variables: Indices) -> Locations | None:
         """These variables' places in the vertical coordinate of localization, or None to use `locations`."""
         return None

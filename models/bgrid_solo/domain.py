@@ -50,7 +50,9 @@ def describe_domain(grid: Grid, fields: Sequence[Field]) -> Domain:
     grids: dict[tuple[bool, str, str], EvenGrid] = {}
     for field in fields:
         *_, lat, lon = field.dimensions
-        columns = grids.setdefault((field.quantity in (U, V), lat, lon), EvenGrid(*grid.axes(field.quantity), (lat, lon)))
+        columns = grids.setdefault(
+            (field.quantity in (U, V), lat, lon), EvenGrid(*grid.axes(field.quantity), (lat, lon))
+        )
         if field.quantity == PS:
             stored.append(Stored(field, columns, place=(1.0, Vertical.LEVEL)))
             derived.append(Diagnosed(PS, [ps], np.asarray, columns, levels, serves=[Vertical.PRESSURE]))

@@ -186,7 +186,9 @@ class BGrid(GridModel):
                 "bgrid_solo needs a level (1), a pressure (2) or the surface (-1)."
             )
         if Vertical.PRESSURE in kinds and PS not in self.parts:
-            raise DartError(f"observations at pressures need the surface pressure. Add 'ps', '{PS}' to state_variables.")
+            raise DartError(
+                f"observations at pressures need the surface pressure. Add 'ps', '{PS}' to state_variables."
+            )
         return super().interpolator(quantity, locations)
 
     def example_network(self) -> ObsSequence:

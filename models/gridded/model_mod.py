@@ -58,8 +58,12 @@ class Gridded(GridModel):
                 serves = None if vertical or "SURFACE" in field.quantity else (Vertical.SURFACE, Vertical.UNDEFINED)
                 stored.append(Stored(field, grid, levels_of(vertical) if vertical else None, serves))
             for name in axes.variables:
-                attributes = {key: text for key, text in template[name].__dict__.items() if key in COORDINATE_ATTRIBUTES}
-                coordinates.append(Coordinate(name, template[name].dimensions, read_complete(template, name), attributes))
+                attributes = {
+                    key: text for key, text in template[name].__dict__.items() if key in COORDINATE_ATTRIBUTES
+                }
+                coordinates.append(
+                    Coordinate(name, template[name].dimensions, read_complete(template, name), attributes)
+                )
         return Domain(stored, stored[0].grid, [each.levels for each in stored if each.levels], coordinates=coordinates)
 
     @classmethod
@@ -88,7 +92,9 @@ class Gridded(GridModel):
         if not layered:
             return Locations.on_sphere(locations.lon, locations.lat, locations.vertical, Vertical.UNDEFINED)
         if other := next((name for name, kind in layered.items() if kind != self.vertical_for_localization), None):
-            message = f"{next(iter(layered))} and {other} have different kinds of vertical. Set horiz_dist_only = .true."
+            message = (
+                f"{next(iter(layered))} and {other} have different kinds of vertical. Set horiz_dist_only = .true."
+            )
             raise self.namelist.error(GriddedSettings, "state_variables", message)
         return super().localize_observations(mean, locations)
 

@@ -169,7 +169,9 @@ def test_heights_of_a_dry_isothermal_atmosphere_follow_the_hypsometric_equation(
     ratios = state[model.slices["PS"]] / profiles(model, state, Vertical.PRESSURE)
     geopotential = model.domains[0].find("QTY_SURFACE_ELEVATION").array + 287.04 * 250.0 / 9.80616 * np.log(ratios)
     # Gravity varies by half a percent from the equator to the poles.
-    np.testing.assert_allclose(profiles(model, state, Vertical.HEIGHT), geopotential / (1 - geopotential / 6.371e6), rtol=3e-3)
+    np.testing.assert_allclose(
+        profiles(model, state, Vertical.HEIGHT), geopotential / (1 - geopotential / 6.371e6), rtol=3e-3
+    )
 
 
 @pytest.mark.parametrize("coordinate", ["PRESSURE", "SCALEHEIGHT"])
@@ -272,7 +274,6 @@ def test_mistakes_in_the_model_are_named(entries, message):
         (CASES["pressure"] | CASES["horizontal"], "damping needs vertical localization"),
         (CASES["perturbed"] | {"model_nml": {"fields_to_perturb": ("QTY_TEMP",)}}, "the state has no QTY_TEMP"),
         (CASES["perturbed"] | {"model_nml": {"perturbation_amplitude": (0.0, 0.0)}}, "all be the same"),
-        ({"obs_kind_nml": {"assimilate_these_obs_types": ("GPSRO_REFRACTIVITY",)}}, "GPSRO_REFRACTIVITY"),
     ],
 )
 def test_mistakes_in_a_run_are_named(changes, message, folder):

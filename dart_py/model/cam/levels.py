@@ -71,7 +71,9 @@ class CamLevels(HybridLevels):
         for name, values in self.arrays.items():
             if len(values) != (needed := len(self.arrays["lev"]) + (LEVEL_COORDINATES[name][0] == "ilev")):
                 raise DartError(f"'{name}' has {len(values)} values where the grid needs {needed}. Use CAM's own file.")
-        super().__init__(self.p0 * self.arrays["hyam"], self.arrays["hybm"], logarithmic=settings.use_log_vertical_scale)
+        super().__init__(
+            self.p0 * self.arrays["hyam"], self.arrays["hybm"], logarithmic=settings.use_log_vertical_scale
+        )
         self.reference_pressures = self.a + self.p0 * self.b
         if self.count < 2 or not (np.diff(self.reference_pressures) > 0).all():
             raise DartError("its hyam + hybm must increase through two or more points, as in CAM's own files.")

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from netCDF4 import Dataset
 
 TOO_HIGH = 14  # DART's status for an observation above no_obs_assim_above_level
+# As in DART, observations of these merely fail if the state lacks them. Other types are then refused.
+USUAL_QUANTITIES = ("QTY_TEMPERATURE", "QTY_U_WIND_COMPONENT", "QTY_V_WIND_COMPONENT", "QTY_SPECIFIC_HUMIDITY")
 LEVEL_QUANTITIES = {
     "QTY_PRESSURE": Vertical.PRESSURE,
     "QTY_GEOMETRIC_HEIGHT": Vertical.HEIGHT,
@@ -61,6 +63,7 @@ class CamModel(GridModel):
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)
         self.vertical_for_localization: Vertical = LOCALIZATION_COORDINATES[self.settings.vertical_localization_coord]
+        self.interpolated_quantities = {*self.interpolated_quantities, *USUAL_QUANTITIES}
         self._check_settings(self.domains[0])
 
     def read_grids(self, template: "Dataset") -> tuple[Sequence[HorizontalGrid], list[Coordinate]]:

@@ -30,7 +30,7 @@ __all__ = [
     "Failure",
     "FieldMap",
     "GridModel",
-    "PlaceGroup",
     "LevelValues",
+    "PlaceGroup",
     "Stored",
 ]

@@ -84,17 +84,24 @@ class GridModel(Model):
         return self.domains[::-1]
 
     def refusals(self, quantity: str, group: PlaceGroup) -> Mapping[int, Mask]:
-        """Make some of a group's places fail whatever the state is: return a mask of them for each of DART's statuses."""
+        """Make some of a group's places fail whatever the state is: return a mask for each of DART's statuses."""
         return {}
 
     # Observations
 
     def interpolator(self, quantity: str, locations: Locations) -> Operator:
-        together = self.interpolators([quantity], locations)
+        together = self._interpolate_together([quantity], locations)
         return lambda states: together(states)[0]
 
     def interpolators(self, quantities: Sequence[str], locations: Locations) -> Callable[[Ensemble], list[Ensemble]]:
         """Return one function for several quantities at the same places. They share the search for levels."""
+        if type(self).interpolator is not GridModel.interpolator:  # the model's own must not be passed by
+            return super().interpolators(quantities, locations)
+        return self._interpolate_together(quantities, locations)
+
+    def _interpolate_together(
+        self, quantities: Sequence[str], locations: Locations
+    ) -> Callable[[Ensemble], list[Ensemble]]:
         by_domains: dict[tuple[Domain, ...], list[int]] = {}
         for number, quantity in enumerate(quantities):
             by_domains.setdefault(self._domains_with(quantity), []).append(number)
@@ -102,16 +109,16 @@ class GridModel(Model):
         for domains, numbers in by_domains.items():
             for group in groups_of(domains, locations):
                 recipes = {n: recipe for n in numbers if (recipe := group.domain.recipe(quantities[n], group.kind))}
-                refused = [self._refused_rows(quantities[n], group) for n in recipes]
+                refused = {n: self._refused_rows(quantities[n], group) for n in numbers}
                 rows = slice(None) if len(group.rows) == len(locations) else group.rows
                 parts.append((Reader(group, list(recipes.values())), rows, list(recipes), refused))
 
         def interpolate(states: Ensemble) -> list[Ensemble]:
             results = [np.full((len(states), len(locations)), np.nan) for _ in quantities]
             for reader, rows, numbers, refused in parts:
-                for number, values, failed in zip(numbers, reader(states), refused, strict=True):
+                for number, values in zip(numbers, reader(states), strict=True):
                     results[number][:, rows] = values
-                    results[number][:, failed] = np.nan
+                    results[number][:, refused[number]] = np.nan
             return results
 
         return interpolate
@@ -145,9 +152,17 @@ class GridModel(Model):
 
     def fields_to_interpolate(self, quantities: Collection[str]) -> set[str]:
         """Return the keys of the fields that the interpolation of these quantities may read."""
-        return {stored.field.key for domain in self.domains for name in quantities for stored in domain.stored_for(name)}
+        return {
+            stored.field.key for domain in self.domains for name in quantities for stored in domain.stored_for(name)
+        }
 
     # Places
+
+    @property
+    def converts_verticals(self) -> bool:
+        hooks = ("localize_state", "localize_observations")
+        has_own = any(getattr(type(self), hook) is not getattr(GridModel, hook) for hook in hooks)
+        return has_own or self.vertical_for_localization is not None
 
     def localize_state(self, mean: Vector, variables: Indices) -> Locations | None:
         if self.vertical_for_localization is None:

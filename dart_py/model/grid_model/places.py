@@ -55,7 +55,9 @@ def _is_convertible(domain: Domain, stored: Stored) -> bool:
     return bool(stored.levels or (domain.levels and stored.place[1] == Vertical.SURFACE))
 
 
-def _converted(domain: Domain, stored: Stored, levels: Indices, columns: Indices, mean: Vector, kind: Vertical) -> Vector:
+def _converted(
+    domain: Domain, stored: Stored, levels: Indices, columns: Indices, mean: Vector, kind: Vertical
+) -> Vector:
     """Compute the vertical values of points of one field. Each column is worked out once, and a few at a time."""
     stack = stored.levels or domain.levels
     assert stack is not None

@@ -117,7 +117,10 @@ class _Batch:
             if isinstance(variable, Stored):  # read in place, without gathering whole columns
                 source, stride = state[variable.part], variable.stride
             else:
-                source, stride = np.require(at[variable.grid].read(variable), float, "CW").ravel(), len(at[variable.grid])
+                source, stride = (
+                    np.require(at[variable.grid].read(variable), float, "CW").ravel(),
+                    len(at[variable.grid]),
+                )
                 if len(source) != count * stride:
                     raise ValueError(f"{variable.name} has {len(source)} values on {count} levels of {stride} columns")
             stride = stride if count > 1 else 0
@@ -156,7 +159,14 @@ def _around(source: Vector, offset: int, level: float, stride: int, count: int) 
 
 @kernel
 def _weigh(
-    source: Vector, offsets: Indices, weights: Matrix, levels: Matrix, stride: int, count: int, rows: Indices, values: Vector
+    source: Vector,
+    offsets: Indices,
+    weights: Matrix,
+    levels: Matrix,
+    stride: int,
+    count: int,
+    rows: Indices,
+    values: Vector,
 ) -> None:
     """Interpolate to the fractional level in each column, and add up the corners.
 
@@ -171,8 +181,12 @@ def _weigh(
         if np.isnan(total):  # a missing value does no harm where it has no weight
             total = 0.0
             for corner in range(offsets.shape[1]):
-                before, after, fraction = _around(source, offsets[i, corner], levels[i, min(corner, last)], stride, count)
+                before, after, fraction = _around(
+                    source, offsets[i, corner], levels[i, min(corner, last)], stride, count
+                )
                 if weights[i, corner] != 0.0 or np.isnan(fraction):
-                    value = before if fraction == 0 else after if fraction == 1 else before + fraction * (after - before)
+                    value = (
+                        before if fraction == 0 else after if fraction == 1 else before + fraction * (after - before)
+                    )
                     total += weights[i, corner] * value
         values[rows[i]] = total

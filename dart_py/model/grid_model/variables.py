@@ -69,7 +69,9 @@ class Stored(GridVariable):
         if horizontal != list(grid.dimensions.items()) or len(names) > 1 or field.size != self.level_count * len(grid):
             has, needs = (", ".join(f"{n} = {s}" for n, s in each.dimensions.items()) for each in (field, grid))
             layers = f" and {levels.count} levels" if levels else ""
-            raise DartError(f"{field.name} has dimensions ({has}), but its grid has ({needs}){layers}. Correct the file.")
+            raise DartError(
+                f"{field.name} has dimensions ({has}), but its grid has ({needs}){layers}. Correct the file."
+            )
         # How far apart a column's levels lie in the state. The levels may be any of the field's dimensions.
         self.stride = math.prod(field.shape[list(field.dimensions).index(names[0]) + 1 :]) if names else len(grid)
 

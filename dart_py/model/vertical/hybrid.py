@@ -46,7 +46,7 @@ class HybridLevels(Levels):
         return np.searchsorted(self._typical[1:-1], targets, side="right") if self.has_quick_search(kind) else None
 
     def search(self, sites: Sites) -> Search:
-        """Pressures need no whole profiles: members differ little, so the last member's level is nearly always right."""
+        """Pressures need no whole profiles: members differ little, so the last member's level is usually right."""
         targets, corners = np.ascontiguousarray(sites.places.vertical), sites.stencil.indices.astype(np.uint32)
         if (guesses := self.likely_levels(sites.kind, targets)) is None:
             return super().search(sites)

@@ -79,7 +79,7 @@ def _bisect(
 
 @kernel
 def _number_levels(before: Indices, to_target: Vector, to_next: Vector, first_rule: int, last_rule: int) -> None:
-    """Turn `to_target` into the fractional level. A fraction outside 0 to 1 can only be that of a target beyond an end."""
+    """Turn `to_target` into the fractional level. Only a target beyond an end has a fraction outside 0 to 1."""
     for i in range(len(before)):
         fraction = to_target[i] / to_next[i]
         if fraction < 0.0:
