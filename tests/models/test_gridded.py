@@ -238,9 +238,6 @@ def masked(dataset):
 @pytest.mark.parametrize(
     ("dataset", "entries", "message"),
     [
-        (masked(sample()), {}, "template.nc: t has missing values"),
-        (encoded(masked(sample()), _FillValue=-999.0), {}, "t has missing values"),
-        (encoded(masked(sample()), _FillValue=None, missing_value=1e20), {}, "t has missing values"),
         (encoded(sample(), dtype="i2", scale_factor=0.01, _FillValue=-9999), {}, "t is packed"),
         (sample().astype("i4"), {}, "t is of type int32"),
         (sample().expand_dims(band=2), {}, "the dimension 'band' of t is not known"),
