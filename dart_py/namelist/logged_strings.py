@@ -10,7 +10,9 @@ import re
 SHORTEST_FIELD = 31  # DART declares no shorter strings in the lists of its namelists
 USUAL_LINE_LENGTHS = (133, 132, 81, 80)
 
-_VALUES = re.compile(r" (?P<body>(?![-+\d]|\.\d)(?:[^,'\"=!&\n]++|\n (?!\s*/\s*$))*+)(?P<end>,|(?=\n ?/\s*$))", re.M)
+_VALUES = re.compile(
+    r" (?P<body>(?![-+\d]|\.\d)(?:[^,'\"=!&\n]++|\n(?=[ \n])(?! ?/\s*$))*+)(?P<end>,|(?=\n ?/\s*$))", re.M
+)
 _START_OF_A_STRING = re.compile(r"(?<=  )\S")
 
 

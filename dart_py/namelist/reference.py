@@ -83,7 +83,8 @@ def _default(entry: Entry) -> str:
 
 
 def _description(entry: Entry) -> str:
-    return " ".join(filter(None, [sentence(entry.rules.meaning), _limits(entry), _support(entry)[1]]))
+    caution = "Any other value than the default brings a warning." if entry.rules.caution else ""
+    return " ".join(filter(None, [sentence(entry.rules.meaning), _limits(entry), _support(entry)[1], caution]))
 
 
 def as_text(topic: Topic) -> str:

@@ -9,6 +9,7 @@ from argparse import ArgumentParser, Namespace
 
 from dart_py.ensemble_manager.ranks import world
 from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
+from dart_py.work_directory.mistakes import all_mistakes_together
 from dart_py.work_directory.run_filter import run_filter
 from dart_py.work_directory.stopping import Stopped
 
@@ -23,7 +24,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(options: Namespace) -> int:
     ranks = world()
     try:
-        run_filter(read_namelist(options), options.model, ranks, options.resume)
+        namelist = read_namelist(options)
+        with all_mistakes_together(namelist, options.model, "filter"):
+            run_filter(namelist, options.model, ranks, options.resume)
     except Stopped as stop:  # every rank is here, by agreement
         if ranks.is_first:
             print(f"filter: {stop}", file=sys.stderr, flush=True)

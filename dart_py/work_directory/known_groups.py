@@ -1,5 +1,6 @@
 """Every typed group that dart-py itself reads. A model's groups come from the model."""
 
+from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from dart_py.namelist import Group
 
 PACKAGE = Path(__file__).parents[1]
 HOMES = ("namelist/groups/[!_]*.py", "*/settings.py")  # a subject with a package of its own keeps its groups there
+PROGRAMS = ("filter", "perfect_model_obs")  # every other program is a tool
 
 
 def all_groups() -> list[type[Group]]:
@@ -19,3 +21,18 @@ def all_groups() -> list[type[Group]]:
             if is_own_group and item.group_name not in ("", Group.group_name):
                 found.append(item)
     return sorted(dict.fromkeys(found), key=lambda group: group.group_name)
+
+
+def is_of_a_tool(group: type[Group]) -> bool:
+    """Tell whether only a tool reads the group. DART's own work directories hold many of these half filled in."""
+    program = "obs_seq_to_netcdf" if group.group_name == "schedule_nml" else group.group_name.removesuffix("_nml")
+    return program not in PROGRAMS and (PACKAGE / "programs" / f"{program}.py").is_file()
+
+
+def groups_read_by(programs: Collection[str]) -> list[type[Group]]:
+    """Return the general groups that filter, perfect_model_obs or both of them may read."""
+    others = {f"{program}_nml" for program in PROGRAMS if program not in programs}
+    groups = [group for group in all_groups() if not is_of_a_tool(group) and group.group_name not in others]
+    if "filter" in programs:
+        return groups
+    return [group for group in groups if group.__module__.split(".")[1] not in ("assim_tools", "adaptive_inflate")]

@@ -20,7 +20,12 @@ class ObsKindNml(Group, name="obs_kind_nml"):
 class QualityControlNml(Group, name="quality_control_nml"):
     input_qc_threshold: float = entry(3.0, "Observations whose own QC is larger are rejected.")
     outlier_threshold: float = entry(-1.0, "Reject beyond this many expected deviations; negative for no test.")
-    enable_special_outlier_code: bool = entry(False, "As DART ships it, the same test.", no_effect=True)
+    enable_special_outlier_code: bool = entry(
+        False,
+        "Calls the Fortran function failed_outlier, which applies the same test unless its user has edited it.",
+        no_effect=True,
+        caution="outlier_threshold is applied to every type. Any changes of yours to failed_outlier are not.",
+    )
 
 
 class ObsSequenceNml(Group, name="obs_sequence_nml"):
