@@ -47,6 +47,7 @@ def is_leader() -> bool:
 
 
 def has_ranks() -> bool:
+    """Whether the workers are MPI ranks, and not forked processes."""
     return world().size > 1
 
 
@@ -55,12 +56,14 @@ def _do(task: Any) -> Any:
 
 
 def _hand_out(executor: Executor, tasks: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    """Submit every task, and yield each with its result as soon as that is ready."""
     futures = {executor.submit(_do, task): task for task in tasks}
     for future in as_completed(futures):
         yield futures[future], future.result()
 
 
 def _over_ranks(lead: Callable[[HandOut], T]) -> T:
+    """Lead on the first rank while the others work, and give every rank the answer or the error."""
     from mpi4py.futures import MPICommExecutor
 
     ranks, answer, failure = world(), None, None
@@ -79,6 +82,7 @@ def _over_ranks(lead: Callable[[HandOut], T]) -> T:
 
 
 def _over_processes(lead: Callable[[HandOut], T], processes: int) -> T:
+    """Lead in this process while forked copies of it work. An error ends them at once."""
     others = set(multiprocessing.active_children())
     executor = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _become_worker)
     try:
@@ -95,6 +99,7 @@ def _over_processes(lead: Callable[[HandOut], T], processes: int) -> T:
 
 
 def _become_worker() -> None:
+    """Prepare a forked process, which uses one core and must not outlive its leader."""
     set_threads(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the leader hears Ctrl-C too, and ends its workers
     threading.Thread(target=_end_with_leader, daemon=True).start()

@@ -15,15 +15,13 @@ from pathlib import Path
 
 import numpy as np
 
+from dart_py.ensemble_manager.launch import environment_without_rank
 from dart_py.model.interface import Leg, Model
 from dart_py.namelist.groups.external_model import ExternalModelNml
 from dart_py.state_io.advance_files import read_advanced_state, write_state_to_advance
 from dart_py.utilities import dart_time
 from dart_py.utilities.arrays import Ensemble
 from dart_py.utilities.errors import DartError
-
-# With these a program that is linked with MPI would take itself for one of our ranks.
-LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "MPI_LOCAL", "DART_PY_RANK")
 
 
 class ExternalAdvance:
@@ -61,7 +59,7 @@ class ExternalAdvance:
             file.unlink(missing_ok=True)
 
     def _run(self, count: int, control: str) -> int:
-        environment = {name: value for name, value in os.environ.items() if not name.startswith(LAUNCHER_VARIABLES)}
+        environment = environment_without_rank()
         program = self.words[0]
         sys.stdout.flush()
         try:

@@ -12,30 +12,15 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dart_py.ensemble_manager.outputs import Outputs
-from dart_py.model.loading import load_model
-from dart_py.programs.common.cli import commands
+from dart_py.model.loading import built_in_models, load_model
+from dart_py.programs.common.cli import LINKED, dart_programs
 from dart_py.utilities.errors import DartError
 
-# Those that are commands here get a script. For any other, a script that calls it should fail.
-DART_PROGRAMS = (
-    "advance_time",
-    "closest_member_tool",
-    "create_fixed_network_seq",
-    "create_obs_sequence",
-    "fill_inflation_restart",
-    "filter",
-    "gen_sampling_err_table",
-    "integrate_model",
-    "model_mod_check",
-    "obs_common_subset",
-    "obs_diag",
-    "obs_selection",
-    "obs_seq_to_netcdf",
-    "obs_sequence_tool",
-    "perfect_model_obs",
-    "perturb_single_instance",
-)
-STAND_INS = {"preprocess": "echo 'preprocess: dart-py compiles nothing, so there is nothing to generate.'"}
+STAND_INS = {
+    "preprocess": "echo 'preprocess: dart-py compiles nothing, so there is nothing to generate.'",
+    # DART's setup scripts copy it, whether or not they use async = 4.
+    "wakeup_filter": "echo 'wakeup_filter: dart-py has no async = 4, so no filter is waiting.'",
+}
 HEAD = "#!/bin/sh\n# Written by `dart-py link`; `dart-py link --remove` takes it away.\n"
 SET_ASIDE = ".fortran"
 
@@ -57,7 +42,7 @@ def main(options: Namespace) -> None:
     if options.remove:
         _remove(folder)
         return
-    scripts = _scripts(options.model)
+    scripts = _scripts(options.model or _model_of_folder(folder))
     foreign = [name for name in scripts if os.path.lexists(folder / name) and not _is_ours(folder / name)]
     if options.force:
         _set_aside(folder, foreign)
@@ -78,18 +63,29 @@ def main(options: Namespace) -> None:
         )
 
 
+def _model_of_folder(folder: Path) -> str | None:
+    """Return the model of a folder that only its path, NAME/work, ties to one. Scripts copy programs out of it."""
+    folder, namelist = folder.resolve(), folder / "input.nml"
+    names_its_own = namelist.is_file() and b"&dart_py_nml" in namelist.read_bytes().lower()
+    if folder.name != "work" or names_its_own or (folder / "model_mod.py").exists():
+        return None
+    return folder.parent.name if folder.parent.name in built_in_models() else None
+
+
 def _scripts(model: str | None) -> dict[str, str]:
+    """Return the body of each program's script, by the program's name."""
     choice = []
     if model:
         load_model(model)
         is_path = Path(model).exists() and (Path(model).is_file() or (Path(model) / "model_mod.py").is_file())
         choice = ["--model", str(Path(model).resolve()) if is_path else model]
     start = [sys.executable, "-P", "-m", "dart_py"]  # -P: no file in the work directory can pass for a module
-    available = sorted({*DART_PROGRAMS} & {*commands()})
-    return {name: f'exec {shlex.join([*start, name, *choice])} "$@"' for name in available} | STAND_INS
+    scripts = {name: f'export {LINKED}=1\nexec {shlex.join([*start, name, *choice])} "$@"' for name in dart_programs()}
+    return STAND_INS | scripts
 
 
 def _is_ours(path: Path) -> bool:
+    """Whether `dart-py link` wrote this file."""
     if not (path.is_file() and os.access(path, os.R_OK)):
         return False
     with path.open("rb") as file:
@@ -97,6 +93,7 @@ def _is_ours(path: Path) -> bool:
 
 
 def _set_aside(folder: Path, names: list[str]) -> None:
+    """Rename the programs that are in the way, all of them or none."""
     for name in names:
         if os.path.lexists(folder / f"{name}{SET_ASIDE}"):
             raise DartError(f"{name} would take this name. Move it away; nothing was changed.", f"{name}{SET_ASIDE}")
@@ -106,7 +103,8 @@ def _set_aside(folder: Path, names: list[str]) -> None:
 
 
 def _remove(folder: Path) -> None:
-    names = [name for name in (*DART_PROGRAMS, *STAND_INS) if _is_ours(folder / name)]
+    """Remove our scripts, and give the programs that were set aside their names back."""
+    names = [name for name in (*dart_programs(), *STAND_INS) if _is_ours(folder / name)]
     for name in names:
         (folder / name).unlink()
         if os.path.lexists(former := folder / f"{name}{SET_ASIDE}"):

@@ -7,16 +7,20 @@ one can finish the job. Each folder that is touched has a copy, so that a reader
 import contextlib
 import json
 import os
+import shutil
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from dart_py.utilities.errors import DartError
 
-NAME, VERSION = "dart_py_journal.json", 1
+NAME = "dart_py_journal.json"
+VERSIONS = (1, 2)  # version 2 adds files that are overwritten, and is written only if there are some
 Signature = list[int] | None  # a file's size and time of change, which renaming keeps; None if there is no file
 
 
 def partial_name(target: Path) -> Path:
+    """Return the hidden name under which a file is written until it is whole."""
     return target.with_name(f".{target.name}.dart-py-partial")
 
 
@@ -31,7 +35,8 @@ def sync(path: Path) -> None:
             os.close(descriptor)
 
 
-def _signature(path: Path) -> Signature:
+def signature(path: Path) -> Signature:
+    """Return what tells one version of a file from another, without reading it."""
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -39,37 +44,65 @@ def _signature(path: Path) -> Signature:
     return [status.st_size, status.st_mtime_ns]
 
 
+def _overwrite(file: Path) -> None:
+    """Copy a file's new contents into it, so that its other names see them. After a kill this can be done again."""
+    partial = partial_name(file)
+    with partial.open("rb") as new, file.open("r+b") as old:
+        shutil.copyfileobj(new, old, 2**22)
+        old.truncate()
+    sync(file)
+    with contextlib.suppress(PermissionError):  # only the owner may set the times
+        os.utime(file, ns=(partial.stat().st_atime_ns, partial.stat().st_mtime_ns))
+    partial.unlink()
+
+
 @dataclass
 class Journal:
+    """The list of files that one run is replacing."""
+
     program: str
     folders: list[Path]  # each has a copy
     files: dict[Path, tuple[Signature, Signature]]  # of the old file and of the new one
+    overwritten: Collection[Path] = ()  # these take their new contents by copying, and the others by renaming
 
     def write(self, durable: bool) -> None:
+        """Put a copy in each folder. If `durable`, wait until they are on disk."""
         for folder in self.folders:
             contents = {
-                "version": VERSION,
+                "version": 2 if self.overwritten else 1,
                 "program": self.program,
                 "folders": [os.path.relpath(other, folder) for other in self.folders],
                 "files": {os.path.relpath(file, folder): signatures for file, signatures in self.files.items()},
+                "overwritten": [os.path.relpath(file, folder) for file in self.overwritten],
             }
-            partial = partial_name(folder / NAME)
-            partial.write_text(json.dumps(contents), encoding="utf-8")
-            if durable:
-                sync(partial)
-            partial.replace(folder / NAME)
+            # Other experiments may be writing their journals to the same folder of results.
+            partial = partial_name(folder / f"{NAME}.{os.urandom(4).hex()}")
+            try:
+                partial.write_text(json.dumps(contents), encoding="utf-8")
+                if durable:
+                    sync(partial)
+                partial.replace(folder / NAME)
+            except OSError:
+                partial.unlink(missing_ok=True)
+                raise
             if durable:
                 sync(folder)
 
     def waiting(self) -> list[Path]:
-        """The files that do not have their new contents yet."""
-        return [file for file, (_, new) in self.files.items() if partial_name(file).exists() or _signature(file) != new]
+        """Return the files that do not have their new contents yet."""
+        return [
+            file
+            for file, (_, new) in self.files.items()
+            if partial_name(file).exists() or (file not in self.overwritten and signature(file) != new)
+        ]
 
     def finish(self) -> None:
         """Do what an interrupted run left undone, unless the files have been changed since."""
         waiting = self.waiting()
         for file in waiting:
-            if (_signature(file), _signature(partial_name(file))) != self.files[file]:
+            old, new = self.files[file]
+            may_be_torn = file == waiting[0] and file in self.overwritten  # the kill came while it was being copied
+            if signature(partial_name(file)) != new or (signature(file) != old and not may_be_torn):
                 raise DartError(
                     f"{self.program} was killed while it replaced {len(self.files)} files, and {file.name} has changed "
                     "since, so the job cannot be finished. Old and new files may be mixed: restore all that are listed "
@@ -79,9 +112,13 @@ class Journal:
         self.rename(waiting, durable=True)
 
     def rename(self, files: list[Path], durable: bool) -> None:
+        """Give these files their new contents, and then remove the journal."""
         for file in files:
             try:
-                partial_name(file).replace(file)
+                if file in self.overwritten:
+                    _overwrite(file)
+                else:
+                    partial_name(file).replace(file)
             except OSError as error:
                 cure = f"Remove the cause and run {self.program} again, which will finish the job."
                 raise DartError(f"cannot take its name: {error.strerror}. {cure}", file) from error
@@ -90,22 +127,24 @@ class Journal:
         self.remove()
 
     def remove(self) -> None:
+        """Remove every copy. One that stays is no reason to fail a run whose files are all in place."""
         for folder in reversed(self.folders):
-            (folder / NAME).unlink(missing_ok=True)
-            partial_name(folder / NAME).unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                (folder / NAME).unlink()
 
 
 def read_journal(folder: Path) -> Journal | None:
-    """The journal that an interrupted run left in a folder, if there is one."""
+    """Return the journal that an interrupted run left in a folder, if there is one."""
     path, home = folder / NAME, folder.resolve()
     try:
         contents = json.loads(path.read_bytes())
-        if contents["version"] != VERSION:
+        if contents["version"] not in VERSIONS:
             raise DartError("a newer dart-py was killed here while it replaced files. Run that one to finish.", path)
         return Journal(
             contents["program"],
             [(home / other).resolve() for other in contents["folders"]],
             {(home / name).resolve(): (old, new) for name, (old, new) in contents["files"].items()},
+            {(home / name).resolve() for name in contents.get("overwritten", ())},
         )
     except (FileNotFoundError, NotADirectoryError):
         return None
@@ -125,14 +164,17 @@ def refuse_half_replaced(file: Path) -> None:
         )
 
 
-def rename_together(targets: list[Path], folder: Path | None, program: str, durable: bool) -> None:
-    """Give each target's partial file its name. Without a `folder` to keep it in, there is no journal."""
-    if folder is None or len(targets) < 2:
+def rename_together(
+    targets: list[Path], folder: Path | None, program: str, durable: bool, overwritten: Collection[Path] = ()
+) -> None:
+    """Give each target the contents of its partial file. Without a `folder` to keep it in, there is no journal."""
+    if folder is None or (len(targets) < 2 and not overwritten):
         for target in targets:
             partial_name(target).replace(target)
         return
     folders = list(dict.fromkeys([folder.resolve(), *(target.parent for target in targets)]))
-    journal = Journal(program, folders, {file: (_signature(file), _signature(partial_name(file))) for file in targets})
+    files = {file: (signature(file), signature(partial_name(file))) for file in targets}
+    journal = Journal(program, folders, files, overwritten)
     try:
         journal.write(durable)
     except OSError as error:

@@ -1,37 +1,31 @@
 """Putting a work directory in order after a run that was killed, and keeping two runs apart."""
 
 import logging
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dart_py.ensemble_manager.outputs import lock
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.journal import Journal, read_journal
+from dart_py.utilities.locks import LockFile
 
 log = logging.getLogger("dart_py")
 
 
 @contextmanager
-def sole_run(folder: Path, program: str) -> Iterator[None]:
-    """Two runs of one program in a folder would write into each other's files. The lock dies with its process."""
-    path = folder / f".{program}.lock"
+def sole_run(folder: Path, program: str) -> Iterator[LockFile]:
+    """Refuse to go on if the same program is running in the folder, since the two would write the same files."""
+    lock = LockFile(folder / f".{program}.lock")
+    if not lock.acquire():
+        raise DartError(
+            f"another {program} is running in this folder. Wait for it, or use a copy of the folder. If a launcher "
+            "started both, set DART_PY_MPI=yes, so that its tasks work together."
+        )
     try:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-    except OSError:  # whatever keeps us from writing here is reported for a file that the user knows
-        yield
-        return
-    try:
-        if not lock(descriptor):
-            raise DartError(f"another {program} is running in this folder. Wait for it, or use a copy of the folder.")
-        try:
-            yield
-        finally:
-            path.unlink(missing_ok=True)
+        yield lock
     finally:
-        os.close(descriptor)
+        lock.release()
 
 
 def finish_interrupted(folder: Path, program: str) -> Journal | None:
@@ -49,12 +43,12 @@ def finish_interrupted(folder: Path, program: str) -> Journal | None:
 
 
 def blown_up_name(path: Path) -> Path:
-    """Where a diagnostic file goes if the model blows up, so that an earlier, whole run's stays."""
+    """Return the name that a diagnostic file gets if the model blows up, so that an earlier run's file stays."""
     return path.with_name(f"{path.stem}.blowup.nc" if path.suffix == ".nc" else f"{path.name}.blowup")
 
 
 def keep_blown_up(partial: Path, known_as: Path) -> Path:
-    """Give a file that was still growing its `blown_up_name`."""
+    """Keep a file that was still being written when the model blew up, and return its new name."""
     kept = blown_up_name(known_as)
     if partial.is_file():
         shutil.move(partial, kept)

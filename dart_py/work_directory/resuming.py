@@ -11,6 +11,7 @@ from dart_py.state_io.file_names import state_files
 from dart_py.utilities.dart_time import describe
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.checkpoint import FOLDER, Checkpoint, has_checkpoint, remove_checkpoint
+from dart_py.work_directory.receipt import Receipt
 from dart_py.work_directory.recovery import finish_interrupted
 from dart_py.work_directory.stage_files import StageFiles
 
@@ -18,6 +19,7 @@ log = logging.getLogger("dart_py")
 
 
 def _updates_in_place(namelist: Namelist) -> bool:
+    """Whether the first member is written to the file from which it is read."""
     try:
         first_in, old = state_files(namelist, FilterNml, "input", 1)[0], old_files(namelist)
         if old.old_filter_files:
@@ -29,21 +31,27 @@ def _updates_in_place(namelist: Namelist) -> bool:
     return real_path(first_in) == real_path(first_out)
 
 
-def has_ended(namelist: Namelist, resume: bool) -> bool:
-    """Finish a filter that was killed at its very end, and say whether that is all that was asked for."""
+def has_ended(namelist: Namelist, resume: bool, receipt: Receipt) -> bool:
+    """Finish a filter that was killed at its very end, and return whether that is all that was asked for."""
     journal = finish_interrupted(namelist.folder, "filter")
-    if journal is None or journal.program != "filter":
-        return False
-    remove_checkpoint(namelist.folder)
-    if not resume and _updates_in_place(namelist):
+    was_killed = journal is not None and journal.program == "filter"
+    is_done = receipt.is_already_done(resume)
+    if was_killed or is_done:
+        remove_checkpoint(namelist.folder)
+    if is_done:
+        receipt.sign()
+    if is_done or (was_killed and resume):
+        return True
+    if was_killed and _updates_in_place(namelist):
         raise DartError(
-            "that run is now complete, and has updated the members in place. Nothing more was done, since the same "
-            "observations would be assimilated twice. If they are new ones, run filter again."
+            "that run is now complete, and has updated the members in place. Nothing more was done, lest the same "
+            "observations be assimilated twice. If they are new ones, run filter again."
         )
-    return resume
+    return False
 
 
 def can_resume(namelist: Namelist, resume: bool) -> bool:
+    """Return whether the run goes on from a checkpoint, and tell the user if that is not what they may expect."""
     found = has_checkpoint(namelist.folder)
     if found and not resume:
         log.warning("starting again, and replacing the run saved in %s. --resume would go on with that.", FOLDER)
@@ -58,6 +66,7 @@ def can_resume(namelist: Namelist, resume: bool) -> bool:
 
 
 def resume_from(run: Filter, checkpoint: Checkpoint, stage_files: StageFiles) -> None:
+    """Put a new filter into the state that the checkpoint holds."""
     for recorder in run.recorders.pop("input", []):  # while the ensemble is still the first one
         recorder(run.time)
     checkpoint.restore(stage_files.histories)

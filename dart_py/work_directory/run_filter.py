@@ -1,7 +1,8 @@
-"""filter in a work directory: files in, the cycle, files out."""
+"""Running filter in a work directory: reading its files, cycling, and writing its outputs all together."""
 
 import logging
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -24,17 +25,20 @@ from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.state_io.file_names import check_distinct, input_files
 from dart_py.utilities.compiled import thread_count
 from dart_py.utilities.dart_time import describe
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.locks import LockFile
 from dart_py.work_directory.checkpoint import Checkpoint, remove_checkpoint
 from dart_py.work_directory.checkpointing import Checkpointing
 from dart_py.work_directory.inputs import check_input_files, read_ensemble, start_time
 from dart_py.work_directory.memory_checks import check_memory, check_window_memory
 from dart_py.work_directory.model_choice import open_model
 from dart_py.work_directory.old_files import OldStageFiles, give_old_title
+from dart_py.work_directory.receipt import Receipt
 from dart_py.work_directory.recovery import blown_up_name, keep_blown_up, sole_run
 from dart_py.work_directory.resuming import can_resume, has_ended, resume_from
 from dart_py.work_directory.run_log import RunLog
 from dart_py.work_directory.stage_files import StageFiles
-from dart_py.work_directory.stopping import Signals
+from dart_py.work_directory.stopping import Signals, command
 
 FILTER_GROUPS = (
     FilterNml,
@@ -57,7 +61,7 @@ def check_filter_settings(model: Model) -> None:
 
 
 def prepare_filter(model: Model, ranks: Ranks) -> Filter:
-    """A filter that is ready to run, from the folder's files. Nothing is written."""
+    """Return a filter that is ready to run, made from the folder's files. Nothing is written."""
     check_filter_settings(model)
     namelist, entries = model.namelist, model.namelist[FilterNml]
     check_input_files(model)
@@ -71,17 +75,19 @@ def prepare_filter(model: Model, ranks: Ranks) -> Filter:
 
 
 def stage_files_of(run: Filter) -> StageFiles:
+    """Return the writer of the run's state files, in the formats of the release that its namelist is for."""
     return OldStageFiles(run) if old_files(run.model.namelist).old_filter_files else StageFiles(run)
 
 
 def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume: bool = False) -> None:
-    entries, folder = namelist[FilterNml], namelist.folder
+    """Run filter in the namelist's folder. Every rank calls this. If it raises, earlier outputs are as they were."""
+    entries, folder, receipt = namelist[FilterNml], namelist.folder, Receipt(namelist)
     with (
         Signals() as signals,
-        sole_run(folder, "filter") if ranks.is_first else nullcontext(),
+        sole_run(folder, "filter") if ranks.is_first else nullcontext() as lock,
         RunLog(namelist, "filter", entries.silence, ranks.is_first) as run_log,
     ):
-        if ranks.from_first(lambda: has_ended(namelist, resume)):
+        if ranks.from_first(lambda: has_ended(namelist, resume, receipt)):
             return
         namelist.log_release()
         check_writable(final_path := folder / entries.obs_sequence_out_name)
@@ -115,15 +121,29 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
                 error.message += _keep_diagnostics(run, stage_files)
                 raise
             _write_results(run, outputs)
-            signals.deferred = True  # all that is left is to name the files
+            updated = outputs.replaced_inputs()
+            ranks.from_first(lambda: _prepare_commit(outputs, updated, receipt, lock))
+            signals.ignored = True  # all that is left is to name the files
+        command.has_updated_members = bool(updated)
         if ranks.is_first:
-            remove_checkpoint(folder)
+            with suppress(OSError):
+                remove_checkpoint(folder)
+            receipt.sign()
         counts = np.bincount(run.observer.observed["qc"])
         for qc in np.flatnonzero(counts):
             log.info("QC %d: %d observations, %s.", qc, counts[qc], MEANINGS[qc])
 
 
+def _prepare_commit(outputs: Outputs, updated: list[Path], receipt: Receipt, lock: LockFile | None) -> None:
+    """Make sure that the analysis which is about to replace the `updated` inputs will be the only one."""
+    if lock is not None and lock.is_lost():
+        raise DartError("another filter took over this folder while this one was suspended, so nothing was written.")
+    if updated:
+        receipt.stage(outputs, updated)
+
+
 def _write_results(run: Filter, outputs: Outputs) -> None:
+    """Stage the outputs that are not states: obs_seq.final, and the files of the inflation and the analysis."""
     namelist = run.model.namelist
     run.inflation.write_files(outputs)
     run.analysis.write_files(outputs)
@@ -137,7 +157,7 @@ def _write_results(run: Filter, outputs: Outputs) -> None:
 
 
 def _keep_diagnostics(run: Filter, stage_files: StageFiles) -> str:
-    """Save the cycles before a blow-up, and say where. Collective."""
+    """Save the cycles before a blow-up, and return a sentence that says where. Every rank calls this."""
     stage_files.flush()
     namelist, done = run.model.namelist, run.observer.schedule.rows[: run.windows.edges[run.cycles_done]]
 
@@ -158,6 +178,7 @@ def _keep_diagnostics(run: Filter, stage_files: StageFiles) -> str:
 
 
 def _log_plan(run: Filter) -> None:
+    """Log the size of the problem, and of the job."""
     first, last = (describe(int(time), run.model.calendar) for time in run.windows.times[[0, -1]])
     span = f"{len(run.windows)} cycles from {first} to {last}" if len(run.windows) > 1 else f"one analysis at {first}"
     log.info(
@@ -171,7 +192,7 @@ def _log_plan(run: Filter) -> None:
 
 
 def _write_failures(run: Filter, outputs: Outputs) -> None:
-    """A line for each failure: the member, the observation's place in its window, its key, and a status."""
+    """Write a line for each failure: the member, the observation's place in its window, its key, and a status."""
     for side, is_prior in (("prior", True), ("post", False))[: 1 + run.entries.compute_posterior]:
         lines = (f"{member:12d}{place:12d}{key:12d}{1:12d}\n" for member, place, key in run.observer.failures[is_prior])
         outputs.stage(run.model.namelist.folder / f"{side}_forward_ope_errors000000").write_text("".join(lines))

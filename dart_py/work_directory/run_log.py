@@ -10,13 +10,14 @@ from dart_py.ensemble_manager.outputs import Outputs, check_writable
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.system import UtilitiesNml
 from dart_py.utilities.errors import DartError
+from dart_py.utilities.script_messages import failure_line, success_lines
 from dart_py.utilities.version import __version__
 
 log = logging.getLogger("dart_py")
 
 
 class RunLog(logging.Handler):
-    """Within its `with` block it hears the package's log; from `begin` on, it writes."""
+    """Collects the package's log messages within its `with` block, and writes them to the file from `begin` on."""
 
     def __init__(self, namelist: Namelist, program: str, silent: bool, is_writer: bool = True) -> None:
         super().__init__()
@@ -26,6 +27,7 @@ class RunLog(logging.Handler):
         self._file: TextIO | None = None
 
     def begin(self) -> None:
+        """Record the settings, open the log, and write the messages that have been held back."""
         if not self.is_writer:
             return
         path, nml_path = (self.namelist.folder / name for name in (self.entries.logfilename, self.entries.nmlfilename))
@@ -56,10 +58,12 @@ class RunLog(logging.Handler):
 
     def _write(self, text: str) -> None:
         """A log that finds no room must neither fail a run whose outputs are whole nor hide the real error."""
-        with contextlib.suppress(OSError):
-            print(text, file=self._file)
+        if self._file is not None:
+            with contextlib.suppress(OSError):
+                print(text, file=self._file)
 
     def _mark(self, record: logging.LogRecord) -> bool:
+        """Tell the console to leave the message out, if the namelist asks for silence."""
         record.file_only = self.silent
         return True
 
@@ -74,7 +78,9 @@ class RunLog(logging.Handler):
         try:
             if error is None:
                 log.info("Finished %s in %.1f s.", self.program, time.perf_counter() - self._started)
-            elif self._file is not None:
+                self._write(success_lines(self.program))
+            else:
+                self._write(failure_line(self.program))
                 self._write(f"error: {error if isinstance(error, DartError) else repr(error)}")
         finally:
             log.removeFilter(self._mark)

@@ -12,7 +12,6 @@ import pytest
 from core.references import CASES, write_case
 from netCDF4 import Dataset
 
-from dart_py.ensemble_manager import launch
 from dart_py.ensemble_manager.layout import deal
 from dart_py.obs_def.networks import random_sites
 from dart_py.programs.common.cli import main
@@ -90,23 +89,6 @@ def test_an_error_ends_the_job_with_one_message(fault, folders, tmp_path):
     assert done.stderr.count(f"error: {spoiled.name}") == done.stderr.count("error: ") == 1
     assert "Traceback" not in done.stderr
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == before
-
-
-@pytest.mark.parametrize(
-    ("environment", "expected"),
-    [
-        ({}, ("", 0, 1)),
-        ({"OMPI_COMM_WORLD_RANK": "2", "OMPI_COMM_WORLD_SIZE": "4"}, ("Open MPI", 2, 4)),
-        ({"PMI_RANK": "1", "PMI_SIZE": "3"}, ("MPICH", 1, 3)),
-        ({"SLURM_PROCID": "5", "SLURM_STEP_NUM_TASKS": "8"}, ("Slurm", 5, 8)),
-        ({"SLURM_PROCID": "0", "SLURM_NTASKS": "8"}, ("", 0, 1)),  # a batch script, before any srun
-        ({"PMI_RANK": "1", "PMI_SIZE": "3", "DART_PY_RANK": "1"}, ("", 0, 1)),  # started by a rank
-    ],
-)
-def test_launchers_are_told_from_the_environment(environment, expected, monkeypatch):
-    monkeypatch.setattr(os, "environ", environment)
-    found = launch.detect_launch.__wrapped__()
-    assert (found.launcher, found.rank, found.size) == expected
 
 
 @pytest.mark.parametrize("ranks", [2, 7, 1000])

@@ -124,9 +124,10 @@ def results(folder, names=RESULTS):
 
 
 def snapshot(folder):
-    """Every file's bytes, but for the logs."""
+    """Every file's bytes, but for the logs and the receipt."""
+    notes = ("dart_log", ".dart_py_receipt")
     files = [path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts]
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files if not path.name.startswith("dart_log")}
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files if not path.name.startswith(notes)}
 
 
 def leftovers(folder):

@@ -206,6 +206,9 @@ def test_resuming_nothing_never_updates_members_twice(work, dart_py):
     assert dart_py(work, "filter", *arguments)[0] == 0
     before = snapshot(work)
     status, _, error = dart_py(work, "filter", "--resume", *arguments)
+    assert status == 0 and "nothing left to do" in error and snapshot(work) == before
+    (work / ".dart_py_receipt.json").unlink()
+    status, _, error = dart_py(work, "filter", "--resume", *arguments)
     assert status == 1 and "there is no checkpoint" in error and snapshot(work) == before
 
 

@@ -18,6 +18,7 @@ from work_directory.folders import (
     setting,
     signal_before_call,
     snapshot,
+    write_observations,
     write_state,
 )
 
@@ -53,8 +54,15 @@ def test_a_half_updated_ensemble_is_finished_and_not_updated_twice(work, dart_py
     status, _, error = dart_py(work, "perfect_model_obs", *arguments)  # it must leave the journal for filter to find
     assert status == 1 and "Run it first" in error
     status, _, error = dart_py(work, "filter", *arguments)
-    assert status == 1 and "assimilated twice" in error
+    assert status == 0 and "nothing left to do" in error
     assert snapshot(work) == updated
+
+
+def test_new_observations_are_not_passed_over_when_renames_are_finished(work, dart_py):
+    arguments, *_ = killed_between_renames(work)
+    write_observations(work / "obs_seq.out", first_value=1.5)
+    status, _, error = dart_py(work, "filter", *arguments)
+    assert status == 1 and "If they are new ones, run filter again" in error
 
 
 def test_resume_finishes_the_renames_even_in_a_folder_that_was_moved(work, dart_py, updated):
@@ -75,7 +83,7 @@ def test_sigterm_waits_for_the_renames(work, updated):
         (lambda work: write_state(work / "member_5.nc", first_members()[0], dtype="f4"), "member_5.nc has changed"),
         (lambda work: next(work.glob(".member_6*")).unlink(), "member_6.nc has changed"),
         (lambda work: (work / JOURNAL).write_text("{"), "journal is damaged"),
-        (lambda work: (work / JOURNAL).write_text(json.dumps({"version": 2})), "a newer dart-py"),
+        (lambda work: (work / JOURNAL).write_text(json.dumps({"version": 3})), "a newer dart-py"),
     ],
 )
 def test_renames_that_cannot_be_finished_are_reported(work, dart_py, change, message):
@@ -145,7 +153,7 @@ def test_a_disk_that_fills_at_any_page(tmp_path):
     command = [*mounted, sys.executable, "-c", FILLING, tmp_path]
     job = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
     assert job.returncode == 0, job.stderr
-    for line in job.stderr.splitlines():
+    for line in (line for line in job.stderr.splitlines() if "assimilated again" not in line):
         assert line.startswith("error: ") and "No space left on device" in line and "partial" not in line
 
 

@@ -2,8 +2,8 @@
 
 A command is a module of dart_py.programs: the first line of its docstring is its summary, `add_arguments(parser)`
 declares its arguments (if it has any) and `main(options)` runs it and may return a status. One that reads a namelist
-takes --model and --set from `arguments.add_namelist_arguments`. Under an MPI launcher a command runs on the first
-rank only, unless it sets USES_MPI.
+takes --model and --set from `arguments.add_namelist_arguments`. A command whose ranks work together sets USES_MPI;
+tasks.py says what the others do under a launcher. One that DART does not have belongs in OWN_COMMANDS.
 """
 
 import argparse
@@ -12,24 +12,39 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import NoReturn
+from types import ModuleType
+from typing import NoReturn, TextIO
 
-from dart_py.ensemble_manager.launch import detect_launch
+from dart_py.ensemble_manager.launch import Launch, detect_launch
 from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.utilities.script_messages import failure_line, success_lines
 from dart_py.utilities.version import __version__
+from dart_py.work_directory.stopping import command
 
 PROGRAMS = Path(__file__).parents[1]
 INTERRUPTED = 130
+OWN_COMMANDS = (
+    *("check", "explain", "init", "link", "make_library", "network", "plot", "report", "reproduce", "run", "sweep"),
+    *("tutorial", "upgrade"),
+)
+LINKED = "DART_PY_LINKED"  # set by the scripts that `dart-py link` writes
 
 
 def commands() -> list[str]:
+    """Return the names of all commands."""
     return sorted(file.stem for file in PROGRAMS.glob("[!_]*.py"))
 
 
+def dart_programs() -> list[str]:
+    """Return the commands that stand for a program of DART's."""
+    return [name for name in commands() if name not in OWN_COMMANDS]
+
+
 def _overview() -> str:
-    """Summaries are read from the source, since importing every command would take seconds."""
+    """Return the help text. Summaries are read from the source, since importing every command would take seconds."""
     lines = ["usage: dart-py COMMAND [options]", "", "Ensemble data assimilation in DART work directories.", ""]
     for name in commands():
         summary = (PROGRAMS / f"{name}.py").read_text(encoding="utf-8").partition("\n")[0].strip('"')
@@ -37,27 +52,58 @@ def _overview() -> str:
     return "\n".join([*lines, "", "`dart-py COMMAND --help` describes one; `dart-py --version` prints the version."])
 
 
+def _say(text: str, stream: TextIO) -> None:
+    """Print a message. A reader that has gone away, as `head` does, is no reason for the command to fail."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError:
+        with suppress(OSError), Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())  # or what is in the buffer would fail again at exit
+
+
 class _Console(logging.Handler):
-    """Notes to standard output and warnings to standard error, from the first rank."""
+    """Prints the first rank's notes to standard output, and its warnings to standard error."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.launch = Launch()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if self.launch.rank:
+            return
         if record.levelno >= logging.WARNING:
-            print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
+            _say(f"warning: {record.getMessage()}", sys.stderr)
         elif not getattr(record, "file_only", False):
-            print(record.getMessage(), flush=True)
+            _say(record.getMessage(), sys.stdout)
 
 
-def _dispatch(name: str, arguments: Sequence[str], rank: int) -> int:
+def _dispatch(name: str, arguments: Sequence[str], console: _Console) -> int:
+    """Run the command in this process, if it is this process's to run, and return its status."""
+    launch = console.launch = detect_launch()
     if name not in commands():
         raise DartError(f"there is no command '{name}'.{did_you_mean(name, commands())} See `dart-py --help`.")
     program = import_module(f"dart_py.programs.{name}")
-    if rank and not getattr(program, "USES_MPI", False):
+    if launch.size == 1 or getattr(program, "USES_MPI", False):
+        return _run(name, program, arguments)
+    from dart_py.programs.common import tasks
+
+    if launch.rank and not tasks.has_own_work(name):
+        tasks.stand_aside(name, launch)
         return 0
+    console.launch = Launch()
+    with tasks.in_turn(name, arguments):
+        return _run(name, program, arguments)
+
+
+def _run(name: str, program: ModuleType, arguments: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         f"dart-py {name}", description=program.__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     if hasattr(program, "add_arguments"):
         program.add_arguments(parser)
+    if name not in OWN_COMMANDS:
+        with suppress(argparse.ArgumentError):  # `dart-py link --model` gives it to programs that need none too
+            parser.add_argument("--model", help=argparse.SUPPRESS)
     options = parser.parse_args(arguments)
     if not gc.isenabled():
         gc.freeze()
@@ -66,7 +112,7 @@ def _dispatch(name: str, arguments: Sequence[str], rank: int) -> int:
 
 
 def _explain(error: BaseException) -> tuple[str, int]:
-    """The message and exit status for whatever ended a command."""
+    """Return the message and the exit status for whatever ended a command."""
     import traceback
 
     if isinstance(error, KeyboardInterrupt):
@@ -92,26 +138,36 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if name in ("-h", "--help", "--version"):
         print(f"dart-py {__version__}" if name == "--version" else _overview())
         return 0
-    launch = detect_launch()
-    logger, console = logging.getLogger("dart_py"), _Console() if launch.rank == 0 else logging.NullHandler()
+    logger, console = logging.getLogger("dart_py"), _Console()
     logger.setLevel(logging.INFO)
     logger.addHandler(console)
+    command.has_updated_members, is_linked = False, os.environ.pop(LINKED, None) is not None
     try:
-        return _dispatch(name, rest, launch.rank)
+        status = _dispatch(name, rest, console)
     except (Exception, KeyboardInterrupt) as error:
         message, status = _explain(error)
-        launch.fail(message, status)
-        return status
+        if not command.has_updated_members:
+            if is_linked and console.launch.rank == 0 and name != "advance_time":
+                _say(failure_line(name), sys.stdout)
+            console.launch.fail(message, status)
+            return status
+        logger.warning("the analysis is complete, but what followed it failed: %s", message.removeprefix("error: "))
+        status = 0
     finally:
         logger.removeHandler(console)
+    # Scripts look for DART's closing lines, but they take all that advance_time prints for a date.
+    if command.ends_process and not status and not console.launch.rank and name not in (*OWN_COMMANDS, "advance_time"):
+        _say(success_lines(name), sys.stdout)
+    return status
 
 
 def run_and_exit() -> NoReturn:
-    """The console script. A short run would spend a third of its time collecting garbage and unloading modules."""
+    """Be the `dart-py` program. It skips collecting garbage and unloading modules, a third of a short run's time."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores belong to our own threads and ranks
     gc.disable()
+    command.ends_process = True
     status = main()
-    if detect_launch().size > 1 or "matplotlib" in sys.modules or "multiprocessing.pool" in sys.modules:
+    if "mpi4py.MPI" in sys.modules or "matplotlib" in sys.modules or "multiprocessing.pool" in sys.modules:
         sys.exit(status)
     import atexit
 

@@ -2,7 +2,7 @@
 
 numba's own cache misses a change in a function that a kernel calls from another file, and is not safe when many
 ranks fill it at once. This one names each entry after the text of everything it was compiled from, and lets one
-process compile while the others wait.
+process compile while the others wait. An entry is code, so it is loaded only if somebody trusted wrote it.
 """
 
 import hashlib
@@ -11,6 +11,7 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -24,28 +25,65 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 PATIENCE_SECONDS = 120  # after this, compile without waiting for the process that holds the lock
+BINARY = getattr(os, "O_BINARY", 0)
+TEMPORARY_PREFIX = "dart-py-temporary-"
+
+
+def _user() -> int:
+    return os.geteuid() if hasattr(os, "geteuid") else 0  # Windows gives every file the owner 0
+
+
+def _home_cache() -> Path:
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    return Path(os.path.expanduser(f"{user_cache}/dart-py"))  # noqa: PTH111 (Path raises if there is no home)
+
+
+@cache
+def _chosen_cache() -> Path:
+    """Return the cache that the user asks for, which may be read-only or somebody else's."""
+    return Path(os.path.expanduser(os.environ.get("DART_PY_CACHE") or _home_cache())).absolute()  # noqa: PTH111
 
 
 @cache
 def cache_folder() -> Path:
-    """Where dart-py keeps what it can make again: $DART_PY_CACHE, else the user's cache folder."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    folder = Path(os.path.expanduser(os.environ.get("DART_PY_CACHE") or f"{user_cache}/dart-py"))  # noqa: PTH111
-    try:
-        (folder / "kernels").mkdir(parents=True, exist_ok=True)
-        if os.access(folder / "kernels", os.W_OK):
-            return folder
-    except OSError:
-        pass
-    # A private folder: entries are code, so a shared and guessable one would not do.
+    """Return the folder in which dart-py keeps what it can make again. It is this user's own, and can be written."""
+    chosen, user = _chosen_cache(), _user()
+    for folder in (chosen, chosen / f"user-{user}", _home_cache()):
+        with suppress(OSError):
+            (folder / "kernels").mkdir(parents=True, exist_ok=True)
+            if (folder / "kernels").stat().st_uid == user and os.access(folder / "kernels", os.W_OK):
+                return folder
     import atexit
     import shutil
 
-    print(f"dart-py: cannot write to {folder}; set DART_PY_CACHE to another to keep kernels.", file=sys.stderr)
-    folder = Path(tempfile.mkdtemp(prefix="dart-py-"))
+    folder = Path(tempfile.mkdtemp(prefix=TEMPORARY_PREFIX))
     (folder / "kernels").mkdir()
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
+
+
+def _read_trusted(entry: Path) -> bytes | None:
+    """Return an entry's bytes, unless it is missing or a stranger could have written it.
+
+    Besides this user, root and the owner of this installation are trusted, since they can change our code anyway.
+    """
+    trusted = {_user(), 0, Path(__file__).stat().st_uid}
+    with suppress(OSError), entry.open("rb") as file:
+        status = os.fstat(file.fileno())
+        others_may_write = os.name == "posix" and status.st_mode & 0o022
+        if {status.st_uid, entry.parent.stat().st_uid} <= trusted and not others_may_write:
+            return file.read()
+    return None
+
+
+def _where_kernels_go() -> str:
+    """Say what becomes of the kernels that are about to be compiled."""
+    folder, chosen = cache_folder(), _chosen_cache()
+    if folder == chosen:
+        return "later runs start at once."
+    if folder.name.startswith(TEMPORARY_PREFIX):
+        return f"they cannot be kept in {chosen}. Set DART_PY_CACHE to a folder of your own."
+    return f"they are kept in {folder}, since {chosen} is read-only or another user's."
 
 
 def _names_in(code: Any) -> set[str]:
@@ -58,7 +96,7 @@ def _file_digest(name: str) -> bytes:
 
 
 def _fingerprint(value: Any, seen: set[int]) -> bytes:
-    """What a global contributes to a kernel: a constant its value, a function its file and its own globals."""
+    """Return what a global adds to a kernel's key: a constant's value, or a function's file and its own globals."""
     function = getattr(value, "py_func", value)
     if hasattr(function, "__code__") and not function.__module__.startswith(("numba", "numpy")):
         if id(function) in seen:
@@ -101,7 +139,10 @@ class _Compilation(event.Listener):
 
     def announce(self) -> None:
         if not self.announced and os.environ.get("DART_PY_RANK", "0") == "0":
-            print("dart-py: compiling kernels for this machine; later runs start at once.", file=sys.stderr, flush=True)
+            with suppress(OSError):
+                print(
+                    f"dart-py: compiling kernels for this machine; {_where_kernels_go()}", file=sys.stderr, flush=True
+                )
         self.announced = True
 
     def release(self) -> None:
@@ -121,8 +162,20 @@ class _Compilation(event.Listener):
 _compilation = _Compilation()
 
 
+def _write_entry(entry: Path, contents: bytes) -> None:
+    """Write an entry whole or not at all. Others may read it if the umask allows, but never change it."""
+    partial = entry.with_name(f".{entry.name}.{os.urandom(6).hex()}")
+    try:
+        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, 0o644), "wb") as file:
+            file.write(contents)
+        partial.replace(entry)
+    except OSError:  # a full disk costs the next run a compilation, nothing more
+        with suppress(OSError):
+            partial.unlink()
+
+
 class KernelCache(NullCache):
-    """One file for each function, signature, processor and version of the source."""
+    """Keeps one file for each function, signature, processor and version of the source."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -144,12 +197,14 @@ class KernelCache(NullCache):
         entry = self.entry = self._entry(signature, context)
         if entry is None:
             return None
-        if not entry.exists():
+        stored = _read_trusted(entry) or _read_trusted(_chosen_cache() / "kernels" / entry.name)
+        if stored is None:
             _compilation.wait_for_turn(entry)
+            stored = _read_trusted(entry)
         try:
             # numba would refresh the whole context here, which imports its compiler and takes longer than a short run.
             rtsys.initialize(context)
-            result = compiler.CompileResult._rebuild(context, *pickle.loads(entry.read_bytes()))
+            result = compiler.CompileResult._rebuild(context, *pickle.loads(stored or b""))
         except (OSError, EOFError, pickle.UnpicklingError):
             _compilation.announce()
             return None
@@ -157,13 +212,8 @@ class KernelCache(NullCache):
         return result
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        entry = self.entry
         try:
-            if entry is not None and not result.library.has_dynamic_globals:
-                with tempfile.NamedTemporaryFile(dir=entry.parent, delete=False) as partial:
-                    partial.write(dumps(result._reduce()))
-                Path(partial.name).replace(entry)
-        except OSError:  # a full disk costs the next run a compilation, nothing more
-            pass
+            if self.entry is not None and not result.library.has_dynamic_globals:
+                _write_entry(self.entry, dumps(result._reduce()))
         finally:
             _compilation.release()

@@ -17,11 +17,12 @@ _threads = 0
 
 
 def available_cores() -> int:
+    """Return the number of cores on which this process may run."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def requested_threads() -> int | None:
-    """The number that DART_PY_THREADS or OMP_NUM_THREADS asks for."""
+    """Return the number of threads that DART_PY_THREADS or OMP_NUM_THREADS asks for, if either is set."""
     for name in ("DART_PY_THREADS", "OMP_NUM_THREADS"):
         if text := os.environ.get(name, "").split(",")[0].strip():
             if not text.isdecimal() or int(text) < 1:
@@ -31,11 +32,13 @@ def requested_threads() -> int | None:
 
 
 def set_threads(count: int) -> None:
+    """Set the number of threads among which kernels share their work."""
     global _threads
     _threads = count
 
 
 def thread_count() -> int:
+    """Return the number of threads that kernels use. Unless it has been set, there is one for each core."""
     if not _threads:
         set_threads(requested_threads() or available_cores())
     return _threads
@@ -43,7 +46,7 @@ def thread_count() -> int:
 
 @cache
 def _pool(threads: int, process: int) -> "ThreadPoolExecutor":
-    """Keyed on the process too, because threads do not survive a fork."""
+    """Return a pool of threads. Each process needs its own, because threads do not survive a fork."""
     from concurrent.futures import ThreadPoolExecutor
 
     return ThreadPoolExecutor(threads)
