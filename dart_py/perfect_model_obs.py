@@ -22,6 +22,7 @@ from dart_py.obs_def.progress import cycles
 from dart_py.obs_def.quality_control import EVALUATED
 from dart_py.obs_def.schedule import Network, Schedule
 from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.settings import in_chosen_precision
 from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Vector
 from dart_py.utilities.compiled import kernel
 from dart_py.utilities.random_seq import Stream, new_stream, normal, reseed
@@ -98,7 +99,7 @@ class TruthRun:
         observed = dataclasses.replace(sequence, copy_names=copy_names, copies=copies, qc_names=qc_names, qc=qc)
         if observed.locations.kind == "loc1d" and not self.model.namelist[ObsSequenceNml].write_binary_obs_sequence:
             observed = dataclasses.replace(observed, locations=_as_dart_prints(observed.locations))
-        return observed.without_external_priors()
+        return in_chosen_precision(observed.without_external_priors(), self.model.namelist)
 
     def _explain_failures(self, network: Network, failed: Mask, rows: Indices, qc: Matrix) -> None:
         """Give each observation of a window whose operator failed a QC of 1000 plus DART's status for the cause."""

@@ -12,6 +12,7 @@ from dart_py.obs_def.obs_types import DART_TYPES, INTERPOLATED_TYPES, OPERATOR_T
 from dart_py.obs_def.observed_model import ObservedModel
 from dart_py.obs_def.operator import BoundOperator, ForwardOperator, quantities_of
 from dart_py.obs_def.settings import UserObsDefNml
+from dart_py.obs_sequence.layouts import declare_numbers
 from dart_py.utilities import user_code
 from dart_py.utilities.arrays import Operator, Vector
 from dart_py.utilities.errors import DartError, did_you_mean
@@ -122,6 +123,7 @@ def _by_type(kinds: Iterable[type[ForwardOperator]]) -> OperatorsByType:
     for kind in kinds:
         _check_declarations(kind)
         for name in kind.types:
+            declare_numbers(name, len(kind.metadata_names))
             if (other := operators.setdefault(name, kind)) is not kind:
                 raise user_code.error_at(kind, f"{other.__name__} computes {name} too. Keep one of the two.")
     return operators

@@ -23,12 +23,12 @@ GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def read_sites(path: str | PathLike[str]) -> Locations:
-    """The places in a CSV file, whose angles are degrees. `.lon` and `.lat` of the result are radians."""
+    """Read the places in a CSV file, whose angles are degrees. `.lon` and `.lat` of the result are radians."""
     return read_site_list(path).locations
 
 
 def regular_sites(count: int, on_sphere: bool = False) -> Locations:
-    """Evenly spaced from 0 around the circle, or a Fibonacci lattice, which gives each site the same area."""
+    """Space sites evenly around the circle from 0, or on a Fibonacci lattice, which gives each the same area."""
     steps = np.arange(count)
     if not on_sphere:
         return Locations.on_circle(steps / count)
@@ -36,7 +36,7 @@ def regular_sites(count: int, on_sphere: bool = False) -> Locations:
 
 
 def random_sites(count: int, on_sphere: bool = False, seed: int = DEFAULT_SEED) -> Locations:
-    """Uniform in length or area. With the default seed, the places that create_obs_sequence draws."""
+    """Draw sites uniformly in length or area. The default seed gives the places that create_obs_sequence draws."""
     from dart_py.utilities.random_seq import new_stream, uniforms
 
     if not on_sphere:
@@ -46,12 +46,12 @@ def random_sites(count: int, on_sphere: bool = False, seed: int = DEFAULT_SEED) 
 
 
 def at_levels(sites: Locations, levels: ArrayLike, which_vertical: Vertical) -> Locations:
-    """A column of places above each site. Pressures are in Pa."""
+    """Put a column of places at these levels above each site. Pressures are in Pa and heights in metres."""
     return Locations.on_sphere(sites.lon[:, None], sites.lat[:, None], np.ravel(levels), which_vertical)
 
 
 def type_numbers(names: Iterable[str]) -> dict[str, int]:
-    """Numbers for a file's table. The circle's types keep those that DART's builds give them."""
+    """Number types for a file's table. The circle's types keep the numbers that DART's builds give them."""
     names = list(dict.fromkeys(names))
     for name in names:
         if not TYPE_NAME.fullmatch(name):
@@ -64,7 +64,7 @@ def type_numbers(names: Iterable[str]) -> dict[str, int]:
 def network(
     locations: Locations, obs_type: str | Sequence[str] = "RAW_STATE_VARIABLE", error_variance: ArrayLike = 1.0
 ) -> ObsSequence:
-    """One observation at each place, at time 0. The type and the variance are one for all, or one for each."""
+    """Define one observation at each place, at time 0. Give one type and one variance for all, or one for each."""
     names = [obs_type.upper()] if isinstance(obs_type, str) else [name.upper() for name in obs_type]
     numbers = type_numbers(names)
     sequence = _definition(locations, [numbers[name] for name in names], error_variance)
@@ -72,7 +72,7 @@ def network(
 
 
 def identity_network(state_locations: Locations, variables: ArrayLike, error_variance: ArrayLike = 1.0) -> ObsSequence:
-    """Observations of state variables themselves, counted from 0. `state_locations` is the model's `locations`."""
+    """Define observations of state variables themselves, counted from 0. `state_locations` is `model.locations`."""
     variables = np.asarray(variables, np.int64).ravel()
     if (outside := variables[(variables < 0) | (variables >= len(state_locations))]).size:
         raise DartError(f"there is no state variable number {outside[0] + 1}: the model has {len(state_locations)}.")
@@ -80,7 +80,7 @@ def identity_network(state_locations: Locations, variables: ArrayLike, error_var
 
 
 def repeat(sequence: ObsSequence, first_time: int, period: int, count: int) -> ObsSequence:
-    """The network at `count` times, `period` seconds apart."""
+    """Repeat a network at `count` times, `period` seconds apart."""
     check_total(len(sequence), count)
     if period < 0:
         raise DartError(f"the period is {period} seconds. It cannot be negative.")
@@ -88,7 +88,7 @@ def repeat(sequence: ObsSequence, first_time: int, period: int, count: int) -> O
 
 
 def at_times(sequence: ObsSequence, times: ArrayLike) -> ObsSequence:
-    """The network at each of these times, in seconds."""
+    """Repeat a network at each of these times, in seconds."""
     times, rows = np.asarray(times, np.int64).ravel(), sequence.numbered(sequence.linked_rows())
     check_total(len(rows), len(times))
     times, rows = np.repeat(times, len(rows)), np.tile(rows, len(times))
@@ -97,11 +97,13 @@ def at_times(sequence: ObsSequence, times: ArrayLike) -> ObsSequence:
 
 
 def check_total(sites: int, times: int) -> None:
+    """Refuse a network whose repetitions would not fit in a file."""
     if not 0 <= max(sites, 1) * times <= MAX_OBSERVATIONS:
         raise DartError(f"{sites:,} observations at {times:,} times: a file holds from 0 to {MAX_OBSERVATIONS:,}.")
 
 
 def variances(error_variance: ArrayLike, count: int) -> Vector:
+    """Return `count` checked error variances, from one for all or one for each."""
     values = _one_or_each(error_variance, count, float, "error variance")
     if not (np.isfinite(values) & (values >= 0)).all():
         raise DartError("an error variance must be a number, 0 or more.")

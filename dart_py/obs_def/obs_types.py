@@ -1,26 +1,35 @@
 """DART's observation types by name, and the quantity that each one measures. The list itself is obs_types.txt."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 TYPE_NAME = re.compile(r"[A-Z][A-Z0-9_]{0,30}")  # DART makes a Fortran name of it
 
 
-def _read_sections() -> list[dict[str, str]]:
-    """Return the quantity of each type, in one dictionary for each section of obs_types.txt."""
-    sections: list[dict[str, str]] = []
+def _read_list() -> Iterator[tuple[list[str], str, str, bool]]:
+    """Yield each entry of obs_types.txt: DART's modules that define it, its name and quantity, and if it is plain."""
+    modules: list[str] = []
     for line in Path(__file__).with_suffix(".txt").read_text(encoding="ascii").replace("\n ", " ").splitlines():
         if line.startswith("["):
-            sections.append({})
+            modules = line.strip("[]").split()
         elif line and not line.startswith("#"):
             quantity, names = line.split(":")
-            sections[-1] |= dict.fromkeys(names.split(), f"QTY_{quantity}")
-    return sections
+            for name in names.split():
+                yield modules, name.removesuffix("*"), f"QTY_{quantity}", not name.endswith("*")
 
 
-# The types that DART interpolates, and those for which it has a forward operator of their own.
-INTERPOLATED_TYPES, OPERATOR_TYPES = _read_sections()
+_LIST = list(_read_list())
+# The quantity of each type that DART interpolates, and of each for which it has a forward operator of its own.
+INTERPOLATED_TYPES = {name: quantity for _, name, quantity, is_plain in _LIST if is_plain}
+OPERATOR_TYPES = {name: quantity for _, name, quantity, is_plain in _LIST if not is_plain}
 DART_TYPES = INTERPOLATED_TYPES | OPERATOR_TYPES
+
+
+def types_in_module(file_name: str) -> list[str]:
+    """List the types of one of DART's files obs_def_*_mod.f90, in their order. Another file has none that are known."""
+    found = re.search(r"(?:^|/)obs_def_(\w+)_mod\.f90$", file_name.lower())
+    return [name for modules, name, *_ in _LIST if found and found[1] in modules]
 
 
 def _with_quantities(*names: str) -> dict[str, str]:

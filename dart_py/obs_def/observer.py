@@ -21,6 +21,7 @@ from dart_py.obs_def.quality_control import (
 from dart_py.obs_def.schedule import Network, Schedule, ScheduledModel
 from dart_py.obs_def.windows import Window
 from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.settings import in_chosen_precision
 from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Table
 from dart_py.utilities.errors import DartError
 
@@ -141,7 +142,7 @@ class Observer:
         if self.error_variances_vary:
             final.error_variances = np.array(sequence.error_variances)
             final.error_variances[self.schedule.order] = self.observed["error_variance"]
-        return final.without_external_priors()
+        return in_chosen_precision(final.without_external_priors(), self.schedule.model.namelist)
 
 
 def _first_with(names: list[str], marks: tuple[str, ...]) -> int | None:

@@ -15,7 +15,7 @@ log = logging.getLogger("dart_py")
 
 
 def with_bar(items: Iterable[T], label: str, unit: str, total: int | None = None) -> Iterable[T]:
-    """The items, with a progress bar where someone can see one: on a terminal or in a notebook."""
+    """Wrap the items in a progress bar if someone can see one: on a terminal or in a notebook."""
     if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
         return items
     from tqdm import tqdm
@@ -26,7 +26,7 @@ def with_bar(items: Iterable[T], label: str, unit: str, total: int | None = None
 def cycles(
     windows: Windows, entries: CyclingEntries, calendar: Calendar, label: str | None, first: int = 0
 ) -> Iterable[Window]:
-    """The windows from `first` on, logged if the namelist traces them, else with a bar if there is a label for it."""
+    """Return the windows from `first` on. Each is logged if the namelist asks, or else counted by a labelled bar."""
     remaining = windows.from_cycle(first)
     if entries.trace_execution or entries.output_timestamps:
         return _traced(remaining, calendar, entries.output_timestamps)

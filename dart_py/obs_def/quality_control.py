@@ -38,12 +38,13 @@ INNOVATION = np.dtype([("value", "f8"), ("error_variance", "f8"), ("mean", "f8")
 
 
 def nearest_integer(values: ArrayLike) -> Vector:
-    """As Fortran's nint, which rounds halves away from zero."""
+    """Round as Fortran's nint does, with halves away from zero."""
     return np.trunc(np.add(values, np.copysign(0.5, values)))
 
 
 @inner
 def _moments(estimates: Ensemble, i: int, first: int, stop: int) -> tuple[float, float]:
+    """Return the mean and the variance of observation i's estimates by the members from `first` to `stop`."""
     total = squares = 0.0
     for m in range(first, stop):
         total += estimates[m, i]
@@ -65,9 +66,11 @@ def screen(
     first_copy: int,
     copy_step: int,
 ) -> int:
-    """Update each observation's QC, fill `innovations`, list those still good in `usable` and return their number.
+    """Apply DART's quality control to a window, and return how many of its observations are to be assimilated.
 
-    The mean, spread and leading members go to every copy_step-th column of `copies` from first_copy, if it has rows.
+    estimates: (members, observations), NaN where an operator failed. The QC in `observed` is updated, `innovations`
+    (observations, groups) is filled, and `usable` gets the indices of those with QC 0. If `copies` has rows, the mean,
+    the spread and the leading members go to every `copy_step`-th of its columns from `first_copy`.
     """
     count, groups = 0, innovations.shape[1]
     size = len(estimates) // groups

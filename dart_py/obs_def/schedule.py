@@ -13,6 +13,7 @@ from dart_py.location import Locations
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.obs_def import forward_operators
 from dart_py.obs_def.definitions import ObsDefinitions
+from dart_py.obs_def.obs_types import INTERPOLATED_TYPES
 from dart_py.obs_def.observed_model import ObservedModel
 from dart_py.obs_def.operator import InvalidObservationError
 from dart_py.obs_def.quality_control import ASSIMILATED, BAD_INPUT_QC, EVALUATED, NOT_IN_NAMELIST
@@ -20,6 +21,7 @@ from dart_py.obs_def.type_choice import TypeChoice
 from dart_py.obs_def.window_operator import Part, WindowOperator
 from dart_py.obs_def.windows import Window, Windows, is_too_early
 from dart_py.obs_sequence import ObsSequence
+from dart_py.obs_sequence.checks import refuse_metadata
 from dart_py.obs_sequence.keys import metadata_classes, with_running_keys
 from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Vector
 from dart_py.utilities.compiled import kernel
@@ -27,6 +29,8 @@ from dart_py.utilities.dart_time import describe
 from dart_py.utilities.errors import DartError
 
 log = logging.getLogger("dart_py")
+
+_NO_CLASSES = np.empty(0, np.int32)
 
 
 class ScheduledModel(ObservedModel, Protocol):
@@ -88,6 +92,9 @@ class Schedule:
             self.locations = model.locations[np.arange(0)]  # an empty file does not say which kind it would hold
 
         self.choice = TypeChoice(model.obs_definitions)
+        if sequence.extras is not None:
+            plain = INTERPOLATED_TYPES.keys() - model.obs_definitions.user_operators.keys()
+            refuse_metadata(sequence, sequence.is_of_type(plain))
         self.qc = np.where(self.types < 0, np.int8(ASSIMILATED), np.int8(NOT_IN_NAMELIST))
         for number, name in sequence.type_names.items():
             if (qc := self.choice.qc_of(name.upper())) != NOT_IN_NAMELIST:
@@ -122,10 +129,6 @@ class Schedule:
                 raise self.error(0, f"{cause} this observation, the first, is at {first}. {width} {same_cycle}.")
             cure = "Keep one window of them (last_obs_days and last_obs_seconds), or set async = 2."
             raise self.error(int(windows.edges[1]), f"{cause} observations go on to {last}. {width} {cure}")
-        if max(entries.obs_window_days, entries.obs_window_seconds) > 0:
-            cause = f"obs_window_days and obs_window_seconds are not used, as in DART: a window is {model.time_step}"
-            cure = "Change the model's assimilation period, or set first_obs_seconds and last_obs_seconds."
-            log.warning("%s seconds wide, which is the model's step. %s", cause, cure)
 
     def error(self, position: int, message: str) -> DartError:
         """Make an error that points at the line of the observation at this position in time order."""
@@ -181,13 +184,16 @@ class Schedule:
         (start, stop), count = self._built_for, window.stop - window.start
         if stop - start != count:
             return False
-        return start == window.start or _alike(*self._network_columns, start, window.start, count)
+        columns, stretches = (self.types, self.locations.coordinates, self.qc), (start, window.start, count)
+        if start == window.start or not _alike(*columns, _NO_CLASSES, *stretches):
+            return start == window.start
+        return self.sequence.extras is None or _alike(*columns, self._metadata_classes, *stretches)
 
     @cached_property
-    def _network_columns(self) -> tuple[Indices, Matrix, Indices, Indices]:
-        """All that a network depends on. A single analysis never asks, and so never compares its metadata."""
+    def _metadata_classes(self) -> Indices:
+        """Found only when two windows agree in all else, since it takes a look at each observation."""
         classes = metadata_classes(self.sequence)
-        return self.types, self.locations.coordinates, self.qc, classes[self.order] if len(classes) else classes
+        return classes[self.order] if len(classes) else classes
 
     def _build(self, window: slice) -> Network:
         types, locations, used = self.types[window], self.locations[window], self.qc[window] <= EVALUATED

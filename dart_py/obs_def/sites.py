@@ -1,6 +1,7 @@
 """Lists of observing sites, as spreadsheets save them."""
 
 import csv
+import logging
 import re
 from dataclasses import dataclass
 from os import PathLike
@@ -13,6 +14,8 @@ from dart_py.utilities.arrays import MISSING, Vector
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.text_files import decode_text
 
+log = logging.getLogger("dart_py")
+
 MAX_FILE_BYTES = 256 * 2**20
 MOST_TITLE_LINES = 20  # above the headings
 
@@ -22,33 +25,47 @@ _HEADINGS = {
     "lat": {"lat", "latitude"},
     "variance": {"variance"},
 }
-_WHOLE_HEADINGS = {
-    "position": {"position", "location", "x"},
-    "pressure": {"pressure", "pressure hpa"},
-    "height": {"height", "height m"},
-    "level": {"level"},
-    "type": {"obs type", "observation type"},
-}
+_WHOLE_HEADINGS = {"position": {"position", "location", "x"}, "type": {"obs type", "observation type"}}
 # The code of each vertical that users name, and the factor from their unit to DART's.
 VERTICALS = {"pressure": (Vertical.PRESSURE, 100.0), "height": (Vertical.HEIGHT, 1.0), "level": (Vertical.LEVEL, 1.0)}
+_ABBREVIATIONS = {"pres": "pressure", "press": "pressure", "hgt": "height", "ht": "height"}
+# How many hPa or metres each unit is that a vertical's heading may name.
+_UNITS = {
+    "pressure": {"pa pascal pascals": 0.01, "hpa mb mbar millibar millibars hectopascal hectopascals": 1.0}
+    | {"kpa kilopascal kilopascals": 10.0, "bar": 1000.0, "atm": 1013.25, "inhg": 33.86389, "mmhg torr": 1.333224},
+    "height": {"m meter meters metre metres masl": 1.0, "km kilometer kilometers kilometre kilometres": 1000.0}
+    | {"ft feet foot": 0.3048, "kft": 304.8, "cm": 0.01},
+    "level": {},
+}
+# Words that say nothing against DART's meaning of the column. Heights are above sea level.
+_FILLERS = {"in", "of", "the", "above", "mean", "sea", "level", "msl", "asl", "amsl", "model", "number", "index"}
+_FILLERS |= {"obs", "observation", "air"}
 _LIMITS = {"lon": (-180, 360), "lat": (-90, 90), "position": (0, 1), "variance": (0, np.inf), "pressure": (0, 1200)}
+_LIKE_VERTICALS = {"pressure", "height", "altitude", "alt", "depth", *_ABBREVIATIONS}
 _SIDES = {"lon": "EW", "lat": "NS"}
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[ED][-+]?\d+)?)\s*[°º]?\s*([NSEW]?)")
 
 
 @dataclass(frozen=True)
 class SiteList:
+    """The sites in a file, with their types and error variances if it has those columns."""
+
     locations: Locations
     type_names: list[str] | None  # where the file has these columns
     error_variances: Vector | None
 
 
 def read_site_list(path: str | PathLike[str]) -> SiteList:
-    """Columns `lon` and `lat` in degrees, or `position` on the unit circle; without headings, the first ones."""
+    """Read a table with the columns `lon` and `lat` in degrees, or `position` on the unit circle.
+
+    Without headings, those are its first columns. A column `pressure` or `height` is in hPa or metres, unless its
+    heading names another unit.
+    """
     rows = _rows(path)
     if not rows:
         raise DartError("there are no sites in this file. Give one a line, under the headings lon and lat.", path)
     line, first = rows[0]
+    heading_line = line
     if any(_NUMBER.fullmatch(_plain(cell)) for cell in first):
         if len(first) > 2:
             raise DartError("these columns have no headings. Add a first line that names lon and lat.", path, line)
@@ -67,7 +84,8 @@ def read_site_list(path: str | PathLike[str]) -> SiteList:
             )
 
     def column(name: str) -> Vector:
-        return np.array([_number(cells[columns[name]], name, path, line) for line, cells in rows])
+        unit = _unit(first[columns[name]], name, path, heading_line) if name in VERTICALS else 1.0
+        return np.array([_number(cells[columns[name]], name, unit, path, line) for line, cells in rows])
 
     if "lon" in columns:
         vertical: Vector | float = MISSING
@@ -83,7 +101,7 @@ def read_site_list(path: str | PathLike[str]) -> SiteList:
 
 
 def _rows(path: str | PathLike[str]) -> list[tuple[int, list[str]]]:
-    """The number and the cells of each line that is neither empty nor a comment."""
+    """Return the number and the cells of each line that is neither empty, a comment nor a title."""
     lines = decode_text(path, MAX_FILE_BYTES).split("\n")
     # Excel's "sep=;" line needs no reading: the line after it shows the separator too.
     lines = ["" if re.match(r'\s*"?(#|sep=)', line) else line + "\n" for line in lines]
@@ -105,25 +123,37 @@ def _rows(path: str | PathLike[str]) -> list[tuple[int, list[str]]]:
 
 
 def _names_both_angles(line: str) -> bool:
+    """Say whether a line is the headings of a table on the sphere."""
     cells = [set(re.findall(r"[a-z]+", cell)) for cell in re.split(r"[\t;,|]", line.lower())]
     return len(cells) > 1 and all(any(_HEADINGS[name] & words for words in cells) for name in _SIDES)
 
 
 def _is_spaced(line: str) -> bool:
+    """Say whether a line has words that only blanks separate."""
     return len(re.sub(r"\(.*?\)", "", line).split()) > 1
 
 
 def _columns(headings: list[str], path: str | PathLike[str], line: int) -> dict[str, int]:
+    """Return the index of each column that means something here, by its meaning."""
     columns: dict[str, int] = {}
+    unused = []
     for place, heading in enumerate(headings):
         words = re.findall(r"[a-z]+", re.split(r"[(\[]", heading.lower())[0])
         names = [name for name, spellings in _HEADINGS.items() if spellings & set(words)]
         names += [name for name, spellings in _WHOLE_HEADINGS.items() if " ".join(words) in spellings]
+        names += [name for name in VERTICALS if _is_vertical(words, name)]
         for name in names:
             if columns.setdefault(name, place) != place:
                 raise DartError(f"both '{headings[columns[name]]}' and '{heading}' give {name}. Keep one.", path, line)
-            if name in _SIDES and re.search(r"(?i)\b(rad|radians?|w|west|s|south)\b", heading.replace("_", " ")):
+            if name in _SIDES and re.search(
+                r"(?i)\b(rad|radians?|w|west|s|south|m|km|ft|dms|ddmm|ddmmss|minutes)\b", heading.replace("_", " ")
+            ):
                 raise DartError(f"'{heading}' must be in degrees east or north. Convert the column.", path, line)
+        if not names and _LIKE_VERTICALS.intersection(words):
+            unused.append(heading)
+    if unused and "lon" in columns and not columns.keys() & VERTICALS.keys():
+        cure = "To place the observations there, name it height or pressure, with its unit in brackets."
+        log.warning("%s:%d: the column '%s' is not used. %s", path, line, unused[0], cure)
     if len(columns.keys() & VERTICALS.keys()) > 1:
         raise DartError("there is more than one of pressure, height and level. Keep one.", path, line)
     if "lon" in columns and "lat" in columns and columns["lon"] != columns["lat"]:
@@ -134,20 +164,46 @@ def _columns(headings: list[str], path: str | PathLike[str], line: int) -> dict[
     raise DartError(f"the headings are {found}. They must include lon and lat, or position.", path, line)
 
 
+def _is_vertical(words: list[str], name: str) -> bool:
+    """Say whether a heading's words start with a vertical's name: "Height", "height_ft" or "obs pressure"."""
+    words = [_ABBREVIATIONS.get(word, word) for word in words if word == name or word not in _FILLERS]
+    return words == ["level"] if name == "level" else words[:1] == [name]
+
+
+def _unit(heading: str, name: str, path: str | PathLike[str], line: int) -> float:
+    """Return the size, in hPa or metres, of the unit that a vertical's heading names. Any other word is refused."""
+    sizes = {unit: size for units, size in _UNITS[name].items() for unit in units.split()}
+    plain = re.sub(r"\b(in|mm)[ _.]+hg\b", r"\1hg", heading.lower()).replace("a.s.l", "asl").replace("m.s.l", "msl")
+    words = [_ABBREVIATIONS.get(word, word) for word in re.findall(r"[a-z]+|\d+|['′\"]", plain)]
+    words = [word for word in words if word != name and word not in _FILLERS]
+    if len(words) > 1 or (words and words[0] not in sizes) or (not words and re.search(r"[(\[]in[)\]]|_in$", plain)):
+        known = ", ".join(units.split()[0] for units in _UNITS[name])
+        cure = f"Name one unit of {known}" if known else "A level is the model's number; name any other column pressure"
+        cure += ", and give heights above sea level." if name == "height" else "." if known else " or height."
+        raise DartError(f"the unit or the meaning of the column '{heading}' is not known. {cure}", path, line)
+    return sizes[words[0]] if words else 1.0
+
+
 def _plain(cell: str) -> str:
+    """Respell a number as a spreadsheet of any locale may have saved it, for _NUMBER."""
     cell = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3})", "", cell)  # between thousands
     return cell.upper().replace(",", ".").replace("−", "-").replace("–", "-")
 
 
-def _number(cell: str, name: str, path: str | PathLike[str], line: int) -> float:
+def _number(cell: str, name: str, unit: float, path: str | PathLike[str], line: int) -> float:
+    """Read and check one cell of the column `name`, and multiply it by the size of its unit."""
     found, sides = _NUMBER.fullmatch(_plain(cell)), _SIDES.get(name, "")
     if not found or found[2] not in sides or (found[2] and found[1][0] == "-"):
         raise DartError(f"{name} is {cell[:30]!r}. It must be a decimal number.", path, line)
-    if name in VERTICALS and re.fullmatch(r"[1-9]\d{0,2},\d{3}|[1-9]\d?\.\d{3}", cell):
+    # In a large unit such as km or kPa, nobody writes thousands.
+    if name in VERTICALS and unit <= 1 and re.fullmatch(r"[1-9]\d{0,2},\d{3}|[1-9]\d?\.\d{3}", cell):
         cause = f"{name} is {cell}, which may be thousands or decimals."
         raise DartError(f"{cause} Write thousands with no mark, or decimals with one more digit.", path, line)
     value = float(found[1].replace("D", "E")) * (-1 if found[2] in ("W", "S") else 1)
-    low, high = _LIMITS.get(name, (-np.inf, np.inf))
+    low, high = (limit / unit for limit in _LIMITS.get(name, (-np.inf, np.inf)))
     if not (low <= value <= high and np.isfinite(value)):
-        raise DartError(f"{name} is {cell}. It must be from {low:g} to {high:g}.", path, line)
-    return value
+        hint = " If it is in Pa, say so in the heading: pressure (Pa)." * (name == "pressure" and unit == 1)
+        raise DartError(f"{name} is {cell}. It must be from {low:g} to {high:g}.{hint}", path, line)
+    if name in VERTICALS and value == MISSING:
+        raise DartError(f"{name} is missing ({cell}). Give it, or remove the site.", path, line)
+    return value * unit

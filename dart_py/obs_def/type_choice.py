@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection
+from difflib import get_close_matches
 
 from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.obs_def.definitions import ObsDefinitions
@@ -11,6 +12,7 @@ from dart_py.utilities.errors import did_you_mean
 log = logging.getLogger("dart_py")
 
 ASSIMILATE, EVALUATE = "assimilate_these_obs_types", "evaluate_these_obs_types"
+MISSPELT = 0.85  # the likeness, from 0 to 1, above which two names are taken to mean one type
 
 
 class TypeChoice:
@@ -47,7 +49,7 @@ class TypeChoice:
                 if definitions.quantity_of(name):
                     continue
                 # A name that nobody knows is a slip if the file has one like it. If not, it is from a user's own build.
-                if hint := did_you_mean(name, unlisted):
+                if hint := did_you_mean(name, get_close_matches(name, unlisted, cutoff=MISSPELT)):
                     cause = f"{definitions.model.name} cannot compute {name}; remove it.{hint}"
                     raise self.namelist.error(ObsKindNml, entry, cause)
                 cause = f"{name} is not a known type, and no observation has it.{did_you_mean(name, definitions.types)}"

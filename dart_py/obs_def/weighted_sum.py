@@ -7,7 +7,10 @@ from dart_py.utilities.compiled import kernel
 
 
 class WeightedSum:
-    """Observation i is the sum over k of weights[i, k] · state[indices[i, k]]. A NaN weight makes it fail."""
+    """An operator whose observation i is the sum over k of weights[i, k] · state[indices[i, k]].
+
+    Both arrays are (observations, terms). A NaN weight makes its observation fail.
+    """
 
     def __init__(self, indices: Indices, weights: Matrix) -> None:
         self.indices = np.ascontiguousarray(indices, dtype=np.int64)
@@ -35,7 +38,7 @@ def _weighted_sums(states: Ensemble, indices: Indices, weights: Matrix, values: 
 
 
 def around_circle(positions: Vector, points: int, first: int = 0) -> WeightedSum:
-    """Linear interpolation between `points` evenly spaced variables, of which state[first] lies at position 0."""
+    """Interpolate linearly between `points` variables spaced evenly on the unit circle, with state[first] at 0."""
     scaled = positions * points
     below = scaled.astype(np.int64)
     fraction = scaled - below

@@ -32,13 +32,16 @@ _LOCATIONS |= {4: ("loc1d", "f"), 16: ("loc3d", "f"), 12: ("loc3Dxyz", "f")}
 
 
 def byte_order(first_bytes: bytes) -> str | None:
-    """That of a binary file, which starts with the length of 'obs_sequence' or, in the oldest, of four counts."""
+    """Return the byte order of a binary file, '<' or '>', or None if these bytes do not start one.
+
+    It starts with the length of the word 'obs_sequence' or, in the oldest files, of four counts.
+    """
     starts = {struct.pack(order + "i", length): order for order in "<>" for length in (12, 16)}
     return starts.get(first_bytes[:4])
 
 
 def _record_types(form: Binary, values: int, location_kind: str) -> tuple[np.dtype, np.dtype]:
-    """The records of one observation before its extras, and those after them."""
+    """Return the layouts of an observation's records before its extras (its head) and after them (its tail)."""
     integer, real = form.order + "i4", form.order + form.real
 
     def record(*fields: tuple) -> np.dtype:
@@ -57,11 +60,12 @@ def _record_types(form: Binary, values: int, location_kind: str) -> tuple[np.dty
 
 
 def _at_every_byte(data: Bytes, kind: np.dtype) -> NDArray[np.void]:
-    """Overlapping items, so that indexing with byte offsets gathers or scatters whole observations."""
+    """View the data as overlapping items, so that indexing with byte offsets gathers whole heads or tails."""
     return np.ndarray(max(0, len(data) - kind.itemsize + 1), f"V{kind.itemsize}", data, strides=(1,))
 
 
 def read_binary(path: Path, order: str) -> ObsSequence:
+    """Read a binary file of this byte order, in chunks. Its first location tells its precision."""
     with path.open("rb") as file:
         try:
             header = _read_header(file, order)
@@ -86,7 +90,7 @@ def read_binary(path: Path, order: str) -> ObsSequence:
                     _at_every_byte(data, head)[found[:count, 0]],
                     _at_every_byte(data, tail)[found[:count, 3]],
                 )
-                _fill(columns, row, heads.view(head), tails.view(tail), path)
+                _fill_columns(columns, row, heads.view(head), tails.view(tail), path)
                 _keep_extras(columns.spans[row : row + count], found[:count, 1:], text, extras)
             row, text = row + count, text[done:]
             if text and row == header.count:
@@ -99,6 +103,7 @@ def read_binary(path: Path, order: str) -> ObsSequence:
 
 
 def _next_record(file: BinaryIO, order: str, meaning: str, codes: str = "") -> bytes:
+    """Read one record of the header. `codes` are the struct codes that it must fit, and `meaning` is for the error."""
     marker = file.read(4)
     length = struct.unpack(order + "i", marker)[0] if len(marker) == 4 else -1
     if 0 <= length <= LONGEST_HEADER_RECORD and (not codes or length == struct.calcsize(codes)):
@@ -130,13 +135,15 @@ def _read_header(file: BinaryIO, order: str) -> Header:
 
 
 def _location_kind(file: BinaryIO, order: str, header: Header) -> tuple[str, str]:
+    """Return the kind of the first observation's location, and the struct code of the file's reals."""
     lengths = [len(_next_record(file, order, "OBS 1")) for _ in range(header.values + 2)]
     if lengths[-1] not in _LOCATIONS:
         raise ValueError(f"OBS 1: a location of {lengths[-1]} bytes is none of loc1d, loc3d and loc3Dxyz.")
     return _LOCATIONS[lengths[-1]]
 
 
-def _fill(columns: Columns, first: int, heads: Table, tails: Table, path: Path) -> None:
+def _fill_columns(columns: Columns, first: int, heads: Table, tails: Table, path: Path) -> None:
+    """Copy these observations' records into the columns, from row `first` on."""
     rows, copies = slice(first, first + len(heads)), columns.copies.shape[1]
     seconds, days, location = tails["time"]["seconds"], tails["time"]["days"], heads["location"]
     if (negative := (seconds < 0) | (days < 0)).any():
@@ -155,10 +162,16 @@ def _fill(columns: Columns, first: int, heads: Table, tails: Table, path: Path) 
 
 
 def _keep_extras(spans: Indices, found: Indices, text: bytes, extras: bytearray) -> None:
+    """Append the records between the types and the times in a chunk to `extras`, and set `spans` to their places."""
     lengths = found[:, 2] - found[:, 0]
     if lengths.any():
         spans[:] = found + (len(extras) + np.cumsum(lengths) - found[:, 2])[:, None]
-        extras += b"".join(text[start:stop] for start, _, stop in found[lengths > 0].tolist())
+        extras += np.frombuffer(text, np.uint8)[_runs(found[:, 0], lengths)].data
+
+
+def _runs(starts: Indices, lengths: Indices) -> Indices:
+    """Return start, start + 1, ... for each run of this length, one run after another."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
 
 
 @inner
@@ -170,6 +183,7 @@ def _integer_at(data: Bytes, at: int, big_endian: bool) -> int:
 
 @inner
 def _record_length(data: Bytes, at: int, big_endian: bool) -> int:
+    """Return the length of the record that starts at this offset, or CUT, or BROKEN if its two markers disagree."""
     if at + 4 > len(data):
         return CUT
     length = _integer_at(data, at, big_endian)
@@ -182,7 +196,7 @@ def _record_length(data: Bytes, at: int, big_endian: bool) -> int:
 
 @inner
 def _after_head(data: Bytes, at: int, big_endian: bool, lengths: Indices) -> int:
-    """The place after records of these lengths, or CUT, or BROKEN."""
+    """Return the offset after records of these lengths, or CUT, or BROKEN."""
     for expected in lengths:
         length = _record_length(data, at, big_endian)
         if length != expected:
@@ -224,11 +238,12 @@ def _find_observations(
 
 
 def write_binary(file: BinaryIO, sequence: ObsSequence, form: Binary) -> None:
-    """Any extras must already be in this form."""
+    """Write a sequence whose extras, if it has any, are in this form already."""
     header, extras = Header.of(sequence), sequence.extras
     file.write(_header_bytes(header, form))
     head, tail = _record_types(form, header.values, sequence.locations.kind)
-    chunk_rows = max(1, min(header.count, CHUNK_BYTES // head.itemsize))
+    longest = 0 if extras is None else int((extras.spans[:, 2] - extras.spans[:, 0]).max(initial=0))
+    chunk_rows = max(1, min(header.count, CHUNK_BYTES // (head.itemsize + longest)))
     records = np.empty(chunk_rows, [("head", head), ("tail", tail)])
     for part in (records["head"], records["tail"]):
         for name in part.dtype.names or ():
@@ -236,18 +251,18 @@ def write_binary(file: BinaryIO, sequence: ObsSequence, form: Binary) -> None:
     for start in range(0, header.count, chunk_rows):
         rows = slice(start, min(start + chunk_rows, header.count))
         chunk = records[: rows.stop - start]
-        _describe(sequence, rows, chunk["head"], chunk["tail"])
-        text, done = chunk.view(np.uint8).data, 0
-        if extras is not None:
-            spans = extras.spans[rows]
-            for row in np.flatnonzero(spans[:, 2] > spans[:, 0]).tolist():
-                end_of_head = row * records.itemsize + head.itemsize
-                file.writelines([text[done:end_of_head], extras.data[spans[row, 0] : spans[row, 2]]])
-                done = end_of_head
-        file.write(text[done:])
+        _fill_records(sequence, rows, chunk["head"], chunk["tail"])
+        data = chunk.view(np.uint8)
+        if extras is not None:  # each row's go between its head and its tail
+            starts, lengths = extras.spans[rows, 0], extras.spans[rows, 2] - extras.spans[rows, 0]
+            ends_of_heads = np.arange(len(chunk)) * records.itemsize + head.itemsize
+            inserted = np.frombuffer(extras.data, np.uint8)[_runs(starts, lengths)]
+            data = np.insert(data, np.repeat(ends_of_heads, lengths), inserted)
+        file.write(data.data)
 
 
-def _describe(sequence: ObsSequence, rows: slice, heads: Table, tails: Table) -> None:
+def _fill_records(sequence: ObsSequence, rows: slice, heads: Table, tails: Table) -> None:
+    """Copy these rows of the columns into heads and tails whose length markers are set."""
     copies, coordinates = len(sequence.copy_names), sequence.locations.coordinates[rows]
     heads["values"]["value"][:, :copies], heads["values"]["value"][:, copies:] = (
         sequence.copies[rows],

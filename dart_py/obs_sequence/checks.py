@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from dart_py.location.locations import Vertical
-from dart_py.obs_def.obs_types import CIRCLE_TYPES, SPHERE_TYPES
-from dart_py.obs_sequence.layouts import layouts_of
 from dart_py.obs_sequence.links import END, NEXT, PREVIOUS, Links
 from dart_py.obs_sequence.table import ObsSequence
+from dart_py.utilities.arrays import Mask
 from dart_py.utilities.errors import DartError
 
 log = logging.getLogger("dart_py")
@@ -18,9 +17,10 @@ ROUNDING = 1e-6  # of an angle that was once in single precision
 
 
 def checked(sequence: ObsSequence) -> ObsSequence:
+    """Check a sequence's types, locations and links, and return it with any broken list mended."""
     if len(sequence):
         _check_types(sequence)
-        _check_metadata(sequence)
+        refuse_metadata(sequence, sequence.types < 0)
         _check_locations(sequence)
         return _with_checked_links(sequence)
     return sequence
@@ -37,14 +37,12 @@ def _check_types(sequence: ObsSequence) -> None:
         )
 
 
-def _check_metadata(sequence: ObsSequence) -> None:
-    """A stray line after the type of a plain observation would otherwise pass for metadata."""
-    if sequence.extras is not None:
-        plain = sequence.is_of_type(name for name in CIRCLE_TYPES | SPHERE_TYPES if not layouts_of(name))
-        if (stray := sequence.extras.with_metadata() & (plain | (sequence.types < 0))).any():
-            row = int(stray.argmax())
-            cause = f"only the time and the error variance may follow its type ({sequence.type_name(row)})."
-            raise sequence.error(row, f"{cause} Remove the other lines, or restore a lost 'OBS' line.")
+def refuse_metadata(sequence: ObsSequence, plain: Mask) -> None:
+    """Stop at a stray line after the type of any of these rows, which would otherwise pass for metadata."""
+    if sequence.extras is not None and (stray := sequence.extras.with_metadata() & plain).any():
+        row = int(stray.argmax())
+        cause = f"only the time and the error variance may follow its type ({sequence.type_name(row)})."
+        raise sequence.error(row, f"{cause} Remove the other lines, or restore a lost 'OBS' line.")
 
 
 def _check_locations(sequence: ObsSequence) -> None:
@@ -70,6 +68,7 @@ def _check_locations(sequence: ObsSequence) -> None:
 
 
 def _with_checked_links(sequence: ObsSequence) -> ObsSequence:
+    """Refuse links that loop or lead outside. A list that breaks off is replaced by the order of the times."""
     links, count, path = sequence.links, len(sequence), sequence.source
     if links is None:
         return sequence

@@ -38,7 +38,7 @@ _D, _E, _CAPITAL_E = b"deE"
 
 @cache
 def powers_of_five() -> Indices:
-    """The leading 128 bits of 5**q, high word first, for q from -LARGEST_POWER up."""
+    """Return the leading 128 bits of 5**q, high word first, for q from -LARGEST_POWER up."""
     leading = []
     for q in range(-LARGEST_POWER, LARGEST_POWER + 1):
         power = 5 ** abs(q)
@@ -51,7 +51,7 @@ def powers_of_five() -> Indices:
 
 @inner
 def _scaled(significand: int, q: int, powers: int) -> tuple[int, int]:
-    """The upper two words of significand * 5**q, where both are normalized. `powers` is the table's address."""
+    """Return the upper two words of significand * 5**q, both normalized. `powers` is the table's address."""
     entry = powers + 16 * (q + LARGEST_POWER)
     five = word_at(entry)
     carried = high_product(significand, word_at(entry + 8))
@@ -78,7 +78,7 @@ def read_digits(at: int, value: int) -> tuple[int, int]:
 
 @inner
 def read_double(at: int, powers: int) -> tuple[int, float]:
-    """The address after the number, and its value. FAILED leaves the rare forms to Python's `float`."""
+    """Return the address after a number, and its value. The address is FAILED for a form that is left to Python."""
     sign = byte_at(at)
     start = at + (sign == MINUS) + (sign == PLUS)
     at, digits = read_digits(start, 0)
@@ -123,7 +123,7 @@ def read_double(at: int, powers: int) -> tuple[int, float]:
 
 @inner
 def _eight_digits(value: int) -> int:
-    """A number below 10**8 as one digit in each byte."""
+    """Spread a number below 10**8 over a word, one decimal digit in each byte."""
     high = value * 109951163 >> 40
     fours = high | value - high * 10000 << 32
     high = fours * 10486 >> 20 & 0x0000007F0000007F
@@ -134,6 +134,7 @@ def _eight_digits(value: int) -> int:
 
 @inner
 def _write_below_1e8(at: int, value: int) -> int:
+    """Write a whole number without leading zeros, and return the address after it."""
     digits = _eight_digits(value)
     unused = trailing_zeros(digits | 1 << 56) & 56
     put_word(at, shift_down(digits | ZEROS, unused))

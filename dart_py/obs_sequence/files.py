@@ -1,4 +1,4 @@
-"""obs_seq files in and out, in any of their forms."""
+"""Reading and writing obs_seq files, in any of their forms."""
 
 import codecs
 from dataclasses import replace
@@ -52,7 +52,7 @@ def _read(path: Path) -> ObsSequence:
 
 
 def _read_recoded(path: Path) -> ObsSequence:
-    """UTF-16, or carriage returns alone for line ends."""
+    """Read text that is in UTF-16, or that has carriage returns alone for line ends."""
     import tempfile
 
     try:
@@ -69,9 +69,13 @@ def _read_recoded(path: Path) -> ObsSequence:
 
 
 def write_obs_seq(path: str | PathLike[str], sequence: ObsSequence, binary: bool = False) -> None:
-    """Write straight to the path. Every double is read back exactly, here and by Fortran DART."""
+    """Write a sequence straight to the path. Every double is read back exactly, here and by Fortran DART.
+
+    The exception is a binary file of a sequence marked `single_precision`, as one is that was read from such a file: a
+    DART that was built in single precision would read doubles as nonsense.
+    """
     _check_columns(sequence)
-    form = Binary() if binary else TEXT
+    form = Binary(real="f" if sequence.single_precision else "d") if binary else TEXT
     try:
         sequence = sequence.with_extras_in(form)
     except DartError:
@@ -87,6 +91,7 @@ def write_obs_seq(path: str | PathLike[str], sequence: ObsSequence, binary: bool
 
 
 def _check_columns(sequence: ObsSequence) -> None:
+    """Check the shapes of a sequence that anyone may have made, since the writers' kernels trust them."""
     count = len(sequence)
     shapes = {
         "copies": (sequence.copies.shape, (count, len(sequence.copy_names))),

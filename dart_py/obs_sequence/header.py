@@ -28,6 +28,8 @@ log = logging.getLogger("dart_py")
 
 @dataclass
 class Header:
+    """What a file says before its first observation. `first` and `last` are the ends of the linked list."""
+
     type_names: dict[int, str] | None  # None in the oldest files
     copy_names: list[str]
     qc_names: list[str]
@@ -37,7 +39,7 @@ class Header:
 
     @classmethod
     def of(cls, sequence: ObsSequence) -> "Header":
-        """As in DART, the table lists only the types that occur: a build stops at any name that it does not know."""
+        """Make a sequence's header. It lists only the types that occur, since Fortran stops at any name it lacks."""
         numbers = np.array(sorted(sequence.type_names), np.int32)
         used = {number: sequence.type_names[number] for number in numbers[np.isin(numbers, sequence.types)].tolist()}
         count, links = len(sequence), sequence.links
@@ -46,16 +48,19 @@ class Header:
 
     @property
     def values(self) -> int:
+        """The number of copies and QC fields together."""
         return len(self.copy_names) + len(self.qc_names)
 
 
 def check_count(name: str, count: int, limit: int) -> int:
+    """Return a count from a header, or raise ValueError if it is beyond its limit."""
     if not 0 <= count <= limit:
         raise ValueError(f"{name} is {count}. It must be from 0 to {limit:,}.")
     return count
 
 
 def check_size(path: Path, count: int, least_bytes_each: int, available: int) -> None:
+    """Refuse a header that promises more observations than the file has room for, before memory is taken for them."""
     if count * least_bytes_each > available:
         raise DartError(
             f"num_obs is {count}, but the file has room for {available // least_bytes_each} observations at most. "
@@ -65,6 +70,7 @@ def check_size(path: Path, count: int, least_bytes_each: int, available: int) ->
 
 
 def decode(name: bytes) -> str:
+    """Return a name from a file without its padding. It is UTF-8, or else Latin-1."""
     try:
         return name.decode().strip(" \t\r\n\0")
     except UnicodeDecodeError:
@@ -72,7 +78,7 @@ def decode(name: bytes) -> str:
 
 
 class Columns:
-    """A sequence that is being read. Pages of zeros that are never written to take no memory."""
+    """The arrays of a sequence that is being read. Pages of zeros that are never written to take no memory."""
 
     def __init__(self, header: Header, location_kind: str) -> None:
         count = header.count
@@ -87,6 +93,7 @@ class Columns:
         self.spans = np.zeros((count, 3), np.int64)  # as in Extras
 
     def sequence(self, path: Path, extras: bytes, form: Form) -> ObsSequence:
+        """Make the sequence once every row is filled. `extras` are the bytes that `spans` refer to."""
         header, links = self.header, None
         # The oldest files have no table: DART's types then had fixed numbers.
         type_names = (
@@ -108,10 +115,12 @@ class Columns:
             source=path,
             links=links,
             extras=Extras(form, extras, self.spans) if extras else None,
+            single_precision=form is not None and form.real == "f",
         )
 
 
 def add_type(type_names: dict[int, str], key: int, name: str) -> None:
+    """Add one line of a file's table of types to `type_names`."""
     if not name or key >= 2**31:
         raise ValueError("a line of the table of types must hold a number and a name.")
     # Whatever the table says, a negative type is an identity observation.
@@ -120,7 +129,7 @@ def add_type(type_names: dict[int, str], key: int, name: str) -> None:
 
 
 def _fixed_types(path: Path, types: np.ndarray, location_kind: str) -> dict[int, str]:
-    """On the circle any number meant the state itself. Elsewhere it gave the quantity, but not the instrument."""
+    """Name the types of a file with no table. On the circle any number meant the state; elsewhere, a quantity."""
     known = {number: f"RADIOSONDE_{quantity}" for number, quantity in enumerate(_OLD_QUANTITIES, 1)}
     names = {
         number: "RAW_STATE_VARIABLE" if location_kind == "loc1d" else known.get(number, f"TYPE_{number}")

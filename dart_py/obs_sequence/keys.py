@@ -20,6 +20,7 @@ KEY_RECORD_BYTES = 12  # an integer between its marks
 
 
 def key_counts(sequence: ObsSequence) -> Counter[str]:
+    """Count the observations of each type that has a key."""
     return Counter({name: int(sequence.is_of_type([name]).sum()) for name in KEYED_TYPES})
 
 
@@ -36,9 +37,9 @@ def with_running_keys(sequence: ObsSequence, read_before: Counter[str] | None = 
 
 
 def metadata_classes(sequence: ObsSequence) -> NDArray[np.int32]:
-    """A number for each row, equal where the metadata is but for its key.
+    """Give each row a number that is equal where the metadata is equal but for its key.
 
-    The keys must be running ones. If no row has metadata, the answer is empty.
+    The keys must be running ones. If no row has metadata, the result is empty.
     """
     if (extras := sequence.extras) is None or not sequence.has_metadata:
         return np.empty(0, np.int32)
@@ -52,7 +53,7 @@ def metadata_classes(sequence: ObsSequence) -> NDArray[np.int32]:
 
 
 def with_row_numbers_as_prior_keys(sequence: ObsSequence) -> ObsSequence:
-    """In text, the key after external_FO is the number after OBS."""
+    """Set the key after each external_FO in a text sequence to the number after OBS, as DART writes it."""
     if (extras := sequence.extras) is None or extras.form is not TEXT or not sequence.has_external_priors:
         return sequence
     parts = (
@@ -63,6 +64,7 @@ def with_row_numbers_as_prior_keys(sequence: ObsSequence) -> ObsSequence:
 
 
 def _numbered(extras: Extras, rows: np.ndarray, type_name: str, first_key: int) -> Extras:
+    """Give these rows' metadata the keys from `first_key` on."""
     parts = []
     for key, (start, middle, stop) in enumerate(extras.spans[rows].tolist(), first_key):
         layout, values = parse(extras.data[start:middle], extras.form, type_name)

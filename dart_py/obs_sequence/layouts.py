@@ -16,18 +16,19 @@ Layout = tuple[str, ...]
 
 
 class Binary(NamedTuple):
-    """How a Fortran compiler wrote its records."""
+    """How a Fortran compiler wrote its records, in the codes of the struct module."""
 
     order: str = "<"
     real: str = "d"  # "f" from a build in reduced precision
 
     def record(self, codes: str, *values: Any) -> bytes:
+        """Pack values as one record, between two copies of its length."""
         body = struct.pack(self.order + codes, *values)
         marker = struct.pack(self.order + "i", len(body))
         return marker + body + marker
 
     def records(self, data: bytes) -> Iterator[bytes]:
-        """The bodies of records whose markers are known to be sound."""
+        """Yield the bodies of records whose length markers are known to be sound."""
         start = 0
         while start < len(data):
             (length,) = struct.unpack_from(self.order + "i", data, start)
@@ -35,7 +36,7 @@ class Binary(NamedTuple):
             start += length + 8
 
 
-TEXT = None
+TEXT = None  # the form of a text file
 Form = Binary | None
 
 _BEAM = ("dir3d", "r r r", "r", "i")
@@ -59,15 +60,28 @@ _LAYOUTS: dict[str, list[Layout]] = {
 }
 _FIELD = re.compile(r"r|i|rn|a\d+")
 MOST_LEVELS = 10_000
+# Where a layout ends in a word that chooses among operators, a table of metadata has its place here, from 1.
+WORD_CODES = {"GPSRO_REFRACTIVITY": (b"GPSREF", b"GPSEXC")}
+_DECLARED: dict[str, list[Layout]] = {}  # the layouts of users' types
+
+
+def layouts_of(type_name: str) -> list[Layout]:
+    """List the layouts that a type's metadata may have; none if it has no metadata or is not known."""
+    return _layouts_in_dart(type_name) or _DECLARED.get(type_name, [])
+
+
+def declare_numbers(type_name: str, count: int) -> None:
+    """Make it known that a user's type has one line of this many reals, so that it can be written in either form."""
+    _DECLARED[type_name] = [(" ".join("r" * count),)] if count else []
 
 
 @cache
-def layouts_of(type_name: str) -> list[Layout]:
+def _layouts_in_dart(type_name: str) -> list[Layout]:
     return next((layouts for names, layouts in _LAYOUTS.items() if re.fullmatch(names, type_name)), [])
 
 
 def parse(data: bytes, form: Form, type_name: str) -> tuple[Layout, list[Any]]:
-    """The layout that fits, and its values."""
+    """Return the layout that fits one observation's metadata, and its values. Raise ValueError if none does."""
     layouts = layouts_of(type_name)
     if not layouts:
         raise ValueError(
@@ -84,6 +98,7 @@ def parse(data: bytes, form: Form, type_name: str) -> tuple[Layout, list[Any]]:
 
 
 def spell(layout: Layout, values: list[Any], form: Form) -> bytes:
+    """Write one observation's metadata in text or in binary; the inverse of `parse`."""
     remaining, parts = iter(values), []
     for line in layout:
         fields = _fields(line, values)
@@ -98,12 +113,26 @@ def spell(layout: Layout, values: list[Any], form: Form) -> bytes:
 
 
 def from_numbers(type_name: str, numbers: list[float]) -> bytes:
-    """The text of metadata that holds nothing but numbers."""
-    text = " ".join(repr(float(number)) for number in numbers).encode()
-    return spell(*parse(text, TEXT, type_name), TEXT) if len(numbers) or layouts_of(type_name) else b""
+    """Return the text of metadata that holds these numbers, and the code of its word if it has one."""
+    layouts = layouts_of(type_name)
+    if not (len(numbers) or layouts):
+        return b""
+    given = [repr(float(number)).encode() for number in numbers]
+    if (choices := WORD_CODES.get(type_name)) and len(numbers) and numbers[-1] in range(1, len(choices) + 1):
+        given[-1] = choices[int(numbers[-1]) - 1]
+    remaining, found = iter(given), []
+    for word in " ".join(layouts[0]).split() if layouts else ():  # put the labels between the numbers
+        found.append(next(remaining, b"") if _FIELD.fullmatch(word) else word.encode())
+    return spell(*parse(b" ".join([*found, *remaining]), TEXT, type_name), TEXT)
+
+
+def field_codes(layout: Layout, values: list[Any], form: Binary) -> list[list[str]]:
+    """Return the struct code of each field in each record of binary metadata that has these values."""
+    return [[_codes([field], form) for field in _fields(line, values)] for line in layout]
 
 
 def _fields(line: str, values: list[Any]) -> list[str]:
+    """List the fields of one line of a layout. `values` are those read so far, of which `rn` needs the first."""
     if line == "rn":
         if not 0 <= values[0] <= MOST_LEVELS:
             raise ValueError

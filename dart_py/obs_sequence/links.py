@@ -14,7 +14,7 @@ PREVIOUS, NEXT, GROUP = range(3)
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Numbered as in the file: the first row is 1."""
+    """Each observation's neighbours in time. They are numbered as in the file, where the first row is 1."""
 
     first: int
     last: int
@@ -22,10 +22,12 @@ class Links:
 
     @classmethod
     def in_row_order(cls, count: int) -> "Links":
+        """Link `count` rows, each to the next."""
         return cls(1, count, row_order_table(0, count, count))
 
     @classmethod
     def along(cls, order: NDArray[np.integer]) -> "Links":
+        """Link the rows in this order (row numbers from 0)."""
         table = np.full((len(order), 3), END, np.int32)
         if not len(order):
             return cls(END, END, table)
@@ -35,7 +37,7 @@ class Links:
 
     @classmethod
     def by_time(cls, times: Indices, groups: NDArray[np.int32] | None = None) -> "Links | None":
-        """None if the rows' own order says it all."""
+        """Link rows by their times, or return None if they are in that order already and have no covariance groups."""
         if (times[1:] >= times[:-1]).all() and (groups is None or (groups == END).all()):
             return None
         links = cls.along(np.argsort(times, kind="stable"))
@@ -47,7 +49,7 @@ class Links:
         return self.table[:, GROUP]
 
     def rows(self) -> Indices | slice:
-        """Follow NEXT from `first`. A list that loops gives one row more than there are."""
+        """Return the rows (from 0) that are reached from `first`. A list that loops gives one more than there are."""
         if self.first == END:
             return slice(0, 0)
         following = self.table[self.first - 1 : max(self.first, self.last), NEXT]
@@ -70,7 +72,7 @@ class Links:
 
 
 def row_order_table(start: int, stop: int, count: int) -> NDArray[np.int32]:
-    """The links of some of `count` rows that are all in order."""
+    """Return the links of the rows from `start` to `stop`, when all `count` rows are in order."""
     table = np.full((stop - start, 3), END, np.int32)
     table[:, PREVIOUS] = np.arange(start, stop, dtype=np.int32)
     table[:, NEXT] = table[:, PREVIOUS] + 2
@@ -83,6 +85,7 @@ def row_order_table(start: int, stop: int, count: int) -> NDArray[np.int32]:
 
 @kernel
 def _follow(table: NDArray[np.int32], key: int, order: Indices) -> int:
+    """Fill `order` with the rows that are reached from link `key`, and return how many there are."""
     count = 0
     while 0 < key <= len(table) and count < len(order):
         order[count] = key - 1

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from dart_py.location import Locations
 from dart_py.obs_sequence.extras import Extras
+from dart_py.obs_sequence.extras_tables import metadata_table, priors_table
 from dart_py.obs_sequence.layouts import TEXT, Form, from_numbers
+from dart_py.obs_sequence.line_numbers import line_of_observation
 from dart_py.obs_sequence.links import END, Links
 from dart_py.utilities.arrays import Indices, Mask, Matrix, Vector
 from dart_py.utilities.dart_time import describe
@@ -22,7 +24,7 @@ Result = TypeVar("Result")
 
 @dataclass(eq=False)
 class ObsSequence:
-    """Rows are in the file's order; `time_order` follows the linked list."""
+    """The contents of an obs_seq file. Rows are in the file's order; `time_order` follows its linked list."""
 
     times: Indices  # seconds
     locations: Locations
@@ -37,30 +39,33 @@ class ObsSequence:
     links: Links | None = field(default=None)  # None: each row leads to the next
     extras: Extras | None = field(default=None)  # None: no row has type-specific metadata or external priors
     source_rows: Indices | None = field(default=None)  # where each row is in `source`; None: in the same place
+    single_precision: bool = field(default=False)  # whether a binary file of it has 4-byte reals
 
     def __len__(self) -> int:
         return len(self.times)
 
     def numbered(self, rows: Any) -> Indices:
-        """Row numbers, from a slice, a mask or row numbers."""
+        """Return row numbers, from a slice, a mask or row numbers."""
         if isinstance(rows, slice):
             return np.arange(*rows.indices(len(self)))
         rows = np.asarray(rows)
         return np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64, copy=False)
 
     def type_name(self, row: int) -> str:
+        """Return the name of a row's type, or a description if it is an identity observation."""
         number = int(self.types[row])
         return self.type_names[number] if number >= 0 else f"identity observation of state variable {-number}"
 
     def is_of_type(self, names: Iterable[str]) -> Mask:
+        """Say which rows have any of these types, whose names may be in any case."""
         return are_of_type(self.types, self.type_names, names)
 
     def linked_rows(self) -> Rows:
-        """The rows on the linked list, in its order."""
+        """Return the rows on the linked list, in its order."""
         return slice(0, len(self)) if self.links is None else self.links.rows()
 
     def time_order(self) -> Rows:
-        """The rows on the linked list, once it is certain that their times never decrease."""
+        """Return the rows on the linked list, after checking that their times never decrease."""
         order = self.linked_rows()
         times = self.times[order]
         backwards = times[1:] < times[:-1]
@@ -74,7 +79,7 @@ class ObsSequence:
         return order
 
     def between(self, first: int | None, last: int | None) -> "ObsSequence":
-        """The same rows, with those before `first` or after `last` taken off the linked list."""
+        """Return the same rows, with those before `first` or after `last` (seconds) taken off the linked list."""
         order = self.time_order()
         times = self.times[order]
         start = 0 if first is None else int(np.searchsorted(times, first, "left"))
@@ -85,7 +90,7 @@ class ObsSequence:
         return replace(self, links=links.cut(self.numbered(order), start, stop))
 
     def take(self, rows: Any) -> "ObsSequence":
-        """A new sequence of these rows, linked by time; rows of equal time stay in the order given."""
+        """Return a new sequence of these rows, linked by time. Rows of equal time stay in the order given."""
         rows = self.numbered(rows)
         times = self.times[rows]
         return replace(
@@ -110,25 +115,30 @@ class ObsSequence:
         return self.extras is not None and bool(self.extras.with_external_priors().any())
 
     def metadata(self, rows: Any) -> list[Vector]:
-        """The numbers on each row's type-specific lines, in the file's order."""
+        """Return the numbers on each row's type-specific lines, in the file's order. For many, see `metadata_table`."""
         extras = self.extras or Extras.none(TEXT, len(self))
         return self._for_each(self.numbered(rows), lambda row: extras.metadata(row, self.type_name(row)))
 
     def metadata_table(self, rows: Any) -> Matrix:
-        """The same numbers as one array, padded with NaN: (rows, numbers)."""
-        found = self.metadata(rows)
-        table = np.full((len(found), max(map(len, found), default=0)), np.nan)
-        for row, values in zip(table, found, strict=True):
-            row[: len(values)] = values
-        return table
+        """Return the metadata of rows of one type as one array, padded with NaN: (rows, numbers).
+
+        It has the numbers that `metadata` gives. A GPS observation has one more: 1 for GPSREF and 2 for GPSEXC.
+        """
+        rows = self.numbered(rows)
+        if not len(rows):
+            return np.empty((0, 0))
+        if len({self.type_names.get(number) for number in np.unique(self.types[rows]).tolist()}) > 1:
+            raise DartError("a table of metadata is for one type. Choose the rows with is_of_type.")
+        extras = self.extras or Extras.none(TEXT, len(self))
+        return metadata_table(extras, rows, self.type_name(int(rows[0])), self._for_each)
 
     def with_metadata(self, numbers: list[Any]) -> "ObsSequence":
-        """Give each row the type-specific lines that hold these numbers; the inverse of `metadata`."""
+        """Return a copy whose rows have type-specific lines with these numbers, as `metadata_table` gives them."""
         texts = self._for_each(np.arange(len(self)), lambda row: from_numbers(self.type_name(row), numbers[row]))
         return replace(self, extras=Extras.of(TEXT, ((text, b"") for text in texts)) if any(texts) else None)
 
     def with_extras_in(self, form: Form) -> "ObsSequence":
-        """Metadata and external priors respelled for a text or a binary file."""
+        """Return the sequence with its metadata and external priors spelled for a text or a binary file."""
         if (extras := self.extras) is None or extras.form == form:
             return self
         rows = np.flatnonzero(extras.with_metadata() | extras.with_external_priors())
@@ -138,29 +148,22 @@ class ObsSequence:
         return replace(self, extras=replace(spelled, spans=spans))
 
     def external_priors(self, rows: Any) -> Matrix:
-        """Precomputed forward operators (external_FO), as (rows, members); NaN where there is none."""
+        """Return the precomputed priors (external_FO) of these rows: (rows, members), with NaN where there is none."""
         rows = self.numbered(rows)
-        if self.extras is None:
-            return np.empty((len(rows), 0))
-        places = np.flatnonzero(self.extras.with_external_priors(rows))
-        found = self._for_each(rows[places], self.extras.external_priors)
-        priors = np.full((len(rows), max(map(len, found), default=0)), np.nan)
-        for place, values in zip(places, found, strict=True):
-            priors[place, : len(values)] = values
-        return priors
+        return np.empty((len(rows), 0)) if self.extras is None else priors_table(self.extras, rows, self._for_each)
 
     def without_external_priors(self, rows: Any = slice(None)) -> "ObsSequence":
+        """Return the sequence without the precomputed priors of these rows, by default of all."""
         return self if self.extras is None else replace(self, extras=self.extras.without_external_priors(rows))
 
     def error(self, row: int, message: str) -> DartError:
-        """An error that points at the observation in its file."""
-        from dart_py.obs_sequence.text_reader import line_of_observation
-
+        """Make an error that points at a row's observation in its file."""
         row = int(row if self.source_rows is None else self.source_rows[row])
         line = None if self.source is None else line_of_observation(self.source, row)
         return DartError(f"OBS {row + 1}: {message}", self.source, line)
 
     def _for_each(self, rows: Indices, function: Callable[[int], Result]) -> list[Result]:
+        """Call a function of a row's number for each row. Its ValueError becomes an error at that row's line."""
         results = []
         for row in rows.tolist():
             try:
@@ -171,12 +174,13 @@ class ObsSequence:
 
 
 def are_of_type(types: Indices, type_names: dict[int, str], names: Iterable[str]) -> Mask:
+    """Say which type numbers stand, in a file's table, for any of these names."""
     wanted = {name.upper() for name in names}
     return np.isin(types, [number for number, name in type_names.items() if name.upper() in wanted])
 
 
 def concatenate(sequences: list[ObsSequence]) -> ObsSequence:
-    """Every row of each in turn, linked by time. They must have the same copies, QC fields and kind of location."""
+    """Join sequences, linked by time. They must have the same copies, QC fields and kind of location."""
     first = sequences[0]
     type_names = dict(first.type_names)
     types = [first.types, *(_renumbered(sequence, type_names) for sequence in sequences[1:])]
@@ -200,11 +204,12 @@ def concatenate(sequences: list[ObsSequence]) -> ObsSequence:
         qc=np.concatenate([sequence.qc for sequence in sequences]),
         links=Links.by_time(times, np.concatenate(groups)),
         extras=extras,
+        single_precision=any(sequence.single_precision for sequence in sequences),
     )
 
 
 def _renumbered(sequence: ObsSequence, type_names: dict[int, str]) -> NDArray[np.int32]:
-    """Its types in the numbers of a common table, which grows. A new name keeps its number if that is free."""
+    """Return its types in the numbers of a common table, which grows. A new name keeps its number if that is free."""
     types = sequence.types.copy()
     for own, name in sequence.type_names.items():
         numbers = [number for number, known in type_names.items() if known == name]

@@ -1,4 +1,8 @@
-"""The compiled loops of the text reader and writer."""
+"""The compiled loops of the text reader and writer.
+
+They work on raw addresses: `at` is the address of the next byte, and a word is eight bytes read as one integer. Every
+buffer has SLACK spare bytes at its end, so that a word may be read or written at any place in it.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,13 +27,18 @@ Integers = NDArray[np.int32]
 
 _TAB, _RETURN = b"\t\r"
 _OBS, _EXTERNAL = as_word(b"OBS"), as_word(b"external")
+_HASH_PRIME = 1099511628211  # of the 64-bit Fowler–Noll–Vo hash
 
 # A record is a list of steps. One loop takes them in turn, so that each conversion is compiled only once.
 COPY, QC, COORDINATE, VARIANCE, KEY, LINK, VERTICAL_CODE, TYPE, SECONDS, DAYS, LABEL, EXTRAS = range(12)
 
 
 def record_steps(copies: int, qc: int, location_kind: str, coordinates: int) -> Indices:
-    """For each step: what it is, its column or its word, the length of that word, and whether it ends a line."""
+    """Describe one observation's text as a table of steps: (steps, 4).
+
+    A step's columns are what it reads or writes, its column or its label as a word, the label's length, and whether it
+    ends a line.
+    """
 
     def label(text: str, ends_line: bool = True) -> tuple[int, int, int, bool]:
         return LABEL, as_word(text.encode()), len(text), ends_line
@@ -48,6 +57,7 @@ def record_steps(copies: int, qc: int, location_kind: str, coordinates: int) -> 
 
 @inner
 def _link_in_row_order(row: int, column: int, count: int) -> int:
+    """Return the link (previous, next or group) that a row has when all `count` rows are in time order."""
     if column == 0 and row > 0:
         return row
     return row + 2 if column == 1 and row + 1 < count else END
@@ -55,7 +65,7 @@ def _link_in_row_order(row: int, column: int, count: int) -> int:
 
 @inner
 def _skip_space(at: int) -> tuple[int, bool]:
-    """The next word, and whether a line ends on the way there."""
+    """Return the address of the next word of text, and whether a line ends on the way there."""
     new_line = False
     while True:
         line_ends = matches_at(at, NEWLINE)
@@ -68,7 +78,10 @@ def _skip_space(at: int) -> tuple[int, bool]:
 
 @inner
 def _find_time(at: int, stop: int) -> tuple[int, int]:
-    """Where external_FO and the time begin: the time is on the last line but one of a record."""
+    """Return the addresses of a record's external_FO and of its time, which is on its last line but one.
+
+    Without external_FO, both are the time's.
+    """
     external = time = variance = FAILED
     while at < stop and word_at(at) & 0xFFFFFF != _OBS:
         if word_at(at) == _EXTERNAL:
@@ -167,6 +180,68 @@ def parse_records(
             has_extras = True
         row += 1
     return at, row, has_extras
+
+
+@inner
+def _copy_lines(at: int, stop: int, to: int) -> int:
+    """Copy the whole lines between two addresses, without blank lines or carriage returns. Return the next `to`."""
+    line, is_blank = to, True
+    while at < stop:
+        byte = byte_at(at)
+        if byte in (NEWLINE, _RETURN):
+            to = line if is_blank else put_word(to, NEWLINE) + 1
+            line, is_blank = to, True
+        else:
+            to = put_word(to, byte) + 1
+            is_blank &= byte in (SPACE, _TAB)
+        at += 1
+    return line
+
+
+@kernel
+def copy_extras(at: int, stop: int, spans: Indices, to: int, offset: int) -> int:
+    """Copy the lines that `parse_records` found between types and times to an address, and return their length.
+
+    `spans` change from addresses to places in the copy, counted from `offset`. Any that do not lie between `at` and
+    `stop` are left alone: a row without extras has zeros, and in a misnumbered file another thread may have set it.
+    """
+    origin = to
+    for row in range(len(spans)):
+        start, external, end = spans[row, 0], spans[row, 1], spans[row, 2]
+        if at <= start <= external <= end <= stop:
+            at = end
+            spans[row, 0] = offset + to - origin
+            to = _copy_lines(start, external, to)
+            spans[row, 1] = offset + to - origin
+            to = _copy_lines(external, end, to)
+            spans[row, 2] = offset + to - origin
+    return to - origin
+
+
+@kernel
+def parse_numbers(text: int, spans: Indices, powers: int, numbers: Matrix, counts: Indices, patterns: Indices) -> None:
+    """Read the numbers among the words of each span of a text, for as many spans as `numbers` has rows.
+
+    Each span ends with a line end. `counts` gets how many numbers it has, even if they do not fit in its row.
+    `patterns` gets a hash of its other words and of where the numbers stand among them.
+    """
+    for row in range(len(numbers)):
+        at, stop, count, pattern = text + spans[row, 0], text + spans[row, 1], 0, 1
+        while at < stop:
+            if byte_at(at) <= SPACE:
+                at += 1
+                continue
+            after, value = read_double(at, powers)
+            if after != FAILED and byte_at(after) <= SPACE:
+                if count < numbers.shape[1]:
+                    numbers[row, count] = value
+                at, count = after, count + 1
+                pattern = (pattern ^ NEWLINE) * _HASH_PRIME
+            else:
+                while byte_at(at) > SPACE:
+                    at, pattern = at + 1, (pattern ^ byte_at(at)) * _HASH_PRIME
+                pattern = (pattern ^ SPACE) * _HASH_PRIME
+        counts[row], patterns[row] = count, pattern
 
 
 @kernel

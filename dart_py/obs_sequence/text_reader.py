@@ -1,4 +1,4 @@
-"""Text obs_seq files in. A kernel reads the usual records; Python reads the odd ones and words the errors."""
+"""Reading text obs_seq files. A kernel reads the usual records; Python reads the odd ones and words the errors."""
 
 import re
 from collections.abc import Iterator
@@ -15,9 +15,10 @@ from dart_py.obs_sequence.decimal_text import powers_of_five
 from dart_py.obs_sequence.fortran_text import Lines, integer, shown, words
 from dart_py.obs_sequence.header import TABLE_TITLES, Columns, Header, check_count, check_size, decode
 from dart_py.obs_sequence.layouts import TEXT
+from dart_py.obs_sequence.line_numbers import END_OF_HEADER, RECORD, line_at
 from dart_py.obs_sequence.links import row_order_table
 from dart_py.obs_sequence.table import ObsSequence
-from dart_py.obs_sequence.text_kernels import parse_records, record_steps
+from dart_py.obs_sequence.text_kernels import copy_extras, parse_records, record_steps
 from dart_py.utilities.compiled import in_parallel, thread_count
 from dart_py.utilities.compiled.intrinsics import SLACK
 from dart_py.utilities.dart_time import DAY
@@ -27,11 +28,11 @@ CHUNK_BYTES = 1 << 19  # stays in cache between the read and the parse
 PART_BYTES = 1 << 21  # the least that is worth a thread
 LONGEST_HEADER_LINE = 4096
 
-_RECORD = re.compile(rb"\n[ \t]*(OBS)[ \t]*(\d{0,10})")
 _SENTINEL = b"OBS".ljust(SLACK, b"\0")
 
 
 def read_text(path: Path) -> ObsSequence:
+    """Read a text file. A large one is cut into parts at the starts of observations, and read on several threads."""
     with path.open("rb") as file:
         header = _read_header(file, path)
         start, size = file.tell(), path.stat().st_size
@@ -58,31 +59,6 @@ def read_text(path: Path) -> ObsSequence:
             columns.spans[part.first_row : part.row] += offset
         offset += len(part.extras)
     return columns.sequence(path, b"".join(part.extras for part in parts), TEXT)
-
-
-def line_of_observation(path: Path, row: int) -> int | None:
-    """The line on which a row begins; None for a binary file."""
-    try:
-        with path.open("rb") as file:
-            if b"\0" in file.read(8):
-                return None
-            file.seek(0)
-            _read_header(file, path)
-            start = file.tell()
-            for offset, text, length in _chunks(file, start, path.stat().st_size):
-                records = [found.start(1) - 1 for found in _RECORD.finditer(b"\n" + text[:length])]
-                if row < len(records):
-                    return _line_at(path, offset + records[row])
-                row -= len(records)
-    except (OSError, DartError):
-        pass
-    return None
-
-
-def _line_at(path: Path, offset: int) -> int:
-    with path.open("rb") as file:
-        sizes = (min(CHUNK_BYTES, offset - done) for done in range(0, offset, CHUNK_BYTES))
-        return 1 + sum(file.read(size).count(b"\n") for size in sizes)
 
 
 def _read_header(file: BinaryIO, path: Path) -> Header:
@@ -122,7 +98,7 @@ def _read_header(file: BinaryIO, path: Path) -> Header:
         count = two_numbers(next_line("num_obs"), "num_obs", "max_num_obs")[0]
         check_count("num_obs", count, limits.MAX_OBSERVATIONS)
         names: list[str] = []
-        while not re.match(rb"(?i)\s*first:?\s*-?\d+[\s,]+last", line := next_line("'first:'", may_be_blank=True)):
+        while not END_OF_HEADER.match(line := next_line("'first:'", may_be_blank=True)):
             names.append(decode(line))
             if len(names) > 3 * values + 10:
                 raise ValueError(f"expected 'first: N last: N' after the {values} names of copies and QC fields.")
@@ -138,7 +114,10 @@ def _read_header(file: BinaryIO, path: Path) -> Header:
 
 
 def _chunks(file: BinaryIO, start: int, stop: int) -> Iterator[tuple[int, bytearray, int]]:
-    """Whole records: their place in the file, a buffer that starts with them and ends in _SENTINEL, their length."""
+    """Yield runs of whole records, each as its offset in the file, a buffer that starts with it, and its length.
+
+    _SENTINEL follows the records in the buffer, so that the last of them ends as the others do.
+    """
     text = bytearray(min(CHUNK_BYTES, stop - start) + 1 + SLACK)
     while start < stop:
         file.seek(start)
@@ -162,6 +141,7 @@ def _chunks(file: BinaryIO, start: int, stop: int) -> Iterator[tuple[int, bytear
 
 
 def _start_of_last_record(text: bytearray, length: int) -> int:
+    """Return the offset of the last line that starts with OBS in the first `length` bytes, or 0."""
     while (length := text.rfind(b"OBS", 0, length)) > 0:
         line = text.rfind(b"\n", 0, length) + 1
         if not text[line:length].strip():
@@ -172,7 +152,7 @@ def _start_of_last_record(text: bytearray, length: int) -> int:
 
 @dataclass
 class _Part:
-    """The records between two places in the file."""
+    """The records between two offsets in the file, which one thread reads."""
 
     start: int
     stop: int
@@ -181,6 +161,7 @@ class _Part:
     extras: bytearray = field(default_factory=bytearray)
 
     def read(self, path: Path, columns: Columns) -> None:
+        """Fill this part's rows of the columns."""
         steps = record_steps(
             columns.copies.shape[1], columns.qc.shape[1], columns.location_kind, columns.coordinates.shape[1]
         )
@@ -196,27 +177,22 @@ class _Part:
                     before = self.row
                     at, self.row, has_extras = parse_records(base + done, base + length, before, steps, powers, *arrays)
                     if has_extras:
-                        self._keep_extras(text, base, columns.spans[before : self.row])
+                        self._keep_extras(base + done, at, columns.spans[before : self.row])
                     if (done := at - base) < length:
-                        following = _RECORD.search(text, done, length)
+                        following = RECORD.search(text, done, length)
                         end = following.start() + 1 if following else length
                         lines = Lines(bytes(text[done:end]).splitlines(keepends=True))
                         try:
                             self._read_record(lines, columns)
                         except ValueError as problem:
-                            line = _line_at(path, offset + done) + max(lines.number, 0)
+                            line = line_at(path, offset + done) + max(lines.number, 0)
                             raise DartError(f"OBS {self.row + 1}: {problem}", path, line) from None
                         done = end
 
-    def _keep_extras(self, text: bytearray, base: int, spans: np.ndarray) -> None:
-        """Copy whole lines out of the buffer, and turn their addresses into places in `extras`."""
-        rows = np.flatnonzero(spans[:, 0])
-        kept = []
-        for start, external, end in (spans[rows] - base).tolist():
-            start = text.find(b"\n", start) + 1
-            external, end = text.rfind(b"\n", 0, external) + 1, text.rfind(b"\n", 0, end) + 1
-            kept.append(self._add_extras(text[start:external], text[external:end]))
-        spans[rows] = np.reshape(kept, (-1, 3))
+    def _keep_extras(self, start: int, stop: int, spans: np.ndarray) -> None:
+        """Copy extras out of the records between two addresses, and make `spans` their places in `extras`."""
+        copy = np.empty(stop - start + SLACK, np.uint8)
+        self.extras += copy[: copy_extras(start, stop, spans, copy.ctypes.data, len(self.extras))].data
 
     def _add_extras(self, metadata: bytes | bytearray, external: bytes | bytearray) -> tuple[int, int, int]:
         start = len(self.extras)
@@ -226,6 +202,7 @@ class _Part:
         return start, middle, len(self.extras)
 
     def _read_record(self, lines: Lines, columns: Columns) -> None:
+        """Read one record that the kernel has given up on, as Fortran's list-directed input would."""
         row, count = self.row, columns.header.count
         if not any(words(b"".join(lines.lines).strip(b"\0\x1a \r\n"))):
             return
@@ -264,22 +241,24 @@ class _Part:
 
 
 def _tidy(lines: bytes | bytearray) -> bytes:
-    """Without blank lines, which Fortran's fixed formats would stop at, or carriage returns."""
+    """Drop carriage returns, and blank lines, at which Fortran's fixed formats would stop."""
     return b"".join([line + b"\n" for line in lines.splitlines() if line.strip()])
 
 
 def _small(numbers: list[int]) -> list[int]:
+    """Return the numbers, which must fit in 32 bits."""
     if max(map(abs, numbers)) >= 2**31:
         raise ValueError(f"{max(numbers, key=abs)} is too large: whole numbers in an obs_seq file have 32 bits.")
     return numbers
 
 
 def _split(file: BinaryIO, start: int, size: int, count: int) -> list[_Part]:
+    """Cut the records into parts for the threads. The number after OBS tells each part its first row."""
     pieces = min(8 * thread_count(), (size - start) // PART_BYTES) if thread_count() > 1 else 1
     parts = [_Part(start, size, 0)]
     for piece in range(1, pieces):
         offset = file.seek(start + (size - start) * piece // pieces)
-        found = _RECORD.search(file.read(1 << 16))
+        found = RECORD.search(file.read(1 << 16))
         if found and found[2] and parts[-1].first_row < int(found[2]) - 1 < count and offset > parts[-1].start:
             parts[-1].stop = offset + found.start() + 1
             parts.append(_Part(parts[-1].stop, size, int(found[2]) - 1))
@@ -287,7 +266,7 @@ def _split(file: BinaryIO, start: int, size: int, count: int) -> list[_Part]:
 
 
 def _read_in_parallel(parts: list[_Part], path: Path, columns: Columns) -> bool:
-    """False if the parts do not fit together. Reading from the start then finds the first mistake, if any."""
+    """Read the parts, and say whether they fit together. If not, reading from the start finds the first mistake."""
 
     def read(first: int, stop: int) -> None:
         for part in parts[first:stop]:

@@ -1,4 +1,4 @@
-"""Text obs_seq files out: DART's lines and words, without the padding."""
+"""Writing text obs_seq files: DART's lines and words, without the padding."""
 
 import threading
 from typing import BinaryIO
@@ -18,6 +18,7 @@ MOST_THREADS = 4  # one writes while the others format: more would only wait
 
 
 def write_text(file: BinaryIO, sequence: ObsSequence) -> None:
+    """Write a sequence whose extras are text. Threads format chunks of rows, and take turns to write them in order."""
     header = Header.of(sequence)
     file.write(_header_text(header).encode())
     count, locations = len(sequence), sequence.locations

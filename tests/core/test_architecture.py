@@ -11,7 +11,7 @@ LAYERS = [
     *("filter", "perfect_model_obs", "assim_tools", "adaptive_inflate", "model", "obs_def", "state_io", "obs_sequence"),
     *("namelist", "ensemble_manager", "location", "utilities"),
 ]
-UPWARD_FOR_NOW = {("adaptive_inflate", "assim_tools"), ("obs_sequence", "obs_def")}
+UPWARD_FOR_NOW = {("adaptive_inflate", "assim_tools")}
 # The lessons are a user's code: they import the public paths.
 FILES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file

@@ -143,7 +143,8 @@ def test_every_form_gives_the_same_sequence(read, written, content):
     assert [numbers.tolist() for numbers in sequence.metadata(slice(None))] == [[0.125, 5, 2, 1], [], []]
     np.testing.assert_array_equal(sequence.external_priors([2, 0]), [[6.5, 7.5], [np.nan, np.nan]])
     assert as_words(written(sequence)) == as_words(TEXT)
-    assert written(sequence, binary=True) == binary_sample()
+    real = "f" if content is FORMS["single precision"] else "d"  # a DART reads only the precision that it writes
+    assert written(sequence, binary=True) == binary_sample(real=real)
 
 
 def test_labels_start_their_lines_as_fortran_needs(read, written):
