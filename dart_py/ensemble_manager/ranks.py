@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class Ranks:
-    """`Ranks()` is one process alone. Every method is collective."""
+    """The processes of a run. `Ranks()` is one process alone. Every rank must call each method, in the same order."""
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
@@ -24,19 +24,20 @@ class Ranks:
         self.is_first = self.rank == 0
 
     def barrier(self) -> None:
+        """Wait until every rank has come this far."""
         if self.comm:
             self.comm.Barrier()
 
     def from_first(self, make: Callable[[], T]) -> T:
-        """What `make` returns on the first rank, which alone calls it."""
+        """Call `make` on the first rank alone, and return its result on every rank."""
         return self.comm.bcast(make() if self.is_first else None) if self.comm else make()
 
     def collect(self, value: T) -> list[T]:
-        """Every rank's (small) value, in the order of the ranks."""
+        """Return every rank's (small) value, in the order of the ranks."""
         return self.comm.allgather(value) if self.comm else [value]
 
     def join_rows(self, rows: Matrix, counts: Indices) -> Matrix:
-        """Every rank's rows, one rank after another; rank r brings counts[r] of them."""
+        """Return every rank's rows, one rank after another; rank r brings counts[r] of them."""
         if not self.comm:
             return rows
         joined = np.empty((int(counts.sum()), *rows.shape[1:]))
@@ -50,7 +51,7 @@ class Ranks:
 
 @cache
 def world() -> Ranks:
-    """All the ranks that a launcher started. A plain run is alone, and never loads MPI."""
+    """Return all the ranks that a launcher started. A plain run is alone, and never loads MPI."""
     launch = detect_launch()
     if launch.size == 1:
         return Ranks()
@@ -60,7 +61,7 @@ def world() -> Ranks:
 
 
 def _fair_share_of_cores(comm: Any) -> int:
-    """This rank's cores, divided among the ranks of its node that may run on them."""
+    """Return this rank's number of cores, divided among the ranks of its node that may run on them."""
     from mpi4py import MPI
 
     mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(available_cores()))

@@ -14,6 +14,7 @@ import numpy as np
 from netCDF4 import Dataset, default_fillvals
 
 from dart_py.ensemble_manager.outputs import write_failure
+from dart_py.ensemble_manager.patches import pieces
 from dart_py.state_io.datasets import write_dataset
 from dart_py.state_io.member_files import define_field
 from dart_py.state_io.missing_values import with_marks
@@ -107,10 +108,10 @@ class SingleFile:
         with self._adding(len(times)) as file:
             start = file.tell()
             if self._record_bytes > LARGE_RECORD_BYTES and len(times) == 1:
-                pieces = self._pieces(times, values)
+                parts = self._pieces(times, values)
             else:
-                pieces = [(0, self._assembled(times, values))]
-            for offset, piece in pieces:
+                parts = [(0, self._assembled(times, values))]
+            for offset, piece in parts:
                 file.seek(start + offset)
                 file.write(piece.data)
 
@@ -129,8 +130,10 @@ class SingleFile:
         return self._offsets[name] + 8 * member * rows.shape[1]
 
     def _pieces(self, times: Indices, values: Iterable[Matrix]) -> Iterable[tuple[int, Matrix]]:
-        """A large record goes out a field at a time, so that no rank ever holds the whole ensemble."""
-        return ((self._offset(*part), part[2].astype(">f8", order="C")) for part in self._parts(times, values))
+        """Yield one large record as (offset, bytes) in pieces, so that no rank ever holds the whole ensemble."""
+        for name, member, rows in self._parts(times, values):
+            for piece in pieces(rows.shape[1]):
+                yield self._offset(name, member, rows) + 8 * piece.start, rows[:, piece].astype(">f8", order="C")
 
     def _assembled(self, times: Indices, values: Iterable[Matrix]) -> Matrix:
         records = np.zeros((len(times), self._record_bytes), np.uint8)

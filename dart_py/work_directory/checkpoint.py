@@ -22,7 +22,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from dart_py.ensemble_manager.layout import BATCH_VALUES
+from dart_py.ensemble_manager.patches import pieces
 from dart_py.filter import Filter
+from dart_py.state_io.ensemble_gaps import find_gaps
 from dart_py.state_io.single_file import SingleFile
 from dart_py.utilities.arrays import Matrix
 from dart_py.utilities.errors import DartError
@@ -39,11 +41,12 @@ Histories = Mapping[str, SingleFile]  # by stage; the first rank has them
 
 
 def has_checkpoint(work: Path) -> bool:
+    """Say whether a run is saved in this work directory."""
     return (work / FOLDER / STATE).is_file()
 
 
 def remove_checkpoint(work: Path) -> None:
-    """Only our own files go, and the manifest first."""
+    """Remove the saved run, beginning with its manifest. Any other files in its folder stay."""
     folder = work / FOLDER
     if folder.is_dir():
         for file in [
@@ -58,7 +61,7 @@ def remove_checkpoint(work: Path) -> None:
 
 
 class Checkpoint:
-    """Make it before the first cycle. Every method is collective."""
+    """Saves and restores one run. Make it before the first cycle. Every rank must call each of its public methods."""
 
     def __init__(self, run: Filter) -> None:
         self.run, self.ranks, self.fingerprint = run, run.layout.ranks, Fingerprint(run)
@@ -66,7 +69,7 @@ class Checkpoint:
         self._saved: dict[str, Any] | None = None  # the manifest on disk, if it is this run's
 
     def save(self, histories: Histories) -> str | None:
-        """Returns the cause if it fails. The checkpoint before is then still good."""
+        """Save the run as it stands. If that fails, return the cause; the checkpoint before is then still good."""
         shares = {"ensemble": self.run.ensemble, **_prefixed("by_variable", self.run.memory().by_variable)}
         batches = self._whole_rows(shares)
         failure = None
@@ -84,6 +87,7 @@ class Checkpoint:
         return self.ranks.from_first(lambda: failure)
 
     def _batches(self, share: Matrix) -> list[slice]:
+        """Return the rows of a share in batches, each small enough for the first rank to hold whole."""
         rows, step = math.prod(share.shape[:-1]), max(1, BATCH_VALUES // self.run.layout.size)
         return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
 
@@ -117,13 +121,14 @@ class Checkpoint:
                     shape = (*share.shape[:-1], run.layout.size)
                     npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
                     for _ in self._batches(share):
-                        member.write(next(batches).astype("<f8", copy=False).tobytes())
+                        member.write(next(batches).astype("<f8", copy=False).data)
         sync(partial)
         partial.replace(self.folder / STATE)
         self._saved = manifest
         sync(self.folder)
 
     def _append_observations(self) -> dict[str, Any]:
+        """Add the observations of the cycles since the last save to the log, and return its entry in the manifest."""
         observer = self.run.observer
         before = self._saved["log"] if self._saved else EMPTY_LOG
         done, step = int(self.run.windows.edges[self.run.cycles_done]), max(1, BATCH_VALUES // len(observer.copy_names))
@@ -200,16 +205,20 @@ class Checkpoint:
         for stage, history in histories.items():
             history.continue_from(self.folder / f"{stage}.records", extents[stage])
         run.time, run.cycles_done = manifest["time"], manifest["cycles_done"]
+        find_gaps(run.model, run.layout, run.ensemble)
 
     def _read_share(self, member: IO[bytes], share: Matrix) -> None:
+        """Fill a share from a stored array of whole rows, which every rank reads through a piece at a time."""
         layout = self.run.layout
         npy.read_magic(member)
         if npy.read_array_header_1_0(member)[0] != (*share.shape[:-1], layout.size):
             raise ValueError("an array has the wrong shape")
-        values = _as_rows(share)
-        for rows in self._batches(share):
-            whole = np.frombuffer(member.read(8 * layout.size * (rows.stop - rows.start)), "<f8")
-            values[rows] = whole.reshape(rows.stop - rows.start, layout.size)[:, layout.variables]
+        values, variables = _as_rows(share), layout.variables
+        for row in values:
+            for piece in pieces(layout.size):
+                stored = np.frombuffer(member.read(8 * (piece.stop - piece.start)), "<f8")
+                first, last = np.searchsorted(variables, (piece.start, piece.stop))
+                row[first:last] = stored[variables[first:last] - piece.start]
         if not np.may_share_memory(values, share):
             share[...] = values.reshape(share.shape)
 

@@ -27,7 +27,7 @@ def check_memory(model: Model, sequence: ObsSequence, ranks: Ranks) -> None:
 
 
 def check_window_memory(run: Filter) -> None:
-    """Every rank holds each member's estimate of all the observations in a window."""
+    """Refuse a window too large for memory. Every rank holds each member's estimate of all its observations."""
     most = int(np.diff(run.windows.edges).max())
     if excess := beyond_memory(8 * run.entries.ens_size * most):
         cause = f"{run.entries.ens_size:,} members' estimates of a window's {most:,} observations need {excess}."

@@ -126,7 +126,7 @@ def test_results_are_the_same_from_files_from_one_file_and_in_memory(basins):
     work.run("filter", *(f"filter_nml.{entry}" for entry in single))
     np.testing.assert_allclose(work.read("all.nc", "T_d02"), work.members("out", 2, "T").ravel())
     (work.path / "obs_seq.in").unlink()
-    in_memory = Experiment.from_folder(work.path, str(work.path / "basins.py")).run().prior
+    in_memory = Experiment.from_folder(work.path, model=str(work.path / "basins.py")).run().prior
     for name in ("T_mean", "T_d02_mean", "H_d02_priorinf_mean"):
         assert from_files[name].dims == in_memory[name].dims
         np.testing.assert_array_equal(from_files[name], in_memory[name])

@@ -174,7 +174,8 @@ def read_grid(file: Dataset) -> xr.Dataset:
 
 
 def _spatial(variable: Variable) -> dict[str, int]:
-    dimensions = variable.get_dims()
+    """Return a variable's dimensions in space. In the files that filter makes, ROMS's ocean_time is not unlimited."""
+    dimensions = [d for d in variable.get_dims() if not (len(d) == 1 and d.name.endswith("_time"))]
     return {d.name: len(d) for d in dimensions if not d.isunlimited() and d.name.lower() not in ("time", "member")}
 
 

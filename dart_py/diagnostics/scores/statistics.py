@@ -20,7 +20,9 @@ def truth_at(truth: xr.Dataset | None, field: str, times: xr.DataArray) -> xr.Da
 
 
 def over_space(values: xr.DataArray) -> xr.DataArray:
-    return values.mean([dimension for dimension in values.dims if dimension != "time"], skipna=False)
+    """Average over every dimension but time, leaving out missing values such as an ocean's land."""
+    space = [dimension for dimension in values.dims if dimension != "time"]
+    return values.sum(space, skipna=True, min_count=1) / values.count(space).clip(min=1) if space else values
 
 
 def state_scores(stage: xr.Dataset, truth: xr.Dataset | None, inflation: str) -> xr.Dataset:
@@ -35,6 +37,8 @@ def state_scores(stage: xr.Dataset, truth: xr.Dataset | None, inflation: str) ->
         rmse = unknown
         if mean is not None and (true := truth_at(truth, name, stage["time"])) is not None:
             rmse = over_space((mean - true.values) ** 2) ** 0.5
+        if mean is not None and factor is not None:  # where the state is missing, its inflation means nothing
+            factor = factor.where(mean.notnull())
         spread = unknown if sd is None else over_space(sd**2) ** 0.5
         scores.append(
             xr.Dataset({"rmse": rmse, "spread": spread, "inflation": unknown if factor is None else over_space(factor)})

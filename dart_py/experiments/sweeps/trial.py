@@ -118,7 +118,7 @@ def carry_out(prepare: Callable[[], Trial], measures: Iterable[Measure]) -> Outc
     with np.errstate(all="ignore"):  # a run that overflows says so in its status
         try:
             trial.filter.run()
-            if not np.isfinite(trial.filter.ensemble).all():
+            if not trial.filter.layout.gaps.are_all_that_is_not_finite(trial.filter.ensemble):
                 raise BlowUp("the last analysis is not finite")
         except BlowUp:
             outcome.status = BLEW_UP
