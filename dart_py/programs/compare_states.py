@@ -25,7 +25,8 @@ from dart_py.programs.common.arguments import add_namelist_arguments
 from dart_py.programs.common.dart_printing import general
 from dart_py.programs.common.obs_tools import logged_tool
 from dart_py.state_io.datasets import open_dataset
-from dart_py.utilities.arrays import MISSING, Mask
+from dart_py.state_io.missing_values import find_marks, marks_of
+from dart_py.utilities.arrays import Mask
 from dart_py.utilities.errors import DartError, did_you_mean
 from dart_py.work_directory.obs_tool_files import listed_names
 
@@ -159,12 +160,7 @@ def _slabs(shape: tuple[int, ...]) -> Iterator[tuple[Any, ...]]:
 def _read(variable: Variable, index: tuple[Any, ...], kind: type) -> tuple[np.ndarray, Mask]:
     """Return part of a variable as a vector, and which of its values are missing or NaN."""
     values = np.ravel(variable[index])
-    missing = np.isnan(values) | (values == MISSING)
-    for attribute in ("_FillValue", "missing_value"):
-        marks = np.ravel(getattr(variable, attribute, ()))
-        for mark in marks if marks.dtype.kind in "fiu" else ():
-            missing |= values == mark.item()
-    return values.astype(kind, copy=False), missing
+    return values.astype(kind, copy=False), find_marks(values, [*marks_of(variable), math.nan])
 
 
 def _report(variable: Variable, comparison: Comparison) -> None:

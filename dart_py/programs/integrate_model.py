@@ -19,6 +19,8 @@ from dart_py.namelist import Namelist
 from dart_py.namelist.groups.state_tools import IntegrateModelNml
 from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
 from dart_py.state_io.advance_files import read_state_to_advance, write_advanced_state
+from dart_py.state_io.ensemble_gaps import find_gaps
+from dart_py.utilities.arrays import Vector
 from dart_py.utilities.dart_time import describe
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.model_choice import open_model
@@ -43,12 +45,21 @@ def main(options: Namespace) -> None:
         start_text, end_text = (describe(each, model.calendar) for each in (time, end))
         if end != target:
             log.warning(f"no step ends at {describe(target, model.calendar)}, so the result is at {end_text}.")
-        states = np.array([state])
-        Forecaster(model, Layout(Ranks(), model.locations)).advance(states, time, end)
+        state = _forecast(model, state, time, end)
         with Outputs() as outputs:
-            write_advanced_state(outputs, result, form, model, states[0], end)
+            write_advanced_state(outputs, result, form, model, state, end)
             run_log.begin()
         log.info(f"Advanced {source} from {start_text} to {end_text}, as {result}.")
+
+
+def _forecast(model: Model, state: Vector, start: int, end: int) -> Vector:
+    """Advance a state as filter advances an ensemble of one member, with the same checks."""
+    layout, ensemble = Layout(Ranks(), model.locations), np.empty((1, model.size))
+    for _, whole in layout.whole_rows(ensemble, read=False, write=True):
+        whole[:] = state
+    find_gaps(model, layout, ensemble)
+    Forecaster(model, layout).advance(ensemble, start, end)
+    return np.concatenate([whole[0] for _, whole in layout.whole_rows(ensemble)])
 
 
 def _file_names(namelist: Namelist) -> tuple[Path, Path]:

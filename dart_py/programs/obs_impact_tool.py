@@ -14,6 +14,7 @@ from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.model import Model
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.obs_impact_tools import ObsImpactToolNml, PreprocessNml
+from dart_py.namelist.groups.observations import ObsKindNml
 from dart_py.obs_def.dart_build import declared_quantities, declared_types
 from dart_py.obs_def.obs_types import DART_TYPES
 from dart_py.obs_def.quantities import DART_QUANTITIES
@@ -31,6 +32,8 @@ def main(options: Namespace) -> None:
         if source.resolve() == output.resolve():
             raise namelist.error(ObsImpactToolNml, "output_filename", "it would replace the rules. Name another file.")
         rules = ImpactRules(source, *_known_names(namelist, Folder(options).model_if_any))
+        if (rules.factors == 1).all():
+            log.warning(f"{source} sets no factor other than 1, so the table is empty.")
         if entries.debug:
             for name, members in rules.groups.items():
                 log.info(f"Group {name}: {' '.join(members)}")
@@ -49,7 +52,8 @@ def _known_names(namelist: Namelist, model: Model | None) -> tuple[dict[str, str
     """Return the quantity of each type, and all the quantities, for which ALLTYPES and ALLQTYS stand.
 
     Fortran's filter stops at a name that it was not built with. So where the modules of a build are at hand, the names
-    are that build's, and otherwise all of DART's. Those that the folder's model or the user define are added.
+    are that build's, and otherwise all of DART's. The types that the run assimilates, and the names
+    that its model or operators define, are always among them.
     """
     own_types = model.obs_definitions.types if model else {}
     build = PreprocessNml() if namelist.problems(PreprocessNml) else namelist[PreprocessNml]
@@ -58,6 +62,7 @@ def _known_names(namelist: Namelist, model: Model | None) -> tuple[dict[str, str
         log.info(f"The {len(types)} observation types are those of the modules in &preprocess_nml.")
     else:
         types = dict(DART_TYPES)
+    types |= {name: DART_TYPES[name] for name in _assimilated(namelist) if name in DART_TYPES}
     types |= {name: quantity for name, quantity in own_types.items() if not (type_files and name in DART_TYPES)}
     if quantity_files := _if_all_exist(namelist, build.quantity_files):
         quantities = declared_quantities(quantity_files)
@@ -65,6 +70,12 @@ def _known_names(namelist: Namelist, model: Model | None) -> tuple[dict[str, str
         quantities = list(DART_QUANTITIES)
     in_state = [name.upper() for name, _ in model.quantities()] if model else []
     return types, list(dict.fromkeys([*quantities, *types.values(), *in_state]))
+
+
+def _assimilated(namelist: Namelist) -> list[str]:
+    """Return the types that filter will assimilate, unless its group has a mistake, which filter will report."""
+    entries = ObsKindNml() if namelist.problems(ObsKindNml) else namelist[ObsKindNml]
+    return [name.strip().upper() for name in entries.assimilate_these_obs_types]
 
 
 def _if_all_exist(namelist: Namelist, names: Sequence[str]) -> list[Path]:

@@ -6,6 +6,7 @@ writes the case's files into the current folder. Each function returns the text 
 
 import json
 import re
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -148,6 +149,12 @@ def circle_members():
             dataset.createVariable("state", "f8", ["time", "member", "location"])[0, 0] = state
     Path("members.txt").write_text("".join(f"member_{number}.nc\n" for number in range(1, 6)))
     return "ens_size = 5, input_restart_file_list = 'members.txt'"
+
+
+def sphere_members():
+    """The four made-up members of CAM, with their own input.nml."""
+    shutil.copytree(Path(__file__).parents[1] / "models/data/cam", ".", dirs_exist_ok=True)
+    return "ens_size = 4, input_restart_file_list = 'inputs.txt'"
 
 
 def impact_circle():
