@@ -34,7 +34,7 @@ def _caller() -> str:
     numbers = {
         name: value
         for name, value in os.environ.items()
-        if value.isdecimal() and not name.startswith(NOT_A_TASK_NUMBER)
+        if (value.isdecimal() or "RANK" in name or "TASK" in name) and not name.startswith(NOT_A_TASK_NUMBER)
     }
     return hashlib.sha256(repr((processes.machine(), sorted(numbers.items()))).encode()).hexdigest()
 

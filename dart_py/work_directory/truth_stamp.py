@@ -20,6 +20,7 @@ HEADER_BYTES = 2**16
 
 
 def stamp_of(model: Model) -> str:
+    """Return a digest of the settings, files and model source on which the truth depends."""
     namelist, entries = model.namelist, model.namelist[PerfectModelObsNml]
     groups = (PerfectModelObsNml, ObsKindNml, model.Settings, *model.groups)
     digest = hashlib.sha256(repr([namelist[group] for group in groups]).encode())
@@ -36,7 +37,7 @@ def stamp_of(model: Model) -> str:
 
 
 def why_truth_is_needed(namelist: Namelist, model_class: type[Model]) -> str | None:
-    """The reason to run perfect_model_obs before filter, if there is one. Real observations are never replaced."""
+    """Return the reason to run perfect_model_obs before filter, if any. Real observations are never replaced."""
     namelist = truth_namelist(namelist)
     entries, folder = namelist[PerfectModelObsNml], namelist.folder
     definitions, observations = folder / entries.obs_seq_in_file_name, folder / entries.obs_seq_out_file_name
@@ -57,13 +58,14 @@ def why_truth_is_needed(namelist: Namelist, model_class: type[Model]) -> str | N
 
 
 def _has_truth_copy(path: Path) -> bool:
-    """The copies are named near the top of the file, in text and in binary."""
+    """Whether the observations are synthetic. A sequence names its copies near its top, in text and in binary."""
     with path.open("rb") as file:
         top = file.read(HEADER_BYTES)
     return not top or b"truth" in top
 
 
 def _stored_stamp(path: Path) -> str | None:
+    """Return the digest in true_state.nc, or None if it has none, as after Fortran's run."""
     try:
         with open_dataset(path) as dataset:
             return getattr(dataset, STAMP, None)

@@ -8,7 +8,7 @@ from dart_py.model import Model
 from dart_py.programs.common.arguments import read_namelist
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.model_choice import open_model
-from dart_py.work_directory.recovery import finish_interrupted
+from dart_py.work_directory.recovery import finish_interrupted, sole_run
 from dart_py.work_directory.run_log import RunLog
 from dart_py.work_directory.stopping import Signals
 
@@ -22,10 +22,10 @@ def run_tool(options: Namespace, program: str, write: Callable[[Model, Outputs],
     if not namelist.has(f"{program}_nml"):
         cure = f"Add it: `dart-py explain {program}_nml` lists its entries."
         raise DartError(f"there is no &{program}_nml. {cure}", namelist.path)
-    with Signals() as signals, RunLog(namelist, program, silent=False) as run_log:
+    with Signals() as signals, sole_run(namelist.folder, program), RunLog(namelist, program, silent=False) as run_log:
         if (journal := finish_interrupted(namelist.folder, program)) is not None and journal.program == program:
             raise DartError(f"that run is now complete, and nothing more was done. To repeat it, run {program} again.")
         with Outputs(namelist.folder, program) as outputs:
             write(open_model(namelist, options.model), outputs)
             run_log.begin()
-            signals.deferred = True  # all that is left is to name the files
+            signals.ignored = True  # all that is left is to name the files
