@@ -95,7 +95,7 @@ def _read_restart(file: Path, model: StateStructure, time_count: int) -> tuple[V
         raise DartError(f"it holds {len(values)} values after its time, but the state has {model.size}.", file)
     state = np.empty_like(values)
     state[_order(model)] = values
-    return state, [int(days) * dart_time.DAY + int(seconds) for seconds, days in pairs], "binary" if order else "text"
+    return state, [days * dart_time.DAY + seconds for seconds, days in pairs], "binary" if order else "text"
 
 
 def _order(model: StateStructure) -> Indices:
@@ -141,4 +141,4 @@ def _read_text(file: Path, time_count: int) -> tuple[Vector, list[list[int]]]:
     if len(times) < 2 * time_count or not all(number.is_integer() for number in times):
         which = "the time that the model reached" if time_count == 1 else "the time to reach and the present time"
         raise DartError(f"it must begin with {which}: whole seconds, then days.", file)
-    return values, times.reshape(-1, 2).tolist()
+    return values, [[int(seconds), int(days)] for seconds, days in times.reshape(-1, 2)]
