@@ -1,1 +1,1 @@
-"""Experiment definitions."""
+"""The .nml files from which `dart-py init --from` starts. README.md lists them."""

@@ -1,12 +1,16 @@
-"""A new work directory that runs as it is."""
+"""Making a work directory that runs as it is: its input.nml, true state, ensemble and observing network."""
 
+import dataclasses
+import inspect
+import os
 import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 from dart_py.ensemble_manager.outputs import check_folder
-from dart_py.experiments.twin import Climate, example_sequence
+from dart_py.experiments.starting_points import StartingPoint
+from dart_py.experiments.twin import Climate, Observing, example_sequence
 from dart_py.model import Model
 from dart_py.model.loading import PACKAGE_PREFIX, built_in_models, load_model, model_folder
 from dart_py.namelist import Namelist
@@ -27,7 +31,7 @@ SMALL_MODEL = 1000
 
 
 def example_namelist(model: type[Model]) -> Namelist:
-    """The input.nml beside the model's code, or else Lorenz-96's without its &model_nml."""
+    """Read the input.nml beside the model's code. A model that has none gets Lorenz-96's, without its &model_nml."""
     if model.__module__.startswith(PACKAGE_PREFIX) and (own := model_folder(model) / "input.nml").is_file():
         return Namelist.read(own)
     general = Namelist.read(built_in_models()["lorenz_96"] / "input.nml")
@@ -38,13 +42,28 @@ def example_namelist(model: type[Model]) -> Namelist:
 
 
 def create_work_directory(
-    model_name: str, folder: Path, change: Callable[[Namelist], Namelist], cycles: int | None = None
+    model_name: str,
+    folder: Path,
+    change: Callable[[Namelist], Namelist],
+    cycles: int | None = None,
+    start: StartingPoint | None = None,
 ) -> list[str]:
-    """Write the files and return their names. `change` lays the caller's settings over the model's example."""
-    model = load_model(model_name)
+    """Write the files and return their names. Nothing is written if the folder has any of them already.
+
+    The settings and the network are those of `start`, or else of the model's example. `change` lays the caller's own
+    settings over them, and `cycles` replaces their length.
+    """
+    model = start.model_class if start else load_model(model_name)
     check_folder(folder)
+    namelist = start.namelist if start else example_namelist(model)
+    namelist = change(namelist.with_values({"dart_py_nml.model": _model_reference(model, model_name, folder)}))
+    observing = start.observing if start else Observing()
+    observing = dataclasses.replace(observing, cycles=cycles or observing.cycles)
     with tempfile.TemporaryDirectory() as scratch:
-        _fill(Path(scratch), model, model_name, change, cycles)
+        _write_namelist(Path(scratch), model, namelist)
+        if start:
+            start.check_network(namelist)
+        _write_inputs(Path(scratch), model, observing)
         names = sorted(file.name for file in Path(scratch).iterdir())
         own_code = folder.resolve() == model_folder(model).resolve()
         if own_code and (folder / "input.nml").is_file():
@@ -57,35 +76,46 @@ def create_work_directory(
     return names
 
 
-def _fill(
-    folder: Path, model: type[Model], model_name: str, change: Callable[[Namelist], Namelist], cycles: int | None
-) -> None:
+def _model_reference(model: type[Model], model_name: str, folder: Path) -> str:
+    """Return what &dart_py_nml calls the model. A user's model gets its path from `folder`, so both can move."""
     home = model_folder(model)
-    if home == built_in_models().get("template"):
+    if home in built_in_models().values():
+        return "." if home.name == "template" else home.name
+    if not model.__module__.startswith(PACKAGE_PREFIX):  # an installed model
+        return model_name
+    file, folder = Path(inspect.getfile(model)), folder.resolve()
+    path = home if file.name == "model_mod.py" else file
+    if path.parts[:2] != folder.parts[:2]:  # they share only the root, so nobody will move them together
+        return str(path)
+    relative = Path(os.path.relpath(path, folder)).as_posix()
+    return relative if relative.startswith(".") else f"./{relative}"  # a bare name could be a built-in model's
+
+
+def _write_namelist(folder: Path, model: type[Model], namelist: Namelist) -> None:
+    """Write input.nml, and for the template the model_mod.py that it names."""
+    if (home := model_folder(model)) == built_in_models().get("template"):
         shutil.copyfile(home / "model_mod.py", folder / "model_mod.py")
-        reference = "."
-    elif home in built_in_models().values():
-        reference = home.name
-    else:
-        reference = str(Path(model_name).resolve()) if Path(model_name).exists() else model_name
     groups = [*all_groups(), model.Settings, *model.groups]
-    namelist = change(example_namelist(model).with_values({"dart_py_nml.model": reference}))
     namelist.check_overrides(groups)
     (folder / "input.nml").write_text(text_with_overrides(namelist, groups), encoding="utf-8")
 
+
+def _write_inputs(folder: Path, model: type[Model], observing: Observing) -> None:
+    """Write the true state, the ensemble and obs_seq.in, where the folder's input.nml names them."""
     if write_example := getattr(model, "write_example", None):
-        if cycles is not None:
+        if (cycles := observing.cycles) is not None:
             model = type(model.__name__, (model,), {"example_cycles": cycles, "__module__": model.__module__})
             write_example = model.write_example  # type: ignore[attr-defined]
         write_example(folder)
         return
     namelist = Namelist.read(folder / "input.nml")
     forecast_model, truth_model = model(namelist), model(truth_namelist(namelist))
+    sequence = example_sequence(truth_model, observing.cycles, observing.network(truth_model), observing.period_steps)
     climate = Climate(truth_model)
     count = max(namelist[FilterNml].ens_size, SPARE_MEMBERS * (forecast_model.size <= SMALL_MODEL))
     _write_states(truth_model, PerfectModelObsNml, climate.truth[None])
     _write_states(forecast_model, FilterNml, forecast_model.from_truth(climate.members(count), truth_model))
-    write_obs_seq(folder / namelist[PerfectModelObsNml].obs_seq_in_file_name, example_sequence(truth_model, cycles))
+    write_obs_seq(folder / namelist[PerfectModelObsNml].obs_seq_in_file_name, sequence)
 
 
 def _write_states(model: Model, group: type[CyclingEntries], states: Ensemble) -> None:

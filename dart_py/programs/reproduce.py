@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dart_py.ensemble_manager.task_farm import is_leader
 from dart_py.experiments.sweeps.reproduction import published_experiments, reproduce
-from dart_py.experiments.sweeps.results import aligned
+from dart_py.experiments.sweeps.tables import aligned
 from dart_py.programs.sweep import add_running_arguments
 
 USES_MPI = True

@@ -1,14 +1,17 @@
 """Run a whole twin experiment: the truth if it is missing or stale, the filter, a summary and a plot.
 
-The plot is summary.png in the work directory. A --set of &model_nml changes the truth too; to give the filter a model
-error, pin the truth's value with truth_settings in &dart_py_nml.
+It also says what went wrong, such as a filter that diverged. The plot is summary.png in the work directory. A --set of
+&model_nml changes the truth too; to give the filter a model error, pin the truth's value with truth_settings in
+&dart_py_nml.
 """
 
+import textwrap
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.ensemble_manager.ranks import world
+from dart_py.experiments.model_error import shared_change_note
 from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import check_filter_settings, run_filter
@@ -28,8 +31,10 @@ def main(options: Namespace) -> None:
     ranks = world()
     namelist = read_namelist(options, options.folder)
     model = choose_model(namelist, options.model, quietly=True)
+    note = None
     if ranks.is_first and (reason := why_truth_is_needed(namelist, model)):
         check_filter_settings(open_model(namelist, options.model, quietly=True))
+        note = shared_change_note(namelist, model)  # before this run replaces the record of the last one
         print(f"Making the truth, because {reason}.")
         run_truth(namelist, options.model)
     ranks.barrier()
@@ -39,6 +44,10 @@ def main(options: Namespace) -> None:
 
         result = Result.from_files(namelist, model)
         print(f"\n{result.summary()}")
+        for finding in result.diagnose():
+            print(textwrap.fill(finding.text, 116), *(f"    {line}" for line in finding.namelist_lines), sep="\n")
+        if note:
+            print(textwrap.fill(note, 116, break_on_hyphens=False))
         with Outputs() as outputs:
             result.plot().savefig(outputs.stage(options.folder / PLOT), format="png")
         print(f"Plot: {options.folder / PLOT}")

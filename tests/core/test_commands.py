@@ -109,3 +109,22 @@ def test_a_terminal_gets_a_progress_bar_and_a_plain_run_loads_no_mpi(tmp_path, d
     script = "import sys; from dart_py.cli import main; sys.exit(main(['filter']) or 'mpi4py' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, stderr=theirs, check=True)
     assert b"0/20" in os.read(ours, 65536)
+
+
+def test_run_says_when_the_filter_diverged_and_when_the_truth_changed_too(tmp_path, dart_py, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, path, **_: path.touch())
+
+    def run(*settings):
+        status, output, error = dart_py(tmp_path, "run", *(f"--set={setting}" for setting in settings))
+        assert status == 0, error
+        return " ".join(output.split())
+
+    dart_py(tmp_path, "init", "lorenz_96", ".", "--cycles", 150, "--set", "filter.num_output_obs_members=0")
+    healthy = run()
+    assert "diverged" not in healthy and "model error" not in healthy
+    assert "The filter diverged" in run("filter.ens_size=4", "filter.inf_flavor=0,0")
+    assert "truth_settings = 'forcing=8.0'" in run("model.forcing=7")
+    assert "model error" not in run("model.forcing=6", "dart_py.truth_settings='forcing=8'")
+    namelist = tmp_path / "input.nml"
+    namelist.write_text(namelist.read_text().replace("= 8.0", "= 9.0"))
+    assert "The change of forcing holds for the truth too" in run()

@@ -43,6 +43,16 @@ from dart_py.sweeps.measures import inflation_scores, rank_histograms
 measures = [inflation_scores, rank_histograms]
 result = sweep(Experiment("lorenz_63", cycles=12), {"ens_size": [5, 8]}, measures=measures, folder=folder)
 """
+REPRODUCTION = ("reproduce", "anderson_2007_obs_space", "--quick", "--workers", "1", "--out")
+# PAPERS stands for the package of the published experiments, whose own measures the release knew by their source.
+PAPERS_SWEEP = """
+from dart_py import Experiment, sweep
+from dart_py.sweeps.measures import inflation_scores, time_mean_maps
+from PAPERS.gharamti_2018_table1 import last_inflation
+
+measures = [inflation_scores, time_mean_maps, last_inflation]
+result = sweep(Experiment("lorenz_63", cycles=12), measures=measures, folder=folder)
+"""
 
 
 def overrides(settings):
@@ -122,6 +132,14 @@ def record(data):
     names = {"folder": data / "sweep"}
     exec(SWEEP, names)
     names["result"].write_scores(data / "sweep")
+    record_reproductions(data)
+
+
+def record_reproductions(data):
+    _run(data, *REPRODUCTION, "reproduction")
+    for file in [*data.glob("reproduction/*.png"), *data.glob("reproduction/*/*.csv")]:
+        file.unlink()
+    exec(PAPERS_SWEEP.replace("PAPERS", "dart_py.namelists"), {"folder": data / "papers_sweep"})
 
 
 if __name__ == "__main__":

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from netCDF4 import Dataset
-from released.stored_by_release import GOING_ON, METHODS, RESULTS, SWEEP, overrides
+from released.stored_by_release import GOING_ON, METHODS, PAPERS_SWEEP, REPRODUCTION, RESULTS, SWEEP, overrides
 
+from dart_py import DartError
 from dart_py.obs_sequence.files import read_obs_seq
 
 
@@ -74,3 +75,24 @@ def test_a_sweep_opens_without_running_again(stored, tmp_path):
     for name in ("scores.csv", "runs.csv"):  # the second has each run's processor time
         assert (folder / name).read_text() == (stored / "sweep" / name).read_text()
     assert names["result"].array("rank_histogram", ens_size=8).shape == (3, 9)
+
+
+def test_a_reproduction_opens_without_running_again(stored, tmp_path, dart_py, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, path, **_: path.touch())
+    shutil.copytree(stored / "reproduction", tmp_path / "out", ignore=shutil.ignore_patterns("*.csv", "*.txt"))
+    status, printed, error = dart_py(tmp_path, *REPRODUCTION, "out")
+    assert status == 0 and "4 of the 4 runs" in printed and "2 of the 2 runs" in printed, error
+    for name in ("scores.csv", "summary.txt"):
+        assert (tmp_path / "out" / name).read_text() == (stored / "reproduction" / name).read_text()
+
+
+def test_a_papers_own_measures_belong_to_the_release(stored, tmp_path):
+    names = {"folder": shutil.copytree(stored / "papers_sweep", tmp_path / "sweep")}
+    code = PAPERS_SWEEP.replace("PAPERS", "dart_py.experiments.papers")
+    exec(code, names)
+    (run,) = (stored / "papers_sweep/runs").glob("*.npz")
+    with np.load(run) as arrays:
+        assert np.array_equal(names["result"].array("last_inflation"), arrays["arrays.last_inflation"])
+        assert names["result"].cpu_seconds == json.loads(str(arrays["facts"]))["cpu_seconds"]
+    with pytest.raises(DartError, match="the measures changed"):
+        exec(code.replace("time_mean_maps, last", "last"), names)

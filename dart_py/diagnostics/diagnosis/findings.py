@@ -39,7 +39,7 @@ SIDES = {PRIOR: ("prior", "priorinf"), POSTERIOR: ("posterior", "postinf")}
 
 @dataclass(frozen=True)
 class Finding:
-    """`settings` are the entries to try, as `Experiment.run` takes them."""
+    """One thing that went wrong. `settings` are the entries to try, in the form that `Experiment.run` takes."""
 
     name: str
     headline: str
@@ -51,11 +51,17 @@ class Finding:
     def namelist_lines(self) -> list[str]:
         return [f"&{key.replace('.', ' ')} = {format_value(value)}" for key, value in self.settings.items()]
 
+    @property
+    def text(self) -> str:
+        """The headline, the evidence and the cure, as one paragraph."""
+        return f"{self.headline}. {self.evidence} {self.cure}"
+
     def __str__(self) -> str:
-        return "\n    ".join([f"{self.headline}. {self.evidence} {self.cure}", *self.namelist_lines])
+        return "\n    ".join([self.text, *self.namelist_lines])
 
 
 def diagnose(result: RunData) -> list[Finding]:
+    """List what went wrong in a run: first with its spread, then with its inflation, then with its observations."""
     entries, balances = result.namelist[FilterNml], measure_balances(result)
     too_wide = any(balance.greatest_ratio < 1 / IMBALANCED for balance in balances)
     findings = [*_blown_up(result, entries)] or [*_spread(balances, entries, result.truth is not None)]
@@ -68,7 +74,10 @@ def diagnose(result: RunData) -> list[Finding]:
 
 
 def measure_balances(result: RunData) -> list[Balance]:
-    """Against the truth if there is enough of it, else against the observations. None if the run is too short."""
+    """Compare error and spread: against the truth if there is enough of it, else against the observations.
+
+    The list is empty if the run is too short to judge.
+    """
     if result.has_history and result.truth is not None:
         stage = result.required_stage(result.series["stage"].values[0])
         means = {name: stage.get(f"{name}_mean") for name in field_names(stage)}
@@ -117,7 +126,7 @@ def _evidence(balances: list[Balance]) -> str:
 
 
 def _changed(entries: FilterNml, column: int, **values: float) -> dict[str, Any]:
-    """Settings for one column of the inf_* entries, without those that are so already."""
+    """Return the settings that give one column of the inf_* entries these values, where it lacks them."""
     settings = {}
     for name, value in values.items():
         pair = list(getattr(entries, name))
@@ -133,7 +142,7 @@ def _adapts(entries: FilterNml, column: int) -> bool:
 
 
 def _adaptive(entries: FilterNml, column: int) -> dict[str, Any]:
-    """El Gharamti's (2018) settings, which are a safe start."""
+    """Return the settings for El Gharamti's (2018) adaptive inflation, which is a safe start."""
     return _changed(
         entries,
         column,
@@ -148,6 +157,7 @@ def _adaptive(entries: FilterNml, column: int) -> dict[str, Any]:
 
 
 def _more_spread(entries: FilterNml) -> tuple[str, dict[str, Any]]:
+    """Advise how to get more spread from these settings, in words and as entries to change."""
     sampling = "If that is not enough, lower cutoff in &assim_tools_nml or raise ens_size."
     if entries.inf_flavor[POSTERIOR] == RELAXATION and (weight := entries.inf_initial[POSTERIOR]) < 0.9:
         settings = _changed(entries, POSTERIOR, inf_initial=min(weight + 0.3, 0.95))
@@ -166,6 +176,7 @@ def _more_spread(entries: FilterNml) -> tuple[str, dict[str, Any]]:
 
 
 def _less_spread(entries: FilterNml) -> tuple[str, dict[str, Any]]:
+    """Advise how to get less spread from these settings, in words and as entries to change."""
     for column in SIDES:
         if entries.inf_flavor[column] == RELAXATION:
             settings = _changed(entries, column, inf_initial=0.6 * min(entries.inf_initial[column], 1.0))
@@ -188,6 +199,7 @@ def _lower_floor(entries: FilterNml, column: int) -> dict[str, Any]:
 
 
 def _inflation(result: RunData, entries: FilterNml, column: int, too_wide: bool) -> Iterator[Finding]:
+    """Find whether the prior or the posterior inflation is stuck at a bound, or its sd has collapsed."""
     side, prefix = SIDES[column]
     if not _adapts(entries, column):
         return
@@ -203,7 +215,7 @@ def _inflation(result: RunData, entries: FilterNml, column: int, too_wide: bool)
     mean = mean[last(SETTLED, len(mean))]
 
     def share_at(bound: float) -> float:
-        """Damping pulls the inflation off its bound in every cycle, and so may the last few observations."""
+        """Return the share of values near a bound. Damping keeps pulling them off it, so none is exactly there."""
         return float(np.mean((mean - 1) / (bound - 1) >= 0.9 * entries.inf_damping[column]))
 
     low, high = entries.inf_lower_bound[column], entries.inf_upper_bound[column]
@@ -242,6 +254,7 @@ def _inflation(result: RunData, entries: FilterNml, column: int, too_wide: bool)
 
 
 def _quality(result: RunData, too_narrow: bool) -> Iterator[Finding]:
+    """Find whether quality control rejected all the observations, or many of them as outliers."""
     counts = qc_counts(result.observations)
     total = sum(counts.values(), np.zeros(len(MEANINGS), np.int64))
     if total.any() and not total[[ASSIMILATED, ASSIMILATED_POSTERIOR_FAILED]].any():

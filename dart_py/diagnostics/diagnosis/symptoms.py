@@ -31,11 +31,15 @@ class Balance(NamedTuple):
 
 
 def last(share: float, count: int) -> slice:
+    """Return the slice that takes this share of `count` items from their end, and at least one."""
     return slice(min(int((1 - share) * count), count - 1), count)
 
 
 def state_balances(series: xr.Dataset, fields: dict[str, np.ndarray]) -> Iterator[Balance]:
-    """From one stage's RMSE and spread. `fields` has one state of each, for its size and its magnitude."""
+    """Compare each field's RMSE with its spread, from one stage's series.
+
+    `fields` has one state of each field, from which its size and magnitude are taken.
+    """
     for name, state in fields.items():
         rounding = ROUNDING * np.abs(state).max()
         error, spread = (series[score].sel(field=name).values for score in ("rmse", "spread"))
@@ -57,9 +61,10 @@ def state_balances(series: xr.Dataset, fields: dict[str, np.ndarray]) -> Iterato
 
 
 def observation_balances(observations: xr.Dataset, since: float) -> Iterator[Balance]:
-    """From the prior innovations d, whose variance should be spread² + r.
+    """Compare each type's prior innovations, from the day `since` on, with their expected variance.
 
-    All is in units of each observation's error, so that levels and places with other errors can go together.
+    An innovation is an observation less the prior mean, and its variance should be the prior's plus the observation's
+    own. All is in units of each observation's error, so that levels and places with other errors can go together.
     """
     names, index = type_index(observations)
     value, mean, sd, variance, qc, time = (

@@ -18,15 +18,18 @@ ALIKE = 0.05  # "about as good" is an error within this share of the other
 
 
 class Estimate(NamedTuple):
+    """A measured number with its uncertainty."""
+
     mean: float
     half: float  # of its 95% interval
 
     @classmethod
     def of(cls, samples: ArrayLike) -> Self:
+        """Estimate the mean of independent samples."""
         return cls(float(np.mean(np.asarray(samples))), half_width(samples))
 
     def within(self, low: float = -np.inf, high: float = np.inf) -> bool | None:
-        """None if the interval lies on both sides of a limit, or is unknown."""
+        """Say whether the whole interval lies within the limits. It is None if the interval straddles one or is NaN."""
         if low <= self.mean - self.half and self.mean + self.half <= high:
             return True
         return False if self.mean + self.half < low or self.mean - self.half > high else None
@@ -40,9 +43,9 @@ def score(point: Point, name: str) -> Estimate:
 
 
 def change(point: Point, reference: Point, name: str, spin_up: int) -> Estimate:
-    """A score's excess over the reference's, as a share of that.
+    """Estimate a score's excess over the reference's, as a share of the reference's.
 
-    Both runs saw the same truth, and the interval is that of their differences, batch by batch.
+    Both runs saw the same truth, so the interval is that of their differences, batch by batch.
     """
     if not point.scores or not reference.scores:  # a run that blew up has the larger error, and no other score
         if name != "error" and "rmse" not in name:
@@ -56,7 +59,7 @@ def change(point: Point, reference: Point, name: str, spin_up: int) -> Estimate:
 
 
 def over_sectors(statistic: Callable[..., float], *maps: Matrix) -> Estimate:
-    """A time-mean map is one sample in time, so its samples are sectors of longitude."""
+    """Estimate a statistic of time-mean maps. A map is one sample in time, so its sectors of longitude serve."""
     sectors = zip(*(np.array_split(field, SECTORS, axis=-1) for field in maps), strict=True)
     with np.errstate(all="ignore"):
         return Estimate.of([statistic(*parts) for parts in sectors])
@@ -67,12 +70,16 @@ def correlation(first: Matrix, second: Matrix) -> float:
 
 
 def all_of(verdicts: Iterable[bool | None]) -> bool | None:
+    """Combine verdicts: False if any is False, else None if any is None, else True."""
     found = set(verdicts)
     return False if False in found else None if None in found else True
 
 
 def site_density(sites: Locations, lon: Vector, lat: Vector, radius: float) -> Matrix:
-    """Sites near each point of a grid, by latitude and longitude, with Gaussian weights. Angles are radians."""
+    """Count the sites near each point of a grid, with Gaussian weights.
+
+    Angles are in radians. The result has the shape (latitudes, longitudes).
+    """
     north, east = lat[:, None, None], lon[:, None]
     cosines = np.sin(north) * np.sin(sites.lat) + np.cos(north) * np.cos(sites.lat) * np.cos(east - sites.lon)
     return np.exp((cosines - 1) / radius**2).sum(axis=-1)
@@ -86,7 +93,10 @@ def draw_maps(
     label: str,
     centre: float | None = None,
 ) -> None:
-    """Fields by title, on one scale of colour that diverges from `centre`. `axes`: longitudes, latitudes in degrees."""
+    """Draw fields, given by their titles, on one colour scale that diverges from `centre`.
+
+    `axes` holds the longitudes and the latitudes, in degrees.
+    """
     panels, values = list(panels), np.array(list(maps.values()))
     low, high = np.quantile(values[np.isfinite(values)], [0.005, 0.995]) if np.isfinite(values).any() else (0, 1)
     colours: dict[str, Any] = {"cmap": "viridis", "vmin": low, "vmax": high}

@@ -1,11 +1,13 @@
-"""The Lorenz-96 set-up of El Gharamti (2018), section 4b, which his Tables 1 and 2 share."""
+"""The methods that El Gharamti (2018) compares, and how his Tables 1 and 2 are set beside ours.
+
+A09 is Anderson's (2009) adaptive inflation, flavor 2. LB is the inflation's lower bound: 0 allows deflation.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from dart_py.experiments.experiment import Experiment
 from dart_py.experiments.sweeps.plots import COLOURS, draw_lines, panels
 from dart_py.experiments.sweeps.reproduction import Report
 from dart_py.experiments.sweeps.results import SweepResult
@@ -20,23 +22,8 @@ METHODS = {
 PAIRS = (A09_0, ENHANCED_0), (A09_1, ENHANCED_1)
 
 
-def lorenz_96(report: Report) -> Experiment:
-    settings = {
-        "model_nml.forcing": 8.0,
-        "assim_tools_nml.cutoff": 0.2,
-        "filter_nml": {
-            "ens_size": 20,
-            "inf_sd_initial(1)": 0.6,
-            "inf_sd_lower_bound(1)": 0.6,
-            "inf_damping(1)": 0.9,
-        },
-    }
-    cycles = report.choose(100_000, quick=200)  # the first tenth is not scored
-    return Experiment("lorenz_96", settings, cycles=cycles, variables=range(0, 40, 2), error_variance=1.0)
-
-
 def gains(result: SweepResult, score: str, labels: Mapping[str, Any] | None = None) -> list[float]:
-    """The share by which the enhanced scheme's score is below A09's, with LB 0 and LB 1."""
+    """Return the shares by which the enhanced scheme's score is below A09's, with LB 0 and with LB 1."""
     values = {method: result.value(score, labels, method=method) for method in METHODS}
     return [1 - values[new] / values[old] for old, new in PAIRS]
 

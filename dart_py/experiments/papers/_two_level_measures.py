@@ -14,7 +14,7 @@ SINGULAR_VECTORS_EVERY = 5  # cycles
 
 
 def energy_scores(trial: Trial) -> Finish:
-    """The background's error against the whole truth, its spread, and the inflation: the spread's ratio across it.
+    """Measure the prior's error against the whole truth, its spread, and the factor by which inflation widens that.
 
     truncated_error leaves out the scales that the filter's model lacks, and so does error_map.
     """
@@ -59,7 +59,7 @@ def energy_scores(trial: Trial) -> Finish:
 
 
 def growth_scores(trial: Trial) -> Finish:
-    """How the spread, and each analysis-error covariance singular vector, grow from one analysis to the next."""
+    """Measure how the spread, and each singular vector of the analysis errors, grow from one analysis to the next."""
     model: Any = trial.model
     analysis, growth = np.empty_like(trial.filter.ensemble), np.full(trial.cycles, np.nan)
     leading_share, spectra = growth.copy(), []

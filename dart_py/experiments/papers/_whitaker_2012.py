@@ -39,22 +39,27 @@ ERROR = "background error, m/s"
 
 
 def set_up(report: Report) -> SetUp:
+    """Set up the models at the size that the command's options ask for."""
     size = report.choose(RECORDED if report.options.get("recorded") else PAPER, quick=QUICK)
     return SetUp(report.folder / "inputs", size, report.options.get("sites"))
 
 
 def grid(values: Iterable[float]) -> Pairs:
+    """Pair each of these values with each of RTPS's weights."""
     return list(itertools.product(WEIGHTS, values))
 
 
 def with_rtps(setting: SetUp, name: str, paper: Pairs, recorded: Pairs) -> list[Method]:
-    """RTPS beside another parameter. A quick run has the first three recorded points: each alone, and both."""
+    """List the methods that pair RTPS with the parameter `name`, from the pairs that suit the runs' size.
+
+    A quick run has the first three recorded points: each of the two alone, and both together.
+    """
     pairs = {PAPER: paper, RECORDED: recorded, QUICK: recorded[:3]}[setting.size]
     return [Method(rtps=weight, **{name: value}) for weight, value in pairs]
 
 
 class Runs:
-    """The methods' runs in one regime, all on one truth. Their scores go into the report."""
+    """The runs of several methods in one regime, all on one truth. Making them puts their scores into the report."""
 
     def __init__(
         self,
@@ -82,14 +87,15 @@ class Runs:
         return score(self.points[method], name)
 
     def array(self, method: Method, name: str, shape: tuple[int, ...]) -> Matrix:
-        """NaN if the run blew up."""
+        """Return an array that a measure kept. If the run blew up, it is NaN in this shape."""
         return self.points[method].outcomes[0].arrays.get(name, np.full(shape, np.nan))
 
     def having(self, *names: str) -> list[Method]:
-        """The methods that use these parameters and no other."""
+        """List the methods that use these parameters and no other."""
         return [m for m in self.points if {name for name, value in m._asdict().items() if value} == set(names)]
 
     def best(self, *names: str) -> Method:
+        """Return the method with the least error among those that use just these parameters."""
         return self.least(self.having(*names))
 
     def least(self, methods: Iterable[Method]) -> Method:
@@ -101,12 +107,12 @@ class Runs:
     def compare(
         self, statement: str, method: Method, reference: Method, low: float = -np.inf, high: float = 0.0
     ) -> None:
-        """The claim that the method's error exceeds the reference's by a share in this range: by default, is less."""
+        """Claim that its error exceeds the reference's by a share in this range (by default: is less)."""
         excess = self.change(method, reference)
         self.report.claim(statement, excess.within(low, high), f"{method} against {reference}: {excess:+.1%}")
 
     def draw_contours(self, axes: Axes, name: str, label: str) -> None:
-        """The error over RTPS's weight and another parameter. A cross is a run that failed, and the star the best."""
+        """Draw the error over RTPS's weight and another parameter. A cross is a failed run, and the star the best."""
         methods = [*self.having(), *self.having("rtps"), *self.having(name), *self.having("rtps", name)]
 
         def place(method: Method) -> tuple[float, float]:

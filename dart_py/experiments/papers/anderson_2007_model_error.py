@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from dart_py.experiments.experiment import Experiment
 from dart_py.experiments.sweeps.plots import draw_history, draw_lines, one_legend, panels
 from dart_py.experiments.sweeps.reproduction import Report
+from dart_py.obs_def.networks import random_sites
 
-from ._anderson_2007 import inflation, sites
+from ._definitions import Definition
 
-SETTINGS = inflation(0.05) | {"filter_nml.ens_size": 80, "filter_nml.num_groups": 4}
-NETWORKS = {count: {"truth.sites": sites(count)} for count in (200, 40)}
+PAPER = Definition("anderson_2007_model_error")
+MANY, FEW = np.size(PAPER.observing.sites), 40  # sites
+NETWORKS = {count: {"truth.sites": random_sites(count).position} for count in (MANY, FEW)}
 TUTORIAL = "1 prior"  # the method of the tutorial's figures
 FLAVORS = {
-    TUTORIAL: {"inf_flavor": (1, 0)},
+    TUTORIAL: PAPER.values("inf_flavor"),
     "3 prior": {"inf_flavor": (3, 0)},
     "2 prior": {"inf_flavor": (2, 0)},
     "3 posterior": {"inf_flavor": (0, 3)},
@@ -24,7 +25,8 @@ SCORES = "prior_rmse", "prior_spread", "prior_inflation"
 
 def reproduce(report: Report) -> None:
     forcings = report.choose([0, 3, 6, 8, 10, 13, 15], quick=[3, 8, 13])
-    experiment = Experiment("lorenz_96", SETTINGS, cycles=report.choose(50 * 24, quick=10))  # hourly
+    varied = "random_sites", "forcing", "truth_settings", "inf_flavor"
+    experiment = PAPER.experiment(report.choose(PAPER.cycles, quick=10), varied)
     vary = {"sites": NETWORKS, "forcing": forcings, "flavor": FLAVORS}
     result = report.sweep("runs", experiment, vary, spin_up=0.8)  # 10 days after 40
     report.scores(result, *SCORES, "posterior_inflation")
@@ -34,11 +36,11 @@ def reproduce(report: Report) -> None:
         many, few = scores[name].values
         steps = np.diff([many, few]) * np.where(np.arange(len(forcings) - 1) < true, -1, 1)
         words = name.removeprefix("prior_").replace("rmse", "error")
-        evidence = f"with 200 sites {many[true]:.3g} at F = 8, {many[0]:.3g} and {many[-1]:.3g} at the ends"
+        evidence = f"with {MANY} sites {many[true]:.3g} at F = 8, {many[0]:.3g} and {many[-1]:.3g} at the ends"
         report.claim(f"the {words} grows with the model error", (steps > 0).all(), evidence)
         ratios = np.delete(few / many, true)
-        evidence = f"{ratios.min():.2f} to {ratios.max():.2f} times that with 200"
-        report.claim(f"the {words} is larger with 40 sites", ratios.min() > 1, evidence)
+        evidence = f"{ratios.min():.2f} to {ratios.max():.2f} times that with {MANY}"
+        report.claim(f"the {words} is larger with {FEW} sites", ratios.min() > 1, evidence)
 
     figure = panels(2, 3, size=(3.3, 2.9), sharex=True)
     for axes, (count, score) in zip(figure.axes, ((n, score) for n in NETWORKS for score in SCORES), strict=True):
@@ -49,7 +51,7 @@ def reproduce(report: Report) -> None:
 
     figure = panels(size=(7, 3.2))
     for forcing in forcings[true::-1]:
-        labels = {"sites": 200, "forcing": forcing, "flavor": TUTORIAL}
+        labels = {"sites": MANY, "forcing": forcing, "flavor": TUTORIAL}
         draw_history(figure.axes[0], result, "prior_inflation", labels, label=f"F = {forcing}")
     figure.axes[0].legend()
     report.figure("inflation_in_time", figure)

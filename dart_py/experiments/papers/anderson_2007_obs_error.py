@@ -4,10 +4,12 @@ The tutorial gives no settings. Here every variable is observed with an error va
 a quarter, or four times, what it is. 'likelihood' is the tutorial's rule.
 """
 
-from dart_py.experiments.experiment import Experiment
 from dart_py.experiments.sweeps.plots import COLOURS, draw_history, panels
 from dart_py.experiments.sweeps.reproduction import Report
 
+from ._definitions import Definition
+
+PAPER = Definition("anderson_2007_obs_error")
 RULES = "none", "likelihood", "desroziers", "persistence"
 FORCINGS, FACTORS = (8, 6), (0.25, 1, 4)
 ESTIMATE = "error_variance_factor_IDENTITY"
@@ -15,8 +17,7 @@ TOLERANCES = {8: 0.1, 6: 0.3}
 
 
 def reproduce(report: Report) -> None:
-    cycles = report.choose(5000, quick=30)
-    experiment = Experiment("lorenz_96", {"filter_nml.inf_flavor": (2, 0)}, cycles=cycles, variables=range(40))
+    experiment = PAPER.experiment(report.choose(PAPER.cycles, quick=30), varied=["method"])
     vary = {"forcing": FORCINGS, "stated_variance_factor": FACTORS, "obs_error_estimation_nml.method": RULES}
     result = report.sweep("runs", experiment, vary, spin_up=0.5)
     report.scores(result, "prior_rmse", "prior_spread", "prior_inflation", ESTIMATE)

@@ -2,28 +2,30 @@
 
 import numpy as np
 
-from dart_py.experiments.experiment import Experiment
 from dart_py.experiments.sweeps.plots import COLOURS, draw_history, panels
 from dart_py.experiments.sweeps.reproduction import Report
 
-from ._anderson_2007 import inflation, sites
+from ._anderson_2007 import INFLATION_ENTRIES
+from ._definitions import Definition
 
 MEAN, SD = "obs_space_inflation_mean", "obs_space_inflation_sd"
-NONE, FLAVOR_1 = {"inf_flavor": (0, 0)}, {"inf_flavor": (1, 0)}
+PAPER, NINE = Definition("anderson_2007_obs_space"), Definition("anderson_2007_obs_space_9var")
+VARIED = ("inf_flavor", *INFLATION_ENTRIES)
+NONE, FLAVOR_1 = {"inf_flavor": (0, 0)}, PAPER.values(*VARIED)
 LORENZ_96 = {
     "none": NONE,
-    "sd from 0.2": FLAVOR_1 | inflation(0.2, fixed=False),
-    "random, sd from 0.2": FLAVOR_1 | inflation(0.2, fixed=False) | {"inf_deterministic(1)": False},
-    "sd fixed at 0.1": FLAVOR_1 | inflation(0.1),
+    "sd from 0.2": FLAVOR_1,
+    "random, sd from 0.2": FLAVOR_1 | {"inf_deterministic(1)": False},
+    "sd fixed at 0.1": FLAVOR_1 | {"inf_sd_initial": (0.1, 0.1), "inf_sd_lower_bound": (0.1, 0.1)},
 }
-NINE_VARIABLES = {"none": NONE, "sd fixed at 0.05": FLAVOR_1 | inflation(0.05)}
+NINE_VARIABLES = {"none": NONE, "sd fixed at 0.05": NINE.values(*VARIED)}
 
 
 def reproduce(report: Report) -> None:
-    cycles = report.choose(1000, quick=60)
-    experiment = Experiment("lorenz_96", {"filter_nml.ens_size": 40}, cycles=cycles, sites=sites(40))
+    experiment = PAPER.experiment(report.choose(PAPER.cycles, quick=60), VARIED)
     lorenz = report.sweep("lorenz_96", experiment, {"inflation": LORENZ_96})
-    nine = report.sweep("9var", Experiment("9var", cycles=cycles), {"inflation": NINE_VARIABLES})
+    experiment = NINE.experiment(report.choose(NINE.cycles, quick=60), VARIED)
+    nine = report.sweep("9var", experiment, {"inflation": NINE_VARIABLES})
     report.scores(lorenz, "prior_rmse", "prior_spread", MEAN, SD, part="lorenz_96")
     report.scores(nine, "prior_rmse", "prior_spread", MEAN, part="9var")
 

@@ -6,21 +6,20 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dart_py.experiments.creation import example_namelist
-from dart_py.experiments.experiment import Experiment
 from dart_py.experiments.sweeps.measures import time_mean_maps
 from dart_py.experiments.sweeps.plots import panels
 from dart_py.experiments.sweeps.reproduction import Report
 from dart_py.experiments.sweeps.results import SweepResult
-from dart_py.model.loading import load_model
 from dart_py.utilities.arrays import Matrix
 
 from ._atmospheres import Estimate, all_of, change, correlation, draw_maps, over_sectors, score, site_density
 from ._bgrid_measures import inflation_record, snapshot_days
+from ._definitions import Definition
 from ._gharamti_2018 import A09_0, A09_1, ENHANCED_0, ENHANCED_1, METHODS
 
+PAPER = Definition("gharamti_2018_bgrid")
 A09_VARYING, ENHANCED_VARYING = "A09, varying sd", "enhanced, varying sd"
-FIXED_SD = {"inf_sd_initial(1)": 0.6, "inf_sd_lower_bound(1)": 0.6}
+FIXED_SD = PAPER.values("inf_sd_initial(1)", "inf_sd_lower_bound(1)")
 VARYING_SD = {"inf_sd_initial(1)": 0.9, "inf_sd_lower_bound(1)": 0.1}
 SCHEMES = {name: settings | FIXED_SD for name, settings in METHODS.items()} | {
     A09_VARYING: METHODS[A09_1] | VARYING_SD,
@@ -35,16 +34,15 @@ NEAR = 0.15  # radians
 
 
 def reproduce(report: Report) -> None:
-    days, settings = report.choose((400, {}), quick=(4, QUICK))
-    experiment = Experiment("bgrid_solo", settings, cycles=days)
+    days, settings = report.choose((PAPER.cycles, {}), quick=(4, QUICK))
+    experiment = PAPER.experiment(days, changes=settings)
     measures = [time_mean_maps, inflation_record]
     result = report.sweep("schemes", experiment, {"scheme": SCHEMES}, spin_up=days // 2, measures=measures)
     for kind in ("rmse", "spread"):
         report.scores(result, *(f"prior_{kind}_{field}" for field in UNITS))
     report.scores(result, "least_inflation", "mean_inflation", "greatest_inflation", "deflated_share")
 
-    model_class = load_model("bgrid_solo")
-    runs = _Runs(result, model_class(example_namelist(model_class).with_values(settings)), days)
+    runs = _Runs(result, PAPER.model_class(PAPER.namelist.with_values(settings)), days)
     _fixed_sd_claims(report, runs)
     _varying_sd_claims(report, runs)
     report.figure("errors", _errors(runs, METHODS, "rmse"))
@@ -55,6 +53,8 @@ def reproduce(report: Report) -> None:
 
 
 class _Runs:
+    """The sweep's scores and arrays, looked up by scheme and shaped to the model's grid."""
+
     def __init__(self, result: SweepResult, model: Any, days: int) -> None:
         self.result, self.model, self.days = result, model, days
         self.sites = model.example_network().locations
@@ -66,14 +66,14 @@ class _Runs:
         return change(self.result.at(scheme=scheme), self.result.at(scheme=reference), name, self.days // 2)
 
     def array(self, scheme: str, name: str, *shape: int) -> Matrix:
-        """NaN if the run blew up."""
+        """Return an array that a measure kept, in this shape. It is NaN if the run blew up."""
         return np.broadcast_to(self.result.array(name, scheme=scheme), shape)
 
     def history(self, scheme: str, name: str) -> tuple[Matrix, Matrix]:
         return np.arange(1.0, self.days + 1), self.array(scheme, name, self.days)
 
     def levels(self, scheme: str, name: str, field: str) -> Matrix:
-        """A time-mean map of one field, by level, latitude and longitude."""
+        """Return a time-mean map of one field, with the shape (levels, latitudes, longitudes)."""
         values = self.array(scheme, f"prior_{name}_map", self.model.size)[self.model.slices[field]]
         return values.reshape(-1, self.model.grid.nlat - (field in "uv"), self.model.grid.nlon)
 
@@ -85,6 +85,7 @@ class _Runs:
 def _more_accurate(
     report: Report, runs: _Runs, statement: str, scheme: str, reference: str, least_gain: float = 0.0
 ) -> list[Estimate]:
+    """Claim that a scheme's error is below the reference's in every field, and return each field's change."""
     changes = [runs.change(scheme, reference, f"prior_rmse_{field}") for field in UNITS]
     listed = ", ".join(f"{field} {excess:+.1%}" for field, excess in zip(UNITS, changes, strict=True))
     verdict = all_of(excess.within(high=-least_gain) for excess in changes)
@@ -175,7 +176,7 @@ def _inflation_in_time(runs: _Runs) -> Figure:
 
 
 def _maps(runs: _Runs) -> dict[str, Figure]:
-    """Each row is (the colours' label, their centre, the field whose grid it is on, a map for each scheme)."""
+    """Draw the pages of maps. Each row is (the colours' label, their centre, the field of its grid, the maps)."""
     days, grid = snapshot_days(runs.days), runs.model.grid
 
     def means(name: str, field: str, level: int | slice = slice(None)) -> dict[str, Matrix]:

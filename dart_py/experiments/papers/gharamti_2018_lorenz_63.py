@@ -5,20 +5,12 @@ The paper has one run of each. Five members lose the truth now and then, so one 
 
 import numpy as np
 
-from dart_py.experiments.experiment import Experiment
 from dart_py.experiments.sweeps.plots import draw_lines, panels
 from dart_py.experiments.sweeps.reproduction import Report
 
-SETTINGS = {
-    "assim_tools_nml.cutoff": 1e6,
-    "filter_nml": {
-        "ens_size": 5,
-        "inf_sd_initial(1)": 0.1,
-        "inf_sd_lower_bound(1)": 0.1,
-        "inf_lower_bound(1)": 1.0,
-        "inf_damping(1)": 0.9,
-    },
-}
+from ._definitions import Definition
+
+PAPER = Definition("gharamti_2018_lorenz_63")
 OBSERVED = {
     "x": {"truth.variables": [0]},
     "x, y": {"truth.variables": [0, 1]},
@@ -32,8 +24,7 @@ METHODS = {
 
 
 def reproduce(report: Report) -> None:
-    cycles = report.choose(1000, quick=40)  # of 10 steps each
-    experiment = Experiment("lorenz_63", SETTINGS, cycles=cycles, period_steps=10, error_variance=2.0)
+    experiment = PAPER.experiment(report.choose(PAPER.cycles, quick=40))
     vary = {"observed": OBSERVED, "method": METHODS}
     result = report.sweep("runs", experiment, vary, seeds=report.choose(50, quick=2), spin_up=0.5)
     report.scores(result, "prior_rmse", "prior_spread", "prior_inflation")

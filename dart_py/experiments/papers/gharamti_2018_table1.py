@@ -8,8 +8,10 @@ from dart_py.experiments.sweeps.reproduction import Report
 from dart_py.experiments.sweeps.results import SweepResult
 from dart_py.experiments.sweeps.trial import Trial
 
-from ._gharamti_2018 import A09_0, A09_1, ENHANCED_0, ENHANCED_1, METHODS, PAIRS, compare, gains, lorenz_96
+from ._definitions import Definition
+from ._gharamti_2018 import A09_0, A09_1, ENHANCED_0, ENHANCED_1, METHODS, PAIRS, compare, gains
 
+PAPER = Definition("gharamti_2018_table1")
 PUBLISHED = {  # prior RMSE by cutoff, in the order of METHODS
     0.1: (0.4283, 0.4032, 0.4164, 0.4015),
     0.2: (0.3681, 0.3436, 0.3408, 0.3315),
@@ -25,7 +27,8 @@ SPREAD_OVER_ERROR = {A09_1: 1.10, ENHANCED_1: 0.99}
 
 
 def reproduce(report: Report) -> None:
-    experiment, cutoffs = lorenz_96(report), report.choose(list(PUBLISHED), quick=[0.2, 0.5])
+    experiment = PAPER.experiment(report.choose(PAPER.cycles, quick=200))
+    cutoffs = report.choose(list(PUBLISHED), quick=[0.2, 0.5])
     table = report.sweep("table", experiment, {"cutoff": cutoffs, "method": METHODS})
     compare(report, table, PUBLISHED, "table1")
     bounded = [
@@ -60,6 +63,7 @@ def reproduce(report: Report) -> None:
 
 
 def last_inflation(trial: Trial) -> Finish:
+    """Measure every variable's prior inflation in the last 1000 cycles, for Fig. 4."""
     kept, inflation = np.empty((min(1000, trial.cycles), trial.model.size)), trial.inflation("prior")
     trial.watch(
         "prior", lambda _, cycle: np.copyto(kept[(cycle - trial.cycles) % len(kept)], inflation), scored_only=False
@@ -68,6 +72,7 @@ def last_inflation(trial: Trial) -> Finish:
 
 
 def draw_figures(report: Report, detail: SweepResult) -> None:
+    """Draw Fig. 3, the errors by variable, and Fig. 4, the range of the inflation in time."""
     by_variable = panels(2, 2, size=(4.2, 2.6), sharex=True, sharey=True)
     for axes, method in zip(by_variable.axes, (A09_0, ENHANCED_0, A09_1, ENHANCED_1), strict=True):
         for side, colour in (("prior", "#0072B2"), ("posterior", "#D55E00")):

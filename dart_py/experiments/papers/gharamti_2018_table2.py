@@ -1,7 +1,4 @@
-"""El Gharamti 2018, Table 2: two adaptive inflations in Lorenz-96, against the error in the model's forcing.
-
-The paper gives no cutoff for this table; 0.2 is that of its other figures.
-"""
+"""El Gharamti 2018, Table 2: two adaptive inflations in Lorenz-96, against the error in the model's forcing."""
 
 import numpy as np
 
@@ -10,8 +7,10 @@ from dart_py.experiments.sweeps.plan import Label
 from dart_py.experiments.sweeps.plots import panels
 from dart_py.experiments.sweeps.reproduction import Report
 
-from ._gharamti_2018 import A09_1, ENHANCED_1, METHODS, compare, lorenz_96
+from ._definitions import Definition
+from ._gharamti_2018 import A09_1, ENHANCED_1, METHODS, compare
 
+PAPER = Definition("gharamti_2018_table2")
 PUBLISHED = {  # prior RMSE by the filter's forcing, in the order of METHODS
     1: (2.2170, 2.2080, 2.1522, 2.1318),
     2: (1.9676, 1.9560, 1.8934, 1.8900),
@@ -34,7 +33,8 @@ FLAT = 1.5  # a histogram counts as flat if its two end bins hold less than this
 def reproduce(report: Report) -> None:
     forcings = report.choose(list(PUBLISHED), quick=[2, 6, 12])
     vary = {"forcing": forcings, "method": METHODS}
-    table = report.sweep("table", lorenz_96(report), vary, measures=[rank_histograms])
+    experiment = PAPER.experiment(report.choose(PAPER.cycles, quick=200), varied=["forcing", "truth_settings"])
+    table = report.sweep("table", experiment, vary, measures=[rank_histograms])
     compare(report, table, PUBLISHED, "table2")
 
     exchanged = [

@@ -6,18 +6,13 @@ enhanced scheme and a fixed sd of 0.6. The model errors are this definition's ow
 
 import itertools
 
-from dart_py.experiments.experiment import Experiment
 from dart_py.experiments.sweeps.plots import draw_lines, panels
 from dart_py.experiments.sweeps.reproduction import Report
 
-SETTINGS = {
-    "filter_nml": {
-        "inf_sd_initial": (0.6, 0.6),
-        "inf_sd_lower_bound": (0.6, 0.6),
-        "inf_lower_bound": (1.0, 1.0),
-        "inf_damping": (0.9, 0.9),
-    }
-}
+from ._definitions import Definition
+
+LORENZ_63 = Definition("gharamti_2019_prior_posterior")
+LORENZ_96 = Definition("gharamti_2019_prior_posterior_lorenz_96")
 INFLATIONS = {
     "none": {"inf_flavor": (0, 0)},
     "prior": {"inf_flavor": (5, 0)},
@@ -28,15 +23,17 @@ CLOSE = 1.03  # "does well": within this factor of the best
 
 
 def reproduce(report: Report) -> None:
-    models = {
-        "lorenz_63": (report.choose(1000, quick=40), [5, report.choose(5000, quick=50)], {"r": 35.0}),
-        "lorenz_96": (report.choose(2000, quick=40), [10, 20], {"forcing": 6.0}),
+    models = {  # each one's file, a larger ensemble than the file's, and the model error
+        "lorenz_63": (LORENZ_63, report.choose(5000, quick=50), {"r": 35.0}),
+        "lorenz_96": (LORENZ_96, 20, {"forcing": 6.0}),
     }
     figure, rmse = panels(2, 2, size=(4.2, 3.0)), {}
     panel = iter(figure.axes)
-    for model, (cycles, sizes, error) in models.items():
+    for model, (paper, more_members, error) in models.items():
+        sizes = [paper.value("ens_size"), more_members]
+        experiment = paper.experiment(report.choose(paper.cycles, quick=40), varied=["ens_size", "inf_flavor"])
         vary = {"model": {"perfect": {}, "wrong": error}, "ens_size": sizes, "inflation": INFLATIONS}
-        result = report.sweep(model, Experiment(model, SETTINGS, cycles=cycles), vary, seeds=report.choose(5, quick=1))
+        result = report.sweep(model, experiment, vary, seeds=report.choose(5, quick=1))
         report.scores(result, "prior_rmse", "prior_spread", "posterior_rmse", part=model)
         for kind, size in itertools.product(("perfect", "wrong"), sizes):
             where = {"model": kind, "ens_size": size}

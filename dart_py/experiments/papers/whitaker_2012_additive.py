@@ -4,12 +4,14 @@ from dart_py.experiments.sweeps.plots import panels
 from dart_py.experiments.sweeps.reproduction import Report
 
 from ._atmospheres import ALIKE
+from ._definitions import Definition
 from ._two_level import Method
 from ._whitaker_2012 import Runs, grid, set_up, with_rtps
 
 OPTIONS = ("recorded", "sites")
-PUBLISHED = {Method(rtps=0.5, errors=1.4): 8.6, Method(rtps=0.5, differences=0.24): 8.8}
-RECORDED_ERRORS = (0.95, 0), (0, 2.2), (0.5, 1.4), (0.8, 0)
+BEST = Method.of(Definition("whitaker_2012_additive"))  # in the paper
+PUBLISHED = {BEST: 8.6, Method(rtps=0.5, differences=0.24): 8.8}
+RECORDED_ERRORS = (0.95, 0), (0, 2.2), (BEST.rtps, BEST.errors), (0.8, 0)
 RECORDED_DIFFERENCES = (0.95, 0), (0, 0.36), (0.5, 0.24), (0.8, 0)
 
 
@@ -18,7 +20,9 @@ def reproduce(report: Report) -> None:
     methods = [
         *with_rtps(setting, "errors", grid([0, 0.6, 1.0, 1.4, 1.8, 2.2, 2.6, 3.0]), RECORDED_ERRORS),
         *with_rtps(setting, "differences", grid([0, 0.08, 0.16, 0.24, 0.32, 0.4, 0.48]), RECORDED_DIFFERENCES),
-        *with_rtps(setting, "evolved", [(0.5, scale) for scale in (0.6, 1.0, 1.4, 1.8, 2.2)], [(0.5, 1.4)]),
+        *with_rtps(
+            setting, "evolved", [(0.5, scale) for scale in (0.6, 1.0, 1.4, 1.8, 2.2)], [(BEST.rtps, BEST.errors)]
+        ),
     ]
     runs = Runs(report, setting, methods, PUBLISHED)
 

@@ -6,11 +6,14 @@ from dart_py.experiments.sweeps.plots import panels
 from dart_py.experiments.sweeps.reproduction import Report
 
 from ._atmospheres import ALIKE
+from ._definitions import Definition
+from ._two_level import Method
 from ._whitaker_2012 import Runs, grid, set_up, with_rtps
 from .whitaker_2012_additive import RECORDED_DIFFERENCES
 
 OPTIONS = ("recorded", "sites")
-RECORDED = (0.95, 0), (0, 1500), (0.5, 1500), (0.8, 0)
+BOTH = Method.of(Definition("whitaker_2012_backscatter"))
+RECORDED = (0.95, 0), (0, BOTH.backscatter), (BOTH.rtps, BOTH.backscatter), (0.8, 0)
 
 
 def reproduce(report: Report) -> None:

@@ -13,18 +13,20 @@ from dart_py.models.two_level import diagnostics, nature
 from dart_py.utilities.arrays import Matrix, Vector
 
 from ._atmospheres import Estimate, all_of, draw_maps
+from ._definitions import Definition
 from ._two_level import SetUp
 from ._whitaker_2012 import set_up
 
 OPTIONS = ("recorded", "sites")
-BACKSCATTER, FORCED_DAYS = 1500.0, 60
+FORCED = Definition("whitaker_2012_climate")
+BACKSCATTER, FORCED_DAYS = FORCED.value("backscatter"), FORCED.cycles // 2
 DOUBLING_DAYS, DOUBLING_MARGIN = 2.4, 0.3
 MIDLATITUDES = 25, 65  # degrees
 SMALL_ERROR = 0.1  # of the nature run's jet
 
 
 class Climate(NamedTuple):
-    """Each array has a row for each batch of days."""
+    """A model's time means. Each array but `lat` has a row for each batch of days."""
 
     lat: Vector
     u: Matrix  # then by level and latitude
@@ -66,7 +68,10 @@ def reproduce(report: Report) -> None:
 
 
 def _with_backscatter(model: Any, spectra: Matrix, days: int) -> Matrix:
-    """The last two thirds of a short run from each state. A long run with backscatter superrotates."""
+    """Run each state for some days with backscatter, and return the last two thirds of each run.
+
+    The runs are short because a long one superrotates.
+    """
     model, history = model.with_settings(backscatter=BACKSCATTER), [spectra]
     for half_day in range(2 * days):
         history.append(nature.half_day_later(model, history[-1], half_day))

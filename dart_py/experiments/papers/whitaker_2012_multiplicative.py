@@ -10,7 +10,7 @@ from dart_py.experiments.sweeps.trial import OK
 from dart_py.utilities.arrays import Matrix
 
 from ._atmospheres import ALIKE, all_of, correlation, draw_maps, over_sectors, site_density
-from ._two_level import Method, SetUp
+from ._two_level import SHARED, Method, SetUp
 from ._whitaker_2012 import PAPER, QUICK, RECORDED, Runs, set_up
 
 OPTIONS = ("recorded", "sites")
@@ -25,7 +25,7 @@ VALUES = {
     QUICK: {"rtps": (0.95,), "rtpp": (0.755, 0.9), "constant": (1.1,), "adaptive": (0.6,)},
 }
 NAMES = {"rtps": "RTPS", "rtpp": "RTPP", "constant": "constant"}
-RTPS, RTPP = Method(rtps=0.95), Method(rtpp=0.755)  # whose maps and singular vectors the paper shows
+RTPS, RTPP = Method.of(SHARED), Method(rtpp=0.755)  # whose maps and singular vectors the paper shows
 PUBLISHED_GROWTH = {"rtps": 1.076, "rtpp": 1.19, "constant": 1.065}
 TROPICS, NEAR = np.radians(20), 0.1  # radians
 
@@ -81,7 +81,7 @@ def _curves(runs: Runs, styles: dict[str, str], label: str) -> Figure:
 
 
 def _curve(axes: Axes, runs: Runs, name: str, score: str, style: str, colour: str, legend: str) -> None:
-    """Runs that failed are crosses along the top."""
+    """Draw a score against one method's parameter. Runs that failed are crosses along the top."""
     methods = runs.having(name)
     places = np.array([getattr(method, name) for method in methods])
     good = np.array([runs.points[method].status == OK for method in methods])
@@ -103,6 +103,7 @@ def _singular_vectors(runs: Runs, count: int) -> Figure:
 
 
 def _maps(report: Report, runs: Runs, setting: SetUp) -> None:
+    """Draw the maps of error, spread and inflation with RTPS and RTPP, and test the paper's claims about them."""
     basis, figure, maps = setting.model.basis, panels(3, 2, size=(4.4, 2.3), sharex=True, sharey=True), {}
     rows = {"error": "error, m/s", "spread": "spread, m/s", "inflation": "inflation"}
     for row, (name, label) in enumerate(rows.items()):

@@ -3,14 +3,16 @@
 from dart_py.experiments.sweeps.plots import panels
 from dart_py.experiments.sweeps.reproduction import Report
 
-from ._two_level import LARGE_ENSEMBLE, PERFECT_MODEL
+from ._definitions import Definition
+from ._two_level import LARGE_ENSEMBLE, PERFECT_MODEL, Method
 from ._whitaker_2012 import Runs, grid, set_up, with_rtps
 
 OPTIONS = ("recorded", "sites")
 SCALES = 0, 0.02, 0.04, 0.08, 0.16, 0.24, 0.32, 0.4
+BOTH = Method.of(Definition("whitaker_2012_regimes"))
 RECORDED = {
     PERFECT_MODEL: ((0.5, 0), (0, 0.12), (0.5, 0.05), (0.7, 0)),
-    LARGE_ENSEMBLE: ((0.9, 0), (0, 0.3), (0.5, 0.2), (0.7, 0)),
+    LARGE_ENSEMBLE: ((0.9, 0), (0, 0.3), (BOTH.rtps, BOTH.differences), (0.7, 0)),
 }
 
 

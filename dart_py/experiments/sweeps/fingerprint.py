@@ -30,13 +30,21 @@ from dart_py.work_directory.fingerprint import entries_that_matter
 
 FREE_GROUPS = ("checkpoint_nml", "utilities_nml")
 VERSION, BUILT_IN_CODE = "dart-py's version", "the built-in model's code"
-OF_THE_RELEASE = {VERSION, BUILT_IN_CODE}  # the parts that change though the user changes nothing
+MEASURES, BUILT_IN_MEASURES = "the measures", "the built-in measures' code"
+OF_THE_RELEASE = {VERSION, BUILT_IN_CODE, BUILT_IN_MEASURES}  # the parts that change though the user changes nothing
+PAPERS = "dart_py.experiments.papers."
+# Release 0.1.0 stored one digest of the published experiments' measures and their source. These are all that it had.
+RELEASED_MEASURES = {
+    "776eeb6817cb652e": "field_scores method_estimates inflation_scores time_mean_maps last_inflation",
+    "147b39039c10b347": "field_scores method_estimates time_mean_maps inflation_record",
+    "fbbd9b559d68116a": "field_scores method_estimates energy_scores growth_scores",
+}
 
 
 def set_up_of(scenario: Scenario, spin_up: float, measures: Iterable[Measure]) -> dict[str, str]:
-    """What all runs share, by the names under which a change is reported."""
+    """Describe what all the runs share. Each part is under the name by which a change of it is reported."""
     parts = {VERSION: __version__, "the spin-up": repr(float(spin_up))}
-    parts |= _model_parts(scenario) | {"the measures": digest([*map(_code, measures)])}
+    parts |= _model_parts(scenario) | _measure_parts([*measures])
     namelist = scenario.namelist
     parts |= {f"{entry.group_name}.{entry.name}": repr(value) for entry, value in _given(scenario, namelist)}
     if scenario.example is not None:
@@ -45,8 +53,15 @@ def set_up_of(scenario: Scenario, spin_up: float, measures: Iterable[Measure]) -
     return parts | {name: _file_digest(path) for name, path in _input_files(scenario, namelist)}
 
 
+def migrated(set_up: dict[str, str]) -> dict[str, str]:
+    """Return a stored set-up in today's form, in which the names of built-in measures stand apart from their code."""
+    if names := RELEASED_MEASURES.get(str(set_up.get(MEASURES))):
+        return set_up | {MEASURES: digest(names.split()), BUILT_IN_MEASURES: set_up[MEASURES]}
+    return set_up
+
+
 def keys_of(runs: Iterable[Run], scenario: Scenario) -> list[str]:
-    """A name for each run. It takes in the contents of the files that the run's own settings name."""
+    """Name each run by a digest of its own settings, and of the contents of the files that those name."""
     shared, keys = dict(_input_files(scenario, scenario.namelist)), []
     files: dict[str, str] = {}
     for _, group in itertools.groupby(runs, lambda run: run.point):
@@ -60,6 +75,7 @@ def keys_of(runs: Iterable[Run], scenario: Scenario) -> list[str]:
 
 
 def truth_key(run: Run) -> str:
+    """Name a run's truth. Runs with the same name can share one."""
     return digest([run.seed, run.truth_settings, run.observing])
 
 
@@ -68,7 +84,7 @@ def digest(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """The same for 1 and 1.0, and for a list and an array."""
+    """Reduce a value to lists and strings that are the same for 1 and 1.0, and for a list and an array."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -81,14 +97,16 @@ def _plain(value: Any) -> Any:
 
 
 def _code(thing: Any) -> Any:
-    """The source of a user's function or class, with the values that it was given. The version stands for our own."""
+    """Identify a function or class: a user's by its source and values, and our own by its name."""
     if isinstance(thing, partial):
         return _plain([thing.func, thing.args, thing.keywords])
     if not hasattr(thing, "__qualname__"):
         return _plain([type(thing), getattr(thing, "__dict__", {})])
-    module = str(thing.__module__)
-    if module.startswith("dart_py.") and not module.startswith("dart_py.experiments.papers"):
-        return thing.__qualname__
+    return thing.__qualname__ if str(thing.__module__).startswith("dart_py.") else _source(thing)
+
+
+def _source(thing: Any) -> list[Any]:
+    """Return the text of a function or class, and the numbers, strings and arrays that it was given."""
     given = [cell.cell_contents for cell in getattr(thing, "__closure__", None) or ()]
     given += getattr(thing, "__defaults__", None) or ()
     try:
@@ -104,14 +122,14 @@ def _instructions(code: CodeType) -> str:
 
 
 def _given(scenario: Scenario, namelist: Namelist) -> Iterator[tuple[Entry, Any]]:
-    """The entries that may bear on results."""
+    """Yield the entries that may bear on results and are not at their defaults, with their values."""
     for group in scenario.groups:
         if group.group_name not in FREE_GROUPS and namelist.has(group.group_name) and not namelist.problems(group):
             yield from entries_that_matter(namelist[group])
 
 
 def _input_files(scenario: Scenario, namelist: Namelist) -> Iterator[tuple[str, Path]]:
-    """Each file that the namelist has a run read. An example's own files follow from its settings."""
+    """Yield the name and path of each file that a run reads. An example's own files follow from its settings."""
     folder, paths = namelist.folder, []
     for entry, value in _given(scenario, namelist):
         is_output = any(word.startswith("out") for word in entry.name.split("_"))
@@ -130,6 +148,13 @@ def _input_files(scenario: Scenario, namelist: Namelist) -> Iterator[tuple[str, 
         is_scratch = scenario.scratch is not None and path.is_relative_to(folder)
         if not is_scratch and (found := existing_file(path)) and found.is_file():
             yield str(found.relative_to(folder) if found.is_relative_to(folder) else found), found
+
+
+def _measure_parts(measures: list[Measure]) -> dict[str, str]:
+    """Digest the measures. The code of a published experiment's own belongs to the release, as a model's does."""
+    published = [measure for measure in measures if str(getattr(measure, "__module__", "")).startswith(PAPERS)]
+    parts = {MEASURES: digest([*map(_code, measures)])}
+    return parts | ({BUILT_IN_MEASURES: digest([*map(_source, published)])} if published else {})
 
 
 def _model_parts(scenario: Scenario) -> dict[str, str]:

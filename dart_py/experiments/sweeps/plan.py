@@ -91,7 +91,9 @@ def _axis(key: str, values: Values, groups: Sequence[type[Group]]) -> Axis:
     if isinstance(values, Mapping):
         if not all(isinstance(settings, Mapping) for settings in values.values()):
             raise DartError(f"'{key}' needs settings for each label, as in {{'RTPS': {{'inf_flavor': (0, 4)}}}}.")
-        axis = Axis(key, [*map(_label, values)], [_by_full_name(settings, groups) for settings in values.values()])
+        axis = Axis(
+            _printable(key), [*map(_label, values)], [_by_full_name(settings, groups) for settings in values.values()]
+        )
     elif isinstance(values, str) or not isinstance(values, Iterable):
         raise DartError(f"'{key}' is given one value, {values!r}. Give a list of them.")
     else:
@@ -115,7 +117,13 @@ def _label(value: Any) -> Label:
         return ",".join(str(_label(element)) for element in value)
     if isinstance(value, float):
         return float(f"{value:.12g}")  # np.arange's 0.30000000000000004 is selected as 0.3
-    return value if type(value) is int else str(value)
+    return value if type(value) is int else _printable(str(value))
+
+
+def _printable(text: str) -> str:
+    """Return text that can be printed and saved. A command's argument that is not UTF-8 is taken for Latin-1."""
+    latin_1 = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)  # undoes surrogateescape
+    return latin_1.encode(errors="replace").decode()
 
 
 def _by_full_name(settings: Mapping[str, Any], groups: Sequence[type[Group]]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dart_py.diagnostics.plots.canvas import PALETTE, Plot
+from dart_py.diagnostics.plots.canvas import PALETTE, Plot, plain
 from dart_py.experiments.sweeps.plan import Axis, Label, check_contours
 from dart_py.experiments.sweeps.points import Point, SweepPoints
 from dart_py.experiments.sweeps.trial import OK
@@ -21,7 +22,7 @@ MOST_PANELS = 24
 
 
 def panels(rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (4.6, 3.4), **shared: bool) -> Figure:
-    """A figure whose `axes` are a grid of panels of this size, row by row."""
+    """Make a figure whose `axes` are a grid of panels, row by row. `size` is one panel's, in inches."""
     figure = Plot(figsize=(size[0] * columns, size[1] * rows), dpi=100, layout="constrained")
     for axes in figure.subplots(rows, columns, squeeze=False, **shared).flat:  # type: ignore[call-overload]
         axes.set_prop_cycle(color=COLOURS)
@@ -40,10 +41,12 @@ def one_legend(figure: Figure) -> None:
 
 
 def in_words(score: str) -> str:
-    return score.replace("_", " ").replace("rmse", "RMSE")
+    """Turn a score's name into an axis label: "prior RMSE" for prior_rmse."""
+    return plain(score.replace("_", " ").replace("rmse", "RMSE"))
 
 
 def plot_sweep(result: SweepPoints, score: str, kind: str | None, axes: Axes | None) -> Figure:
+    """Plot a score over the first two things varied, with a panel for each combination of the others."""
     varied = [axis for axis in result.axes if len(axis.labels) > 1]
     varied.sort(key=lambda axis: not (axis.is_numeric and (len(axis.labels) > 2 or kind == "contour")))
     lengths = [len(axis.labels) * axis.is_numeric for axis in varied[:2]] + [0, 0]
@@ -63,7 +66,7 @@ def plot_sweep(result: SweepPoints, score: str, kind: str | None, axes: Axes | N
         raise DartError(f"this sweep needs {len(rest)} panels. Leave `axes` out.")
     for panel, fixed in zip([axes] if axes else list(figure.axes), rest, strict=True):
         draw(panel, result, score, *(axis.name for axis in varied[:2]), fixed=dict(fixed))
-        panel.set_title(", ".join(f"{name} {label}" for name, label in fixed), fontsize="medium")
+        panel.set_title(plain(", ".join(f"{name} {label}" for name, label in fixed)), fontsize="medium")
     return panel.figure  # type: ignore[return-value]
 
 
@@ -78,9 +81,9 @@ def draw_lines(
     keep_diverged: bool = False,
     without: Label | None = None,
 ) -> None:
-    """The score against `x`, with a line for each label of `lines`. Crosses along the top mark runs that failed.
+    """Draw the score against `x`, with a line for each label of `lines`. Crosses along the top mark failed runs.
 
-    `without` is a label of `x` to leave out.
+    `fixed` has the labels of the sweep's other axes, and `without` is a label of `x` to leave out.
     """
     along, across = _axis(result, x), _axis(result, lines)
     shown = [index for index, label in enumerate(along.labels) if label != without]
@@ -94,7 +97,8 @@ def draw_lines(
         offset = 0.0 if along.is_numeric else 0.5 * ((number + 0.5) / len(across.labels) - 0.5)
         colour, style = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)] + "-" * along.is_numeric
         here = places[order] + offset
-        axes.errorbar(here, mean, half, fmt=style, color=colour, ms=4, lw=1.2, label=str(label) if lines else None)
+        legend = re.sub("^_", " _", plain(label))  # matplotlib would hide a label that starts with _
+        axes.errorbar(here, mean, half, fmt=style, color=colour, ms=4, lw=1.2, label=legend if lines else None)
         if len(lost := here[[points[i].status != OK for i in order]]):
             top = np.full(len(lost), 0.98 - 0.025 * number)
             failed = bool(axes.plot(lost, top, "x", color=colour, transform=axes.get_xaxis_transform()))
@@ -102,22 +106,22 @@ def draw_lines(
         axes.plot([], [], "kx", label="diverged or blew up")
     if not along.is_numeric:
         slanted = sum(len(str(label)) for label in along.labels) > 40
-        axes.set_xticks(places, map(str, along.labels), rotation=25 * slanted, ha="right" if slanted else "center")
+        axes.set_xticks(places, map(plain, along.labels), rotation=25 * slanted, ha="right" if slanted else "center")
         axes.set_xlim(-0.5, len(places) - 0.5)
     elif _is_geometric(places[order]):
         axes.set_xscale("log")
-        axes.set_xticks(places, map(str, along.labels))
+        axes.set_xticks(places, map(plain, along.labels))
         axes.set_xticks([], minor=True)
     axes.margins(y=0.05 + 0.1 * failed)
-    axes.set(xlabel=x or "", ylabel=in_words(score))
+    axes.set(xlabel=plain(x or ""), ylabel=in_words(score))
     if lines or failed:
-        axes.legend(title=lines, fontsize="small", title_fontsize="small")
+        axes.legend(title=plain(lines or ""), fontsize="small", title_fontsize="small")
 
 
 def draw_history(
     axes: Axes, result: SweepPoints, score: str, labels: Mapping[str, Any], *, scale: float = 1.0, **style: Any
 ) -> None:
-    """A score against the cycle, at one point. Nothing is drawn if that point lacks it."""
+    """Draw a score, times `scale`, against the cycle at one point. Nothing is drawn if that point lacks it."""
     if score in result.at(labels).scores:
         axes.plot(result.array("cycle", labels), scale * result.array(score, labels), linewidth=1, **style)
     axes.set(xlabel="cycle", ylabel=in_words(score))
@@ -126,7 +130,7 @@ def draw_history(
 def draw_contours(
     axes: Axes, result: SweepPoints, score: str, x: str, y: str, *, fixed: dict[str, Label] | None = None
 ) -> None:
-    """The score over two entries. A dot is a run, a cross one that failed, and the star the best."""
+    """Draw the score's contours over two entries. A dot is a run, a cross a failed one, and the star the best."""
     fixed = fixed or {}
     xs, ys = (sorted(_axis(result, name).labels) for name in (x, y))
     points = [[result.at(fixed | {x: a, y: b}) for a in xs] for b in ys]
@@ -140,7 +144,7 @@ def draw_contours(
         axes.plot(point.labels[x], point.labels[y], "k." if point.status == OK else "rx", ms=4, clip_on=False)
     if (best := result.best(score, fixed)).status == OK:
         axes.plot(best.labels[x], best.labels[y], "w*", ms=14, markeredgecolor="k", clip_on=False)
-    axes.set(xlabel=x, ylabel=y)
+    axes.set(xlabel=plain(x), ylabel=plain(y))
     axes.set(**{f"{name}scale": "log" for name, v in (("x", xs), ("y", ys)) if _is_geometric(np.array(v, float))})
     axes.grid(False)
 
@@ -150,7 +154,7 @@ def _axis(result: SweepPoints, name: str | None) -> Axis:
 
 
 def _drawn(point: Point, score: str, keep_diverged: bool = False) -> tuple[float, float]:
-    """Where every seed diverged, the error would flatten all the others."""
+    """Return the score to draw: NaN where every seed diverged, since that error would flatten all the others."""
     unknown, is_shown = (np.nan, np.nan), keep_diverged or any(outcome.status == OK for outcome in point.outcomes)
     return point.scores.get(score, unknown) if is_shown else unknown
 

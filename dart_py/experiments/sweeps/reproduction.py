@@ -1,4 +1,4 @@
-"""Published experiments. Each is a module of papers/ with a docstring and a function reproduce(report)."""
+"""Running a published experiment. Each is a module of papers/ with a docstring and a function reproduce(report)."""
 
 import textwrap
 from collections.abc import Mapping
@@ -11,8 +11,9 @@ import numpy as np
 from dart_py.ensemble_manager.outputs import Outputs, check_folder
 from dart_py.ensemble_manager.task_farm import is_leader
 from dart_py.experiments.experiment import Experiment
-from dart_py.experiments.sweeps.results import SweepResult, aligned, with_interval, write_csv
+from dart_py.experiments.sweeps.results import SweepResult
 from dart_py.experiments.sweeps.running import sweep
+from dart_py.experiments.sweeps.tables import aligned, with_interval, write_csv
 from dart_py.experiments.sweeps.trial import OK
 from dart_py.utilities.errors import DartError, did_you_mean
 
@@ -25,7 +26,7 @@ PAPERS = Path(__file__).parents[1] / "papers"
 
 
 def published_experiments() -> dict[str, str]:
-    """Each name, with the first line of its docstring."""
+    """Return each experiment's name, with the first line of its docstring."""
     texts = {file.stem: file.read_text(encoding="utf-8") for file in sorted(PAPERS.glob("[!_]*.py"))}
     return {name: text.partition("\n")[0].strip('"') for name, text in texts.items() if "\ndef reproduce(" in text}
 
@@ -38,7 +39,7 @@ def reproduce(
     workers: int | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> str:
-    """Run an experiment, write its files and return its summary. Its definition lists the `options` it takes."""
+    """Run an experiment, write its files and return its summary. Its module lists the `options` that it takes."""
     known = published_experiments()
     if name not in known:
         raise DartError(f"there is no experiment '{name}'.{did_you_mean(name, known)} See `dart-py reproduce --list`.")
@@ -55,7 +56,10 @@ def reproduce(
 
 
 class Report:
-    """What a definition runs its sweeps through and tells its findings to. Under MPI every rank has one."""
+    """The object through which a published experiment runs its sweeps and records its findings.
+
+    Under MPI every rank has one, and only the first writes files.
+    """
 
     def __init__(self, folder: Path, quick: bool, restart: bool = False, workers: int | None = None) -> None:
         self.folder, self.quick, self._restart, self._workers = folder, quick, restart, workers
@@ -68,11 +72,11 @@ class Report:
         self._runs, self._cpu_seconds = 0, 0.0
 
     def choose(self, full: T, quick: T) -> T:
-        """The paper's length, list of values or the like, or its stand-in for --quick."""
+        """Return the paper's length, list of values or the like; or, under --quick, its short stand-in."""
         return quick if self.quick else full
 
     def sweep(self, name: str, experiment: Experiment, vary: Mapping[str, Any], **options: Any) -> SweepResult:
-        """As dart_py.sweep. The runs are kept in a folder of this name, with all their scores."""
+        """Run a sweep as `dart_py.sweep` does, and keep its runs and all their scores in a folder of this name."""
         folder = self.folder / name
         result = sweep(experiment, vary, folder=folder, restart=self._restart, workers=self._workers, **options)
         result.write_scores(folder)
@@ -83,7 +87,11 @@ class Report:
     def scores(
         self, result: SweepResult, *scores: str, published: Mapping[Any, float] | None = None, part: str = ""
     ) -> None:
-        """Put these scores in scores.csv and the summary. `published` has the first of them, by tuples of labels."""
+        """Put these scores into scores.csv and the summary, under the heading `part`.
+
+        `published` has the paper's values of the first score. Its keys are the points' labels, as tuples if the sweep
+        has several axes.
+        """
         table = [[*(axis.name for axis in result.axes), *scores, *["published", "difference"] * bool(published), ""]]
         for point in result.points:
             labels, pairs = tuple(point.labels.values()), [point.scores.get(s, (np.nan, np.nan)) for s in scores]
@@ -97,7 +105,7 @@ class Report:
         self._tables.append(f"{part}\n" * bool(part) + aligned(table))
 
     def value(self, name: str, measured: float, interval: float = np.nan, published: float = np.nan) -> None:
-        """Put a number of any other origin there."""
+        """Put any other number into scores.csv and the summary. `interval` is half the width of its 95% interval."""
         self._add_row({}, name, measured, interval, published, OK)
         paper = f" (published: {published:g})" if np.isfinite(published) else ""
         self._values.append(f"{name}: {with_interval(measured, interval)}{paper}")
@@ -109,19 +117,20 @@ class Report:
         self._rows.append({**where, "score": score, **{k: float(v) for k, v in numbers.items()}, "status": status})
 
     def claim(self, statement: str, held: object, evidence: str) -> None:
-        """One of the paper's findings, whether the runs bear it out (None if noise hides it), and the figures."""
+        """Record a finding of the paper, whether the runs bear it out (None if noise hides that), and the figures."""
         verdict = "Cannot be told" if held is None else "Held" if held else "Did not hold"
         line = f"{verdict}: {statement} ({evidence})."
         self._claims.append(textwrap.fill(line, 116, subsequent_indent="    "))
 
     def figure(self, name: str, figure: "Figure") -> None:
-        """Save it as NAME.png."""
+        """Save a figure as NAME.png."""
         self._figures.append(f"{name}.png")
         if is_leader():
             with Outputs() as outputs:
                 figure.savefig(outputs.stage(self.folder / f"{name}.png"), format="png")
 
     def finish(self, title: str) -> str:
+        """Write scores.csv and summary.txt, and return the summary."""
         caution = "A --quick run is too short to confirm or refute anything." * self.quick
         files = ", ".join(["scores.csv", "summary.txt", *self._figures])
         cost = f"{self._runs} runs took {self._cpu_seconds:.0f} s of CPU. " * bool(self._runs)

@@ -1,17 +1,16 @@
 """A sweep's scores as a table, a plot and CSV files."""
 
-import csv
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.ensemble_manager.task_farm import is_leader
 from dart_py.experiments.sweeps.points import CI, SweepPoints
 from dart_py.experiments.sweeps.points import Point as Point
+from dart_py.experiments.sweeps.tables import aligned, with_interval, write_csv
 from dart_py.experiments.sweeps.trial import OK, Outcome
 
 if TYPE_CHECKING:
@@ -82,29 +81,3 @@ def describe(outcome: Outcome) -> str:
     if outcome.status != OK:
         return f"{outcome.status} ({outcome.reason})"
     return next((f"{name} {with_interval(*pair)}" for name, pair in outcome.scores.items()), OK)
-
-
-def with_interval(mean: float, half: float) -> str:
-    """Format a mean to four digits, and its half-interval to the same decimal place."""
-    if not np.isfinite(mean):
-        return "-"
-    if not 1e-4 <= abs(mean) < 1e6:
-        return f"{mean:.4g}" + f" ± {half:.1g}" * bool(np.isfinite(half) and half)
-    places = max(0, 3 - int(np.floor(np.log10(abs(mean)))))
-    return f"{mean:.{places}f}" + f" ± {half:.{places}f}" * bool(np.isfinite(half))
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Join rows of cells into lines of text whose columns line up."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Numbers get six digits, and what is unknown stays blank."""
-    rows = list(rows)
-    with Outputs() as outputs, outputs.stage(path).open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)), lineterminator="\n")
-        writer.writeheader()
-        for row in rows:
-            writer.writerow({k: f"{v:.6g}".replace("nan", "") if isinstance(v, float) else v for k, v in row.items()})

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.ensemble_manager.outputs import Outputs, check_folder
-from dart_py.experiments.sweeps.fingerprint import OF_THE_RELEASE, VERSION
+from dart_py.experiments.sweeps.fingerprint import OF_THE_RELEASE, VERSION, migrated
 from dart_py.experiments.sweeps.trial import Outcome
 from dart_py.utilities.errors import DartError
 
@@ -26,6 +26,8 @@ log = logging.getLogger("dart_py")
 
 
 class Store:
+    """A folder of finished runs, each under the key that `keys_of` gives it."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
@@ -39,6 +41,7 @@ class Store:
             np.savez(file, facts=json.dumps(facts), **arrays)
 
     def load(self, key: str) -> Outcome | None:
+        """Read a run. It is None if the run is not there, or if its file is damaged."""
         try:
             with self._path(key).open("rb") as file, np.load(file) as stored:
                 outcome = Outcome(**json.loads(str(stored["facts"])))
@@ -55,7 +58,7 @@ class Store:
 
 @contextmanager
 def open_store(folder: Path, set_up: dict[str, str], keys: list[str], restart: bool) -> Iterator[Store]:
-    """The folder, for this sweep alone, once it is certain that the runs with these keys will have one origin."""
+    """Lock the folder for this sweep, and check that its runs and those still to come will have one set-up."""
     from filelock import FileLock, Timeout
 
     check_folder(folder)
@@ -80,8 +83,8 @@ def open_store(folder: Path, set_up: dict[str, str], keys: list[str], restart: b
 
 
 def _check(store: Store, set_up: dict[str, str], keys: list[str]) -> None:
-    """Another release's runs can be read, but not added to."""
-    before = _stored_set_up(store.folder / INDEX)
+    """Refuse a store that had another set-up. Another release's runs can be read, but not added to."""
+    before = migrated(_stored_set_up(store.folder / INDEX))
     changed = [part for part in {**set_up, **before} if set_up.get(part) != before.get(part)]
     if own := [part for part in changed if part not in OF_THE_RELEASE]:
         raise DartError(f"the runs here had another set-up: {', '.join(own[:5])} changed. {START_OVER}", store.folder)
