@@ -13,6 +13,7 @@ from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.ensemble_manager.ranks import world
 from dart_py.experiments.model_error import shared_change_note
 from dart_py.programs.common.arguments import add_namelist_arguments, read_namelist
+from dart_py.work_directory.mistakes import all_mistakes_together
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import check_filter_settings, run_filter
 from dart_py.work_directory.run_truth import run_truth
@@ -30,15 +31,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(options: Namespace) -> None:
     ranks = world()
     namelist = read_namelist(options, options.folder)
-    model = choose_model(namelist, options.model, quietly=True)
-    note = None
-    if ranks.is_first and (reason := why_truth_is_needed(namelist, model)):
-        check_filter_settings(open_model(namelist, options.model, quietly=True))
-        note = shared_change_note(namelist, model)  # before this run replaces the record of the last one
-        print(f"Making the truth, because {reason}.")
-        run_truth(namelist, options.model)
-    ranks.barrier()
-    run_filter(namelist, options.model, ranks)
+    with all_mistakes_together(namelist, options.model, "filter", "perfect_model_obs"):
+        model = choose_model(namelist, options.model, quietly=True)
+        note = None
+        if ranks.is_first and (reason := why_truth_is_needed(namelist, model)):
+            check_filter_settings(open_model(namelist, options.model, quietly=True))
+            note = shared_change_note(namelist, model)  # before this run replaces the record of the last one
+            print(f"Making the truth, because {reason}.")
+            run_truth(namelist, options.model)
+        ranks.barrier()
+        run_filter(namelist, options.model, ranks)
     if ranks.is_first:
         from dart_py.diagnostics.result import Result
 

@@ -138,12 +138,15 @@ def _input_files(scenario: Scenario, namelist: Namelist) -> Iterator[tuple[str, 
     if scenario.example is None:
         entries, truth = namelist[FilterNml], namelist[PerfectModelObsNml]
         paths.append(folder / (truth.obs_seq_in_file_name if scenario.has_truth else entries.obs_sequence_in_name))
+        domains = scenario.truth_model.domain_count
         paths += [
-            *state_files(namelist, FilterNml, "input", entries.input_file_count),
+            *state_files(
+                namelist, FilterNml, "input", entries.input_file_count, 1 if entries.single_file_in else domains
+            ),
             *sorted(folder.glob("input_*inf_*.nc")),
         ]
         if scenario.has_truth and truth.read_input_state_from_file:
-            paths += state_files(namelist, PerfectModelObsNml, "input", 1)
+            paths += state_files(namelist, PerfectModelObsNml, "input", 1, 1 if truth.single_file_in else domains)
     for path in paths:
         is_scratch = scenario.scratch is not None and path.is_relative_to(folder)
         if not is_scratch and (found := existing_file(path)) and found.is_file():
@@ -160,9 +163,11 @@ def _measure_parts(measures: list[Measure]) -> dict[str, str]:
 def _model_parts(scenario: Scenario) -> dict[str, str]:
     files = source_files(scenario.model_class, scenario.namelist.folder)
     code = digest([*map(_file_digest, files)] or _code(scenario.model_class))
+    operators = [kind for kind in scenario.model_class.operators if not kind.__module__.startswith("dart_py.")]
+    parts = {"the operators": digest(operators)} if operators else {}
     if files and (home := model_folder(scenario.model_class)) in built_in_models().values():
-        return {"the model": home.name, BUILT_IN_CODE: code}
-    return {"the model's code": code}
+        return parts | {"the model": home.name, BUILT_IN_CODE: code}
+    return parts | {"the model's code": code}
 
 
 def _file_digest(path: Path) -> str:

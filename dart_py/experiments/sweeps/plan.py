@@ -12,7 +12,7 @@ import numpy as np
 from dart_py.experiments.twin import Observing
 from dart_py.namelist import Group
 from dart_py.namelist.entries import entries_of
-from dart_py.namelist.overrides import full_group_name
+from dart_py.namelist.overrides import flat_settings, full_group_name
 from dart_py.utilities.errors import DartError, did_you_mean
 
 Label = str | int | float
@@ -28,6 +28,8 @@ _ENTRY = re.compile(r"&?(?:(?P<group>\w+)[.:])?(?P<name>\w+)\s*(?P<subscript>\(.
 
 
 class Axis(NamedTuple):
+    """One thing that a sweep varies: its name, its labels, and the settings that each label stands for."""
+
     name: str
     labels: list[Label]
     settings: list[dict[str, Any]]  # for each label, by full names
@@ -38,6 +40,8 @@ class Axis(NamedTuple):
 
 
 class Run(NamedTuple):
+    """One run of the filter: a point of the sweep, with one seed."""
+
     point: dict[str, Label]  # its label on each axis
     seed: int
     settings: dict[str, Any]  # namelist entries for the filter alone
@@ -50,7 +54,7 @@ class Run(NamedTuple):
 
 
 def axes_of(vary: Mapping[str, Values], groups: Sequence[type[Group]]) -> list[Axis]:
-    """An entry (or several, joined by +) with its values, or any name with {label: settings}."""
+    """Make an axis of each item: an entry (or several, joined by +) with values, or a name with {label: settings}."""
     axes = [_axis(str(key), values, groups) for key, values in vary.items()]
     names = [axis.name for axis in axes]
     axes = [a._replace(name=key) if names.count(a.name) > 1 else a for key, a in zip(vary, axes, strict=True)]
@@ -64,7 +68,7 @@ def axes_of(vary: Mapping[str, Values], groups: Sequence[type[Group]]) -> list[A
 
 
 def runs_of(axes: Sequence[Axis], seeds: Sequence[int]) -> list[Run]:
-    """Every combination, with the last axis and then the seed changing fastest."""
+    """List a run for every combination. The seed changes fastest, and then the last axis."""
     if (count := np.prod([len(axis.labels) for axis in axes], dtype=float) * len(seeds)) > MAX_RUNS:
         raise DartError(f"that makes {count:,.0f} runs, and a sweep holds {MAX_RUNS:,}. Use fewer values.")
     runs = []
@@ -127,17 +131,11 @@ def _printable(text: str) -> str:
 
 
 def _by_full_name(settings: Mapping[str, Any], groups: Sequence[type[Group]]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            flat |= _by_full_name({f"{key}.{name}": inner for name, inner in value.items()}, groups)
-        else:
-            flat[full_name(key, groups)] = value
-    return flat
+    return {full_name(key, groups): value for key, value in flat_settings(settings)}
 
 
 def full_name(key: str, groups: Sequence[type[Group]]) -> str:
-    """'cutoff' as 'assim_tools_nml.cutoff'. Entries that only the truth reads get its prefix."""
+    """Return 'assim_tools_nml.cutoff' for 'cutoff'. An entry that only the truth reads gets the prefix 'truth.'."""
     key = key.strip().lower()
     prefix, rest = TRUTH * key.startswith(TRUTH), key.removeprefix(TRUTH)
     if key == VARIANCE_FACTOR or (prefix and rest in OBSERVING):
