@@ -136,7 +136,8 @@ class Outputs:
         # A file whose group we cannot give to another, or that we may not rename over, has to be written into.
         fixed = [path for path in existing if not (copy_attributes(path, self._staged[path]) and may_replace(path))]
         linked = [path for path in self._updated if path.exists() and path.stat().st_nlink > 1]
-        shares = self.ranks.collect((list(self._staged), fixed, linked))
+        # The first rank's files go last, since scripts take obs_seq.final as the sign that the members are ready.
+        shares = self.ranks.collect((list(self._staged), fixed, linked))[::-1]
         targets, fixed, linked = ([path for share in kind for path in share] for kind in zip(*shares, strict=True))
         overwritten = self._to_overwrite(targets, fixed + linked) if self.ranks.is_first else []
         self._staged = {}  # from here on the files belong to the journal: an interruption must not discard some

@@ -56,7 +56,6 @@ def advance(words: list[str]) -> list[str]:
 
 
 def _digits_needed(date: datetime) -> int:
-    """Return how much of ccyymmddhhnnss it takes to show the date exactly."""
     """Return how many digits of ccyymmddhhnnss show the date: minutes and seconds are left out if they are 0."""
     return 14 if date.second else 12 if date.minute else 10
 
@@ -79,7 +78,6 @@ def _parse_date(word: str) -> tuple[datetime, int]:
 
 
 def _parse_interval(word: str) -> int:
-    """Return the seconds in an interval such as -1d2h30m. A bare number is hours."""
     """Convert an interval such as -1d2h30m, or a plain number of hours, to seconds."""
     text = f"{word}h" if re.fullmatch(r"[-+]*[0-9]+", word) else word.lower()
     if not text or len(text) > LONGEST_LINE or TERM.sub("", text):
@@ -92,7 +90,6 @@ def _parse_interval(word: str) -> int:
 
 
 def _formatted(date: datetime, flags: Iterator[str]) -> Iterator[str]:
-    """Yield the date in each of the formats that the flags ask for."""
     """Yield the date in the format of each flag."""
     days, seconds = divmod(from_date(date), DAY)
     julian = f"{date.year:4d}{date.timetuple().tm_yday:4d}"
