@@ -279,3 +279,27 @@ def test_mistakes_in_the_model_are_named(entries, message):
 def test_mistakes_in_a_run_are_named(changes, message, folder):
     with pytest.raises(DartError, match=message):
         run_here(folder, changes)
+
+
+def test_pressure_and_height_are_interpolated_linearly_in_height():
+    model = open_cam(use_log_vertical_scale=True)
+    state, column = truth_of(model), 20
+    heights, pressures = (profiles(model, state, kind)[1:3, column] for kind in (Vertical.HEIGHT, Vertical.PRESSURE))
+    place = model.locations[[column]]
+    halfway = Locations.on_sphere(place.lon, place.lat, heights.mean(), Vertical.HEIGHT)
+    values = model.interpolators(["QTY_PRESSURE", "QTY_GEOMETRIC_HEIGHT", "QTY_VERTLEVEL"], halfway)(state[None])
+    np.testing.assert_allclose(np.ravel(values), [pressures.mean(), heights.mean(), 2.5])
+
+
+def test_entries_of_the_earlier_interface_keep_their_meaning_or_are_refused_together():
+    settings = load_model("cam-fv").Settings
+    kept = "model_config_file = 'a.nc', Time_step_seconds = 60, vert_coord = 'pressure', model_version = '5.3'"
+    table = "state_variables = 'PS', 'KIND_SURFACE_PRESSURE', 'NA', 'NA', 'UPDATE'"
+    read = Namelist.parse(f"&model_nml {kept}, {table} /")[settings]
+    assert (read.cam_template_filename, read.assimilation_period_seconds, read.state_variables) == ("a.nc", 60, PS)
+    with pytest.raises(DartError) as raised:
+        Namelist.parse("&model_nml state_names_2d='PS'\n highest_obs_pressure_Pa=1000.\n vert_coord='log_invP' /")[
+            settings
+        ]
+    cures = ("in state_variables", "no_obs_assim_above_level", "'SCALEHEIGHT'")
+    assert all(cure in line for cure, line in zip(cures, str(raised.value).splitlines(), strict=True))

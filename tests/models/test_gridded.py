@@ -231,8 +231,45 @@ def encoded(dataset, **encoding):
     return dataset
 
 
-def masked(dataset):
-    return dataset.where(dataset.x > LON[0])
+@pytest.mark.parametrize("encoding", [{}, {"_FillValue": -999.0}, {"_FillValue": None, "missing_value": 1e20}])
+def test_land_stays_missing_and_only_observations_beside_it_fail(encoding, tmp_path):
+    members = [sample(seed=seed).where(lambda data: data.x > LON[0]) for seed in range(4)]
+    for number, member in enumerate(members):
+        encoded(member, **encoding).to_netcdf(tmp_path / f"{number}.nc")
+    (tmp_path / "members.txt").write_text("0.nc\n1.nc\n2.nc\n3.nc\n")
+    sites = places([LON[2], LON[0] + 1], LAT[2], 500e2, Vertical.PRESSURE)
+    sequence = at_times(network(sites, "RADIOSONDE_TEMPERATURE", 0.5), [0])
+    sequence.copy_names, sequence.copies = ["observation"], np.full((2, 1), 2.0)
+    write_obs_seq(tmp_path / "obs_seq.out", sequence)
+    lists = dict.fromkeys(("input_state_file_list", "output_state_file_list"), "members.txt")
+    values = {
+        "model_nml": {"template_file": "0.nc", "state_variables": table(t=T)},
+        "filter_nml": {"ens_size": 4, "init_time_days": 0, "init_time_seconds": 0} | lists,
+        "obs_kind_nml": {"assimilate_these_obs_types": ("RADIOSONDE_TEMPERATURE",)},
+        "assim_tools_nml": {"cutoff": 1e7},
+    }
+    run_filter(Namelist(values, tmp_path), "gridded", Ranks())
+
+    assert read_obs_seq(tmp_path / "obs_seq.final").qc[:, -1].tolist() == [0, 4]
+    prior = xr.concat(members, "member").t
+    observed = prior.isel(x=2, y=2, k=1, drop=True)
+    gain = xr.cov(prior, observed, "member") / (observed.var(ddof=1) + 0.5)
+    posterior = xr.concat([xr.load_dataset(tmp_path / f"{number}.nc").t for number in range(4)], "member")
+    expected = prior.mean("member") + gain * (2.0 - observed.mean())
+    np.testing.assert_allclose(posterior.mean("member", skipna=False), expected, atol=1e-11)
+    assert np.isnan(posterior.isel(x=0)).all()
+
+
+def test_verticals_of_two_kinds_cannot_be_localized_together(build):
+    data = (
+        sample()
+        .assign(s=(("depth", "y", "x"), np.zeros((2, 4, 5))))
+        .assign_coords(depth=("depth", [1, 2], {"units": "m"}))
+    )
+    model = build(data, state_variables=table(t=T, s="QTY_SALINITY"))
+    assert set(model.localize_state(np.zeros(model.size), np.arange(model.size)).which_vertical) == {2, 3}
+    with pytest.raises(DartError, match="t and s have different kinds of vertical"):
+        model.localize_observations(np.zeros(model.size), places(0, 30))
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from dart_py.location import Vertical
+from dart_py.model.cam.former_entries import FORMER_ENTRIES
 from dart_py.namelist import Group, entry
 from dart_py.state_io.templates import TABLE_MEANING, table_problems
 
@@ -19,7 +20,7 @@ class CamSettings(Group):
 
     cam_template_filename: str = entry("caminput.nc", "An initial file that gives the grid and the variables' shapes.")
     cam_phis_filename: str = entry("cam_phis.nc", "A file with the surface geopotential, PHIS.")
-    state_variables: tuple[str, ...] = entry((), TABLE_MEANING)
+    state_variables: tuple[str, ...] = entry((), TABLE_MEANING, quantities=True)
     assimilation_period_days: int = entry(0, "Days in the window of observations.", minimum=0)
     assimilation_period_seconds: int = entry(21600, "Seconds in the window of observations.", minimum=0)
     use_log_vertical_scale: bool = entry(False, "Interpolate in the logarithm of pressure.")
@@ -43,12 +44,14 @@ class CamSettings(Group):
     custom_routine_to_generate_ensemble: bool = entry(
         True, "perturb_from_single_instance disturbs fields_to_perturb, not every variable."
     )
-    fields_to_perturb: tuple[str, ...] = entry((), "The quantities to disturb.")
+    fields_to_perturb: tuple[str, ...] = entry((), "The quantities to disturb.", quantities=True)
     perturbation_amplitude: tuple[float, ...] = entry((), "The standard deviation for each of fields_to_perturb.")
     use_variable_mean_mass: bool = entry(False, "Heights allow for the mixing ratios of O, O2 and H (WACCM).")
     using_chemistry: bool = entry(False, "Interpolation turns the mass mixing ratios of gases into volume ratios.")
     suppress_grid_info_in_output: bool = entry(False, "Leave the coordinates out of new files.")
     debug_level: int = entry(0, "How much Fortran prints.", no_effect=True)
+
+    former_entries = FORMER_ENTRIES
 
     def problems(self) -> Iterator[tuple[str, str]]:
         yield from table_problems(self.state_variables)

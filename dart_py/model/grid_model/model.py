@@ -16,6 +16,7 @@ from dart_py.model.grid_model.probe import Probe
 from dart_py.model.grid_model.variables import LevelValues, Stored
 from dart_py.model.interface import Model
 from dart_py.namelist import Namelist
+from dart_py.obs_def.definitions import built_in_operators
 from dart_py.utilities import dart_time
 from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Operator, Vector
 
@@ -155,6 +156,15 @@ class GridModel(Model):
         return {
             stored.field.key for domain in self.domains for name in quantities for stored in domain.stored_for(name)
         }
+
+    def fields_to_observe(self, obs_types: set[str]) -> Collection[str] | None:
+        """Only types that are plain interpolations say for certain what they read."""
+        hooks = ("interpolator", "interpolators", "forward_operator")
+        if any(getattr(type(self), hook) is not getattr(GridModel, hook) for hook in hooks):
+            return None
+        if obs_types & {*self.obs_definitions.user_operators, *(built_in_operators().keys() - self.own_types.keys())}:
+            return None
+        return self.fields_to_interpolate({self.observation_types.get(name, "") for name in obs_types})
 
     # Places
 

@@ -1,6 +1,7 @@
 """Where state variables lie, and where localization takes them and the observations to be."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from dart_py.model.grid_model.domain import Domain
 from dart_py.model.grid_model.interpolation import PlaceGroup
 from dart_py.model.grid_model.probe import Probe
 from dart_py.model.grid_model.variables import LevelValues, Stored
-from dart_py.model.horizontal import Columns, ColumnSet, Stencil
+from dart_py.model.horizontal import Columns, ColumnSet, HorizontalGrid, Stencil
 from dart_py.model.horizontal.stencil import distinct
 from dart_py.model.vertical import Levels, Sites
 from dart_py.utilities.arrays import Indices, Matrix, Vector
 
-PIECE = 2**18  # state variables, or points of profiles, that are worked on at a time
+PIECE = 2**16  # points of profiles that are computed at a time
 
 
 def by_field(
@@ -40,37 +41,46 @@ def state_places(
 ) -> Locations:
     """Find the places of state variables: in their levels' own coordinate, or with the ensemble mean in that `kind`."""
     coordinates = np.empty((len(variables), 4))
+    convert = None if mean is None or kind is None else _Converter(mean, kind)
     for domain, stored, rows, levels, columns in by_field(domains, variables):
         coordinates[rows, 0], coordinates[rows, 1] = stored.grid.lon.take(columns), stored.grid.lat.take(columns)
         vertical: tuple[Vector | float, Vertical] = stored.place
-        if mean is not None and kind is not None and _is_convertible(domain, stored):
-            vertical = _converted(domain, stored, levels, columns, mean, kind), kind
+        if convert and (values := convert(domain, stored, levels, columns)) is not None:
+            vertical = values, convert.kind
         elif stored.levels and (profile := stored.levels.fixed_profile(stored.levels.own_kind)) is not None:
             vertical = profile.take(levels), stored.levels.own_kind
         coordinates[rows, 2], coordinates[rows, 3] = vertical
     return Locations("loc3d", coordinates)
 
 
-def _is_convertible(domain: Domain, stored: Stored) -> bool:
-    return bool(stored.levels or (domain.levels and stored.place[1] == Vertical.SURFACE))
+class _Converter:
+    """Computes state variables' vertical values from the ensemble mean. Fields in the same columns share the work."""
 
+    def __init__(self, mean: Vector, kind: Vertical) -> None:
+        self.mean, self.kind = mean, kind
+        self._tables: dict[tuple[HorizontalGrid, Levels | None], tuple[Indices, Matrix]] = {}
 
-def _converted(
-    domain: Domain, stored: Stored, levels: Indices, columns: Indices, mean: Vector, kind: Vertical
-) -> Vector:
-    """Compute the vertical values of points of one field. Each column is worked out once, and a few at a time."""
-    stack = stored.levels or domain.levels
-    assert stack is not None
-    stack = stack.for_localization()
-    if stored.levels and (profile := stack.fixed_profile(kind)) is not None:
-        return profile.take(levels)
-    numbers, positions = distinct(columns)
-    table, step = np.empty((stored.level_count, len(numbers))), max(PIECE // stored.level_count, 1)
-    for start in range(0, len(numbers), step):
-        at = domain.columns(mean, ColumnSet(stored.grid, numbers[start : start + step]))
-        with np.errstate(invalid="ignore", divide="ignore"):
-            table[:, start : start + step] = stack.values(at, kind) if stored.levels else _ground(stack, at, kind)
-    return table.take(levels * len(numbers) + positions)
+    def __call__(self, domain: Domain, stored: Stored, levels: Indices, columns: Indices) -> Vector | None:
+        """Return the values at these points of a field, or None for a field that stays where it is."""
+        stack = stored.levels or (domain.levels if stored.place[1] == Vertical.SURFACE else None)
+        if stack is None:
+            return None
+        stack = stack.for_localization()
+        if not domain.has(stack.needs(Vertical.PRESSURE if self.kind == Vertical.SCALE_HEIGHT else self.kind)):
+            return None  # soil layers have no pressure, say; only their horizontal distance will count
+        if stored.levels and (profile := stack.fixed_profile(self.kind)) is not None:
+            return profile.take(levels)
+        numbers, positions = distinct(columns)
+        key = stored.grid, stored.levels
+        if key not in self._tables or not np.array_equal(self._tables[key][0], numbers):
+            table, step = np.empty((stored.level_count, len(numbers))), max(PIECE // stored.level_count, 1)
+            compute = stack.values if stored.levels else partial(_ground, stack)
+            for start in range(0, len(numbers), step):
+                at = domain.columns(self.mean, ColumnSet(stored.grid, numbers[start : start + step]))
+                with np.errstate(invalid="ignore", divide="ignore"):
+                    table[:, start : start + step] = compute(at, self.kind)
+            self._tables[key] = numbers, table
+        return self._tables[key][1].take(levels * len(numbers) + positions)
 
 
 def _ground(levels: Levels, at: Columns, kind: Vertical) -> Vector:

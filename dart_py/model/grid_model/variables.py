@@ -64,6 +64,7 @@ class Stored(GridVariable):
     ) -> None:
         super().__init__(field.name, grid, levels, serves)
         self.field, self.quantity, self.place, self.frozen = field, field.quantity, place, frozen
+        self._size = field.size
         names = [name for name, size in field.dimensions.items() if size > 1 and name not in grid.dimensions]
         horizontal = [(name, size) for name, size in field.dimensions.items() if name in grid.dimensions]
         if horizontal != list(grid.dimensions.items()) or len(names) > 1 or field.size != self.level_count * len(grid):
@@ -78,7 +79,7 @@ class Stored(GridVariable):
     @property
     def part(self) -> slice:
         """Where it lies in the state vector."""
-        return slice(self.start, self.start + self.field.size)
+        return slice(self.start, self.start + self._size)
 
     def offsets(self, columns: Indices) -> Indices:
         """Find where the first level of these columns lies within the field."""
