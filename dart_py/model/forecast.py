@@ -24,6 +24,7 @@ class Forecaster:
         self.model, self.layout = model, layout
         self.stream = new_stream(model.noise_seed) if model.noise_per_step else np.empty(0)
         self._advance: Callable[[Ensemble, Leg], None] = model.advance
+        self._entries = entries
         self.can_advance = model.has_dynamics
         if entries is not None and entries.async_ == 2:
             from dart_py.model.external_model import ExternalAdvance
@@ -34,6 +35,9 @@ class Forecaster:
         return Memory({"model_noise": self.stream}, {})
 
     def check_reaches(self, start: int, end: int) -> None:
+        if end != start and self._entries is not None and self._entries.async_ not in (0, 2):
+            cause = "the model has to be advanced, and only 0 (in the process) and 2 (by adv_ens_command) do that."
+            raise self.model.namelist.error(type(self._entries), "async", f"{cause} Choose one, or keep to one window.")
         if end != start and not self.can_advance:
             start_text, end_text = (describe(time, self.model.calendar) for time in (start, end))
             raise DartError(
@@ -46,6 +50,7 @@ class Forecaster:
         steps = (end - start) // self.model.time_step
         if steps == 0:
             return
+        self.check_reaches(start, end)
         noise = None
         if per_step := self.model.noise_per_step:
             noise = normals(self.stream, len(ensemble) * steps * per_step).reshape(len(ensemble), steps, per_step)

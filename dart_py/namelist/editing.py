@@ -10,7 +10,7 @@ from dart_py.namelist.values import format_value
 
 
 def text_with_overrides(namelist: Namelist, groups: Iterable[type[Group]]) -> str:
-    """The file's text, with what has been laid over these groups written into it."""
+    """Return the file's text, with the overrides of these groups written into it."""
     text = namelist.text
     for group in groups:
         for name in namelist.overridden(group.group_name):
@@ -21,6 +21,7 @@ def text_with_overrides(namelist: Namelist, groups: Iterable[type[Group]]) -> st
 
 
 def _with_entry(text: str, group_name: str, name: str, assignment: str) -> str:
+    """Replace the entry's last assignment, or add one at the top of its group, or add the group."""
     group = next((group for group in parse_groups(text, None) if group.name == group_name), None)
     if group is None:
         return f"{text}\n&{group_name}\n   {assignment}\n   /\n"

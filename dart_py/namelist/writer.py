@@ -9,12 +9,12 @@ from dart_py.namelist.values import format_value
 
 class _Layout(f90nml.Namelist):
     def _f90str(self, value: str) -> str:
-        """f90nml's own goes through repr(), which spoils a tab and a backslash before a quote."""
+        """Quote a string. f90nml's own method goes through repr(), which spoils tabs and backslashes."""
         return format_value(value)
 
 
 def format_group(instance: Group) -> str:
-    """The group with every entry, as text that reads back to the same values here and in Fortran."""
+    """Write the group with every entry, as text that reads back to the same values here and in Fortran."""
     values = {}
     for entry in entries_of(type(instance)).values():
         value = getattr(instance, entry.attribute)

@@ -26,5 +26,5 @@ class OldFilesNml(Group, name="old_files_nml"):
 
 
 def old_files(namelist: Namelist) -> OldFilesNml:
-    """The group, without its being recorded among the settings of a run that has no use for it."""
+    """Return the group, without recording it among the settings of a run that has no use for it."""
     return namelist[OldFilesNml] if namelist.has(OldFilesNml.group_name) else OldFilesNml()
