@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,10 +12,11 @@ from dart_py.ensemble_manager.layout import BATCH_VALUES, Layout
 from dart_py.ensemble_manager.outputs import check_writable
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.model import Model
-from dart_py.namelist import Group, Namelist
+from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.namelist.groups.system import UtilitiesNml
+from dart_py.namelist.namelist import NamelistMistakes
 from dart_py.obs_def.observer import Observer
 from dart_py.obs_def.schedule import Schedule
 from dart_py.obs_sequence.files import read_obs_seq
@@ -25,18 +27,20 @@ from dart_py.state_io.member_files import check_member_files
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.journal import read_journal
 from dart_py.work_directory.checkpoint import has_checkpoint
-from dart_py.work_directory.known_groups import all_groups
+from dart_py.work_directory.known_groups import all_groups, is_of_a_tool
+from dart_py.work_directory.mistakes import is_in_use
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import prepare_filter, stage_files_of
 from dart_py.work_directory.run_truth import prepare_truth, truth_files
 
 T = TypeVar("T")
 
-# Mistakes in these stop only a tool, and DART's own work directories hold them half filled in.
-TOOL_MODULES = ("obs_tools", "obs_subset_tools", "obs_impact_tools", "state_tools", "model_mod_check")
+NO_TRUTH = "perfect_model_obs was not checked: its group has mistakes."
 
 
 class Inspection:
+    """The check of one folder. Making it fills `problems`, which would stop a run, and `notes`, which would not."""
+
     def __init__(self, namelist: Namelist, model_name: str | None = None) -> None:
         self.namelist, self.folder = namelist, namelist.folder
         self.problems: list[DartError] = []
@@ -44,7 +48,7 @@ class Inspection:
         namelist.log_release()
         self._check_leftovers()
         model_class = self._try(choose_model, namelist, model_name)
-        self._check_groups([model_class.Settings, *model_class.groups] if model_class else [])
+        self._check_groups(model_class)
         has_sound_settings = not self.problems
         model = self._try(open_model, namelist, model_name, True) if model_class else None
         if utilities := self._try(namelist.__getitem__, UtilitiesNml):
@@ -55,6 +59,7 @@ class Inspection:
             self.notes.append("What depends on a faulty setting was not checked.")
 
     def _try(self, action: Callable[..., T], *arguments: Any) -> T | None:
+        """Return the action's result, or record its error as a problem and return None."""
         try:
             return action(*arguments)
         except DartError as error:
@@ -64,26 +69,30 @@ class Inspection:
         return None
 
     def _add(self, problem: DartError) -> None:
-        if str(problem) not in map(str, self.problems):
-            self.problems.append(problem)
+        for each in problem.mistakes if isinstance(problem, NamelistMistakes) else [problem]:
+            if str(each) not in map(str, self.problems):
+                self.problems.append(each)
 
     def _check_leftovers(self) -> None:
+        """Look for what a run that was killed or stopped has left."""
         if journal := self._try(read_journal, self.folder):
             cause = f"{journal.program} was killed while its outputs took their names. Run it again to finish that."
             self._add(DartError(cause, self.folder))
         if has_checkpoint(self.folder):
             self.notes.append("A run is saved here: `dart-py filter --resume` goes on with it.")
 
-    def _check_groups(self, of_model: list[type[Group]]) -> None:
-        """Some names have a group for the circle and another for the sphere; it is enough that one of them fits."""
-        by_name: dict[str, list[type[Group]]] = {}
-        for group in [*all_groups(), *of_model]:
-            if self.namelist.has(group.group_name) or group in of_model or group is FilterNml:
-                by_name.setdefault(group.group_name, []).append(group)
+    def _check_groups(self, model: type[Model] | None) -> None:
+        """Find the mistakes of every group. Those that stop neither filter nor a twin experiment are only noted."""
+        of_model = [model.Settings, *model.groups] if model else []
+        if model:
+            with suppress(DartError):  # this gives each --set its group; its mistakes show later, in their turn
+                self.namelist.check_overrides([*all_groups(), *of_model])
         found = []
-        for groups in by_name.values():
-            problems = min(map(self.namelist.problems, groups), key=len)
-            if groups[0].__module__.rpartition(".")[2] in TOOL_MODULES:
+        for group in dict.fromkeys([*all_groups(), *of_model]):
+            if not (is_in_use(group, self.namelist, model) or group in of_model or group is FilterNml):
+                continue
+            problems = self.namelist.problems(group)
+            if is_of_a_tool(group) or (group is PerfectModelObsNml and not any(self.folder.glob("*obs_seq*.in*"))):
                 self.notes += [f"for that tool only: {problem}" for problem in problems]
             else:
                 found += problems
@@ -92,9 +101,11 @@ class Inspection:
 
     def _check_truth(self, model_name: str | None, has_model: bool) -> Path | None:
         """If the folder has a twin experiment, check its truth, and return the observations that this would write."""
-        entries = self._try(self.namelist.__getitem__, PerfectModelObsNml)
+        entries = None if self.namelist.problems(PerfectModelObsNml) else self.namelist[PerfectModelObsNml]
         if entries is None or not (self.folder / entries.obs_seq_in_file_name).exists():
-            self.notes.append("perfect_model_obs was not checked: it has no observations to make.")
+            self.notes.append(
+                "perfect_model_obs was not checked: it has no observations to make." if entries else NO_TRUTH
+            )
             return None
         self._try(read_obs_seq, self.folder / entries.obs_seq_in_file_name)
         paths = [self.folder / entries.obs_seq_out_file_name]
@@ -110,6 +121,7 @@ class Inspection:
         return paths[0]
 
     def _check_filter(self, model: Model | None, made: Path | None) -> None:
+        """Check filter's inputs and outputs. `made` is the file of observations that perfect_model_obs would write."""
         if (entries := self._try(self.namelist.__getitem__, FilterNml)) is None:
             return
         observations = self.folder / entries.obs_sequence_in_name
@@ -147,12 +159,13 @@ class Inspection:
 
 
 def _read_through(files: list[Path], model: Model, count: int) -> None:
+    """Read all `count` members of these files, a batch at a time, for the errors that this raises."""
     check_members(files, model, count)
     for members in np.array_split(np.arange(count), min(count, 1 + count * model.size // BATCH_VALUES)):
         read_members(files, model, members, np.empty((len(members), model.size)), count)
 
 
 def _build_operators(schedule: Schedule) -> None:
-    """An observation that the model cannot compute would otherwise show only in its own cycle."""
+    """Build every window's forward operators, or one that cannot be computed would show only in its own cycle."""
     for window in schedule.windows:
         schedule.network(window)

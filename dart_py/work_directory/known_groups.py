@@ -7,7 +7,8 @@ from pathlib import Path
 from dart_py.namelist import Group
 
 PACKAGE = Path(__file__).parents[1]
-HOMES = ("namelist/groups/[!_]*.py", "*/settings.py")  # a subject with a package of its own keeps its groups there
+# A subject with a package of its own keeps its groups there, and so does a forward operator.
+HOMES = ("namelist/groups/[!_]*.py", "*/settings.py", "obs_def/operators/[!_]*.py")
 PROGRAMS = ("filter", "perfect_model_obs")  # every other program is a tool
 
 
