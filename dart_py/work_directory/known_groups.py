@@ -18,8 +18,10 @@ def all_groups() -> list[type[Group]]:
     for file in sorted(file for pattern in HOMES for file in PACKAGE.glob(pattern)):
         module = import_module(".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts))
         for item in vars(module).values():
-            is_own_group = isinstance(item, type) and issubclass(item, Group) and item.__module__ == module.__name__
-            if is_own_group and item.group_name not in ("", Group.group_name):
+            if not (isinstance(item, type) and issubclass(item, Group)):
+                continue
+            is_own = item.__module__ == module.__name__ or item.__name__ in getattr(module, "__all__", ())
+            if is_own and item.group_name not in ("", Group.group_name):
                 found.append(item)
     return sorted(dict.fromkeys(found), key=lambda group: group.group_name)
 

@@ -20,7 +20,9 @@ class CyclingEntries(Group, name=""):
     first_obs_seconds: int = entry(-1, "See first_obs_days.")
     last_obs_days: int = entry(-1, "Observations after this day and second are skipped; negative for none.")
     last_obs_seconds: int = entry(-1, "See last_obs_days.")
-    obs_window_days: int = entry(-1, "Unused, as in DART: a window is one model step wide.", no_effect=True, caution=NO_WINDOW)
+    obs_window_days: int = entry(
+        -1, "Unused, as in DART: a window is one model step wide.", no_effect=True, caution=NO_WINDOW
+    )
     obs_window_seconds: int = entry(-1, "See obs_window_days.", no_effect=True, caution=NO_WINDOW)
 
     single_file_in: bool = entry(False, "All members are read from one file.")
