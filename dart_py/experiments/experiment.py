@@ -1,5 +1,6 @@
 """Experiments in memory: the same truth and filter as in a work directory, with no files."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -10,8 +11,9 @@ from dart_py.experiments.creation import example_namelist
 from dart_py.experiments.scenario import Scenario, Settings
 from dart_py.experiments.twin import Observing
 from dart_py.model import Model
-from dart_py.model.loading import load_model
+from dart_py.model.loading import load_model, with_operators
 from dart_py.namelist import Namelist
+from dart_py.obs_def.operator import ForwardOperator
 from dart_py.state_io.recorders import BatchRecorder
 from dart_py.work_directory.model_choice import choose_model
 from dart_py.work_directory.stage_files import stage_copies
@@ -39,6 +41,8 @@ class Experiment:
         error_variance: float | None = None,
         period_steps: int | None = None,
         seed: int = 0,
+        operators: Sequence[type[ForwardOperator]] = (),
+        obs_type: str | None = None,
     ) -> None:
         """The experiment that `dart-py init MODEL` would set up, with these changes.
 
@@ -46,15 +50,24 @@ class Experiment:
         cycles, period_steps: how many times to observe, and how many model steps apart.
         variables: observe these state variables (from 0); or sites: interpolate to these places on the circle.
         seed: another truth, first ensemble and set of observation errors.
+        operators: forward operators of your own; obs_type: the type to observe at `sites`, and to assimilate.
         """
         model_class = model if isinstance(model, type) else load_model(str(model))
-        observing = Observing(cycles, variables, sites, error_variance, period_steps)
-        namelist = example_namelist(model_class).with_values(settings or {})
+        observing = Observing(cycles, variables, sites, error_variance, period_steps, obs_type and obs_type.upper())
+        chosen = {"obs_kind_nml.assimilate_these_obs_types": (obs_type,)} if obs_type else {}
+        namelist = example_namelist(model_class).with_values(chosen).with_values(settings or {})
+        model_class = with_operators(model_class, namelist, operators)
         self._scenario = Scenario.of_example(model_class, namelist, observing, seed)
 
     @classmethod
     def from_folder(
-        cls, folder: str | PathLike[str], settings: Settings | None = None, *, model: str | None = None, seed: int = 0
+        cls,
+        folder: str | PathLike[str],
+        settings: Settings | None = None,
+        *,
+        model: str | None = None,
+        seed: int = 0,
+        operators: Sequence[type[ForwardOperator]] = (),
     ) -> Self:
         """The experiment of a work directory, in which nothing is written. `seed` gives other observation errors.
 
@@ -62,7 +75,9 @@ class Experiment:
         """
         namelist = Namelist.read(Path(folder) / "input.nml").with_values(settings or {})
         experiment = cls.__new__(cls)
-        experiment._scenario = Scenario(choose_model(namelist, model), namelist, seed)
+        experiment._scenario = Scenario(
+            with_operators(choose_model(namelist, model), namelist, operators), namelist, seed
+        )
         return experiment
 
     def run(self, settings: Settings | None = None, *, progress: bool = False) -> "Result":

@@ -63,6 +63,7 @@ class Observing:
     sites: ArrayLike | None = None
     error_variance: float | None = None
     period_steps: int | None = None
+    obs_type: str | None = None  # at `sites`
 
     def __post_init__(self) -> None:
         for name, value in (("cycles", self.cycles), ("period_steps", self.period_steps)):
@@ -70,6 +71,8 @@ class Observing:
                 raise DartError(f"{name} is {value!r}. Give a whole number, 1 or more.")
         if self.variables is not None and self.sites is not None:
             raise DartError("both variables and sites are given. Choose one.")
+        if self.obs_type is not None and self.sites is None:
+            raise DartError("obs_type is given, but no places to observe it at. Give sites too.")
         if self.variables is not None and (given := np.asarray(self.variables)).size and given.dtype.kind not in "iu":
             raise DartError("variables are whole numbers, counted from 0. For places on the circle, give sites.")
 
@@ -82,7 +85,7 @@ class Observing:
         if self.variables is not None:
             return networks.identity_network(model.locations, self.variables, variance)
         if self.sites is not None:
-            return networks.network(Locations.on_circle(self.sites), error_variance=variance)
+            return networks.network(Locations.on_circle(self.sites), self.obs_type or "RAW_STATE_VARIABLE", variance)
         network = model.example_network()
         if self.error_variance is not None:
             network.error_variances = networks.variances(self.error_variance, len(network))

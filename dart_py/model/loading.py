@@ -4,11 +4,15 @@ import importlib
 import os
 import re
 import sys
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
 from dart_py.model.interface import Model
+from dart_py.namelist import Namelist
+from dart_py.obs_def.definitions import by_type, operators_in_files
+from dart_py.obs_def.operator import ForwardOperator
 from dart_py.utilities.errors import DartError, did_you_mean
 from dart_py.utilities.user_code import load_module, loaded_files, package_prefix, subclasses_in
 
@@ -51,6 +55,18 @@ def load_model(name_or_path: str, folder: Path = Path()) -> type[Model]:
         f"there is no model '{name_or_path}'.{did_you_mean(name_or_path, names)} "
         f"Give a folder that holds a model_mod.py, or one of: {', '.join(names)}."
     )
+
+
+def with_operators(
+    model: type[Model], namelist: Namelist, operators: Sequence[type[ForwardOperator]] = ()
+) -> type[Model]:
+    """Return the model with these operators too, and with the groups of these and of those in the namelist's files."""
+    kinds = by_type([*model.operators, *operators, *operators_in_files(namelist)]).values()
+    groups = tuple(dict.fromkeys([*model.groups, *(kind.Settings for kind in kinds if kind.Settings)]))
+    if not operators and groups == tuple(model.groups):
+        return model
+    additions = {"operators": (*model.operators, *operators), "groups": groups, "name": model.name}
+    return type(model.__name__, (model,), {"__module__": model.__module__, "__doc__": model.__doc__, **additions})
 
 
 def model_folder(model: type[Model]) -> Path:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from dart_py.obs_def.obs_types import types_in_module
 from dart_py.utilities.text_files import decode_text
 
 _SECTION = re.compile(
@@ -25,6 +26,19 @@ def _declarations(paths: Iterable[Path]) -> Iterator[tuple[str, str]]:
 def declared_types(paths: Iterable[Path]) -> dict[str, str]:
     """Return the quantity of each type in these obs_def modules, in the order in which the build numbers them."""
     return {name: quantity for name, quantity in _declarations(paths) if name}
+
+
+def types_by_number(paths: Iterable[Path]) -> list[str]:
+    """List a build's types, so that type 1 is the first. A module that is not at hand is taken to be DART's own.
+
+    The list ends before the first module that is neither, since the numbers from there on cannot be told.
+    """
+    names: list[str] = []
+    for path in paths:
+        if not (found := list(declared_types([path])) if path.is_file() else types_in_module(path.name)):
+            break
+        names += found
+    return list(dict.fromkeys(names))
 
 
 def declared_quantities(paths: Iterable[Path]) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from dart_py.location import Locations
-from dart_py.namelist import Namelist
+from dart_py.namelist import Group, Namelist
 from dart_py.obs_def.obs_types import DART_TYPES, INTERPOLATED_TYPES, OPERATOR_TYPES, TYPE_NAME
 from dart_py.obs_def.observed_model import ObservedModel
 from dart_py.obs_def.operator import BoundOperator, ForwardOperator, quantities_of
@@ -26,7 +26,7 @@ def built_in_operators() -> OperatorsByType:
     """Return the operator of each type that a file in operators/ defines. A new file there needs no other entry."""
     files = sorted(Path(__file__).with_name("operators").glob("[!_]*.py"))
     modules = [import_module(f"{__package__}.operators.{file.stem}") for file in files]
-    return _by_type(kind for module in modules for kind in _operators_in(module))
+    return by_type(kind for module in modules for kind in _operators_in(module))
 
 
 def operators_in_files(namelist: Namelist) -> list[type[ForwardOperator]]:
@@ -57,11 +57,16 @@ def standard_operator(
     model: ObservedModel, obs_type: str, locations: Locations, metadata: Callable[[], list[Vector]]
 ) -> Operator:
     """Return the built-in operator of one of the model's types, or else the interpolation of the type's quantity."""
-    if model.interpolated_quantities and obs_type not in model.own_types:
-        kind = built_in_operators().get(obs_type)
-        if kind and not kind.lacking(obs_type, model.interpolated_quantities):
-            return BoundOperator(kind, model, obs_type, locations, metadata)
+    if kind := _built_in_for(model, obs_type):
+        return BoundOperator(kind, model, obs_type, locations, metadata)
     return model.interpolator(model.observation_types[obs_type], locations)
+
+
+def _built_in_for(model: ObservedModel, obs_type: str) -> type[ForwardOperator] | None:
+    if not model.interpolated_quantities or obs_type in model.own_types:
+        return None
+    kind = built_in_operators().get(obs_type)
+    return kind if kind and not kind.lacking(obs_type, model.interpolated_quantities) else None
 
 
 class ObsDefinitions:
@@ -69,7 +74,7 @@ class ObsDefinitions:
 
     def __init__(self, model: ObservedModel) -> None:
         self.model = model
-        self.user_operators = _by_type([*model.operators, *operators_in_files(model.namelist)])
+        self.user_operators = by_type([*model.operators, *operators_in_files(model.namelist)])
         self.types: Mapping[str, str] = model.observation_types  # those that the run can compute, and their quantities
         if self.user_operators:
             available = quantities_of(model)
@@ -83,6 +88,29 @@ class ObsDefinitions:
         if kind := self.user_operators.get(obs_type):
             return kind.types[obs_type]
         return self.types.get(obs_type) or DART_TYPES.get(obs_type, "")
+
+    def operator_class(self, obs_type: str) -> type[ForwardOperator] | None:
+        """Return the user's or the built-in operator of a type, or None if the model computes it by itself."""
+        return self.user_operators.get(obs_type) or _built_in_for(self.model, obs_type)
+
+    def quantities_read(self, obs_type: str) -> tuple[str, ...]:
+        """Return every quantity that may be interpolated for a type."""
+        kind = self.operator_class(obs_type)
+        return (*kind.reads, *kind.may_read) if kind else (self.quantity_of(obs_type),)
+
+    @property
+    def source_files(self) -> list[Path]:
+        """The files of the user's operators, with those beside them that they import."""
+        modules = dict.fromkeys(kind.__module__ for kind in operators_in_files(self.model.namelist))
+        return [file for module in modules for file in user_code.loaded_files(module)]
+
+    @property
+    def changed_groups(self) -> list[type[Group]]:
+        """The namelist groups of the run's operators that do not have their defaults."""
+        kinds = filter(None, map(self.operator_class, self.types))
+        groups = dict.fromkeys(kind.Settings for kind in kinds if kind.Settings)
+        namelist = self.model.namelist
+        return [group for group in groups if not namelist.problems(group) and namelist[group] != group()]
 
     def operator(self, obs_type: str, locations: Locations, metadata: Callable[[], list[Vector]]) -> Operator:
         """Return the operator for observations of one of `types`."""
@@ -118,7 +146,8 @@ def _operators_in(module: ModuleType) -> list[type[ForwardOperator]]:
     return [kind for kind in dict.fromkeys(classes) if kind.__module__ == module.__name__ and "types" in vars(kind)]
 
 
-def _by_type(kinds: Iterable[type[ForwardOperator]]) -> OperatorsByType:
+def by_type(kinds: Iterable[type[ForwardOperator]]) -> OperatorsByType:
+    """Check what some operators declare, and return the operator of each type."""
     operators: OperatorsByType = {}
     for kind in kinds:
         _check_declarations(kind)
@@ -143,8 +172,9 @@ def _check_declarations(kind: type[ForwardOperator]) -> None:
             raise user_code.error_at(
                 kind, f"'{name}' cannot name a type. Use up to 31 capitals, digits and underscores."
             )
-    if isinstance(kind.reads, str) or not all(map(is_quantity, kind.reads)):
-        raise user_code.error_at(kind, "`reads` must be a tuple of quantities: ('QTY_TEMPERATURE',).")
+    for name in ("reads", "may_read"):
+        if not (isinstance(read := getattr(kind, name), tuple | list) and all(map(is_quantity, read))):
+            raise user_code.error_at(kind, f"`{name}` must be a tuple of quantities: ('QTY_TEMPERATURE',).")
     if isinstance(kind.metadata_names, str):
         raise user_code.error_at(kind, "`metadata_names` must be a tuple of names: ('azimuth',).")
     if kind.Settings and kind.Settings.group_name == "model_nml":

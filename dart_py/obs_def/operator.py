@@ -6,7 +6,7 @@ The operators of this package (one file for each family, in operators/) and user
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,16 @@ class InvalidObservationError(DartError):
         self.index = index
 
 
+class Interviewer(Protocol):
+    """The questions that an operator may put to the user of create_obs_sequence."""
+
+    def integer(self, question: str, low: int = ..., high: int = ..., again: bool = ...) -> int: ...
+
+    def real(self, question: str) -> float: ...
+
+    def reals(self, question: str, count: int) -> list[float]: ...
+
+
 class ForwardOperator:
     """Computes observations of some types from quantities that any model may interpolate.
 
@@ -41,6 +51,7 @@ class ForwardOperator:
 
     types: ClassVar[Mapping[str, str]] = {}  # the types that it computes, and the quantity that each one measures
     reads: ClassVar[tuple[str, ...]] = ()  # the quantities that a model must be able to interpolate
+    may_read: ClassVar[tuple[str, ...]] = ()  # others, which it uses only if they are in `self.available`
     Settings: ClassVar[type[Group] | None] = None  # its namelist group, whose values are `self.settings`
     metadata_names: ClassVar[tuple[str, ...]] = ()  # for a new type: the numbers on the line after it in obs_seq files
     parts = 1  # how many numbers `compute` gives for each observation; see `combine`
@@ -50,12 +61,17 @@ class ForwardOperator:
     ) -> None:
         self.obs_type, self.locations, self._metadata = obs_type, locations, metadata
         self.settings: Any = model.namelist[self.Settings] if self.Settings else None
-        self.available = quantities_of(model)  # for an operator that has a choice of what to read
+        self.available = {name for name in (*self.reads, *self.may_read) if name in quantities_of(model)}
 
     @classmethod
     def lacking(cls, obs_type: str, available: Collection[str]) -> list[str]:
         """List the quantities that this type needs and that are not available."""
         return [quantity for quantity in cls.reads if quantity not in available]
+
+    @classmethod
+    def ask_metadata(cls, ask: Interviewer, obs_type: str, key: int) -> list[float]:
+        """Ask create_obs_sequence's user for one observation's metadata. `key` counts those of its type, from 1."""
+        return [ask.real(f"Its {name}?") for name in cls.metadata_names]
 
     @cached_property
     def metadata(self) -> Matrix:
@@ -211,8 +227,10 @@ class BoundOperator:
         if kept and kept[0] == quantities and np.array_equal(kept[1].coordinates, locations.coordinates):
             return kept[2]
         for quantity in quantities:
+            if quantity not in (*self.operator.reads, *self.operator.may_read):
+                raise DartError(f"{quantity} is not among the operator's `reads`. Add it there.")
             if quantity not in self.operator.available:
-                raise DartError(f"{self.model.name} cannot interpolate {quantity}. Name only what it has in `reads`.")
+                raise DartError(f"{self.model.name} cannot interpolate {quantity}. Look in `self.available` first.")
         if locations is not self.operator.locations:  # the operator may change its own array between calls
             locations = Locations(locations.kind, locations.coordinates.copy())
         self._interpolators[call] = quantities, locations, self.model.interpolators(quantities, locations)

@@ -151,7 +151,10 @@ class Schedule:
         variances = self.sequence.error_variances[self.order]
         self.reject_missing(variances, "error variance")
         used, unlisted = self.qc <= EVALUATED, self._type_names(self.qc == NOT_IN_NAMELIST)
-        self.choice.check(self._type_names(used), unlisted)
+        self.choice.check(computed := self._type_names(used), unlisted)
+        for kind in map(self.model.obs_definitions.operator_class, computed):
+            if kind and kind.Settings:  # read now, for mistakes and checkpoints, though the type may first occur later
+                self.model.namelist[kind.Settings]
         if unlisted and not used.any():
             names = ", ".join(unlisted)
             log.warning("no observation is used: assimilate_these_obs_types in &obs_kind_nml has none of %s.", names)

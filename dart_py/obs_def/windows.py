@@ -27,6 +27,7 @@ class Windows:
         if not len(times):
             self.edges = np.zeros(1, np.int64)
         self.times = start_time + time_step * steps[self.edges[:-1]]
+        self.first_time = int(self.times[0]) if len(times) else start_time
         self.end_time = int(self.times[-1]) if len(times) else start_time  # where the run leaves the state
 
     def __len__(self) -> int:

@@ -139,14 +139,15 @@ def _wants_sphere(type_names: list[str], folder: Folder) -> bool:
 def _check_types(names: set[str], locations: Locations, folder: Folder) -> None:
     """Refuse types that need metadata or belong to the other geometry, and warn of unknown ones."""
     on_sphere = locations.kind == "loc3d"
+    if unusual := names - CIRCLE_TYPES.keys() - SPHERE_TYPES.keys():
+        model = folder.model_if_any  # whose operators may declare metadata
+        warn_of_unknown_types("--type", unusual, model.obs_definitions.types if model else ())
     for name in sorted(names):
         if layouts_of(name):
             raise DartError(f"{name} needs metadata. Define it with create_obs_sequence, and use --definition.")
         if name in (CIRCLE_TYPES if on_sphere else SPHERE_TYPES):
             where, example = ("sphere", "RADIOSONDE_TEMPERATURE") if on_sphere else ("circle", "RAW_STATE_VARIABLE")
             raise DartError(f"{name} is not observed on the {where}. Give a --type such as {example}.")
-    if unknown := names - CIRCLE_TYPES.keys() - SPHERE_TYPES.keys():
-        warn_of_unknown_types("--type", unknown, folder.model_if_any.observation_types if folder.model_if_any else ())
 
 
 def _find_definition(name: str) -> Path:

@@ -9,8 +9,9 @@ import numpy as np
 from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.namelist import Group, Namelist
 from dart_py.namelist.groups.observations import ObsSequenceNml
-from dart_py.obs_def.obs_types import CIRCLE_TYPES, SPHERE_TYPES
+from dart_py.obs_def.obs_types import DART_TYPES
 from dart_py.obs_sequence.files import write_obs_seq
+from dart_py.obs_sequence.settings import in_chosen_precision
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.utilities.dart_time import Calendar, describe
 from dart_py.utilities.errors import did_you_mean
@@ -37,6 +38,7 @@ def input_paths(namelist: Namelist, group: type[Group], names: Sequence[str], li
 
 def stage_sequence(outputs: Outputs, namelist: Namelist, path: Path, sequence: ObsSequence) -> None:
     """Write a sequence as one of several outputs, which take their names together."""
+    sequence = in_chosen_precision(sequence, namelist)
     write_obs_seq(outputs.stage(path), sequence, namelist[ObsSequenceNml].write_binary_obs_sequence)
 
 
@@ -49,7 +51,7 @@ def save(namelist: Namelist, name: str | Path, sequence: ObsSequence) -> None:
 
 def warn_of_unknown_types(entry: str, names: Iterable[str], in_files: Iterable[str]) -> None:
     """Warn of names that look misspelt. They are no error, since a build of DART may define any type."""
-    known = {*in_files, *CIRCLE_TYPES, *SPHERE_TYPES}
+    known = {*in_files, *DART_TYPES}
     for name in names:
         if name and name.upper() not in known:
             log.warning(f"{entry}: {name} is not a type that dart-py has met.{did_you_mean(name, known)}")

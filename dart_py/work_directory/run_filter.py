@@ -179,8 +179,9 @@ def _keep_diagnostics(run: Filter, stage_files: StageFiles) -> str:
 
 def _log_plan(run: Filter) -> None:
     """Log the size of the problem, and of the job."""
-    first, last = (describe(int(time), run.model.calendar) for time in run.windows.times[[0, -1]])
-    span = f"{len(run.windows)} cycles from {first} to {last}" if len(run.windows) > 1 else f"one analysis at {first}"
+    first, last = (describe(time, run.model.calendar) for time in (run.windows.first_time, run.windows.end_time))
+    spans = {0: f"no analysis of the state at {first}", 1: f"one analysis at {first}"}
+    span = spans.get(len(run.windows), f"{len(run.windows)} cycles from {first} to {last}")
     log.info(
         "%d members of %d variables; %d observations in %s.",
         len(run.ensemble),

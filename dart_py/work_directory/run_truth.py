@@ -48,7 +48,7 @@ def truth_files(model: Model, side: str) -> list[Path]:
 def _fields_needed(run: TruthRun) -> Collection[str] | None:
     """Return the keys of the fields that the truth needs if nobody records it, or None for all."""
     entries, sequence = run.entries, run.schedule.sequence
-    if entries.write_output_state_to_file or entries.single_file_out or run.schedule.windows.times[-1] != run.time:
+    if entries.write_output_state_to_file or entries.single_file_out or run.schedule.windows.end_time != run.time:
         return None
     types = np.unique(sequence.types[run.schedule.rows]).tolist()
     if min(types, default=0) < 0:  # an identity observation may be of any variable
@@ -69,7 +69,7 @@ def prepare_truth(model: Model, seed: int = 0, only_to_observe: bool = False) ->
         check_times(files, model, files[0])
         run = TruthRun(model, sequence, np.broadcast_to(np.nan, model.size), start_time(entries, model, files[0]), seed)
         read_members(files, model, np.arange(1), run.state, 1, _fields_needed(run) if only_to_observe else None)
-        if run.schedule.windows.times[-1] != run.time:  # the forecast must know which NaNs are no blow-up
+        if run.schedule.windows.end_time != run.time:  # the forecast must know which NaNs are no blow-up
             run.layout.gaps.find(run.state)
         return run
     if entries.init_time:

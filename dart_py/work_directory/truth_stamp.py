@@ -23,8 +23,10 @@ def stamp_of(model: Model) -> str:
     """Return a digest of the settings, files and model source on which the truth depends."""
     namelist, entries = model.namelist, model.namelist[PerfectModelObsNml]
     groups = (PerfectModelObsNml, ObsKindNml, model.Settings, *model.groups)
+    groups += tuple(group for group in model.obs_definitions.changed_groups if group not in groups)
     digest = hashlib.sha256(repr([namelist[group] for group in groups]).encode())
     files = [namelist.folder / entries.obs_seq_in_file_name, *source_files(type(model), namelist.folder)]
+    files += model.obs_definitions.source_files
     if entries.read_input_state_from_file:
         files += filter(
             None,

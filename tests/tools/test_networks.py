@@ -42,7 +42,7 @@ def test_answers_on_the_sphere_need_no_model(run):
         ("2|0|0|0|-41", "standard input:5: there is no state variable 41"),
         ("2|0|0|0|1|half", "standard input:6: expected a number"),
         ("2|0|0|0|1|0.5", 'the answers end before the question "Its time?'),
-        ("1|0|0|0|GPSRO_REFRACTIVITY", "needs metadata"),
+        ("1|0|0|0|SLANT_GPS_VTEC", "needs metadata"),
     ],
 )
 def test_a_wrong_answer_writes_nothing(run, answers, message):

@@ -77,12 +77,12 @@ def test_other_names_merge_only_as_synonyms(process):
     assert len(process("synonymous_qc_list='NCEP QC index','Quality Control'", *parts)) == 10
 
 
-def test_gps_keys_stay_and_external_priors_can_go(process):
+def test_gps_keys_run_on_and_external_priors_can_go(process):
     gps = networks.network(Locations.on_sphere(1, 0, [1000, 5000], 3), "GPSRO_REFRACTIVITY")
     extras = (b"gpsroref     512\n 0 0 0 0 0 0 GPSREF\n", b"external_FO 2 9\n 1.5 2.5\n")
     gps = replace(gps, extras=Extras.of(None, [extras] * 2))
     merged = process("min_gps_height=2000", gps, gps)
-    assert [numbers[0] for numbers in merged.metadata(slice(None))] == [512, 512]
+    assert [numbers[0] for numbers in merged.metadata(slice(None))] == [6, 8]  # DART reads each file twice
     assert merged.external_priors(slice(None)).tolist() == [[1.5, 2.5]] * 2
     stripped = process("remove_precomputed_FO_values='ALL'", gps)
     assert stripped.has_metadata and not stripped.has_external_priors

@@ -3,7 +3,6 @@
 import numpy as np
 
 from dart_py.model import Model
-from dart_py.obs_def.obs_types import ALTIMETER_TYPES, CIRCLE_TYPES, SPHERE_TYPES
 from dart_py.utilities.arrays import Indices
 
 
@@ -13,8 +12,8 @@ class Quantities:
     def __init__(self, model: Model, type_names: dict[int, str]) -> None:
         runs = model.quantities()
         # A type with precomputed values need not be one of the model's.
-        known = {**CIRCLE_TYPES, **SPHERE_TYPES, **ALTIMETER_TYPES, **model.observation_types}
-        of_type = {number: known.get(name.upper(), "").upper() for number, name in type_names.items()}
+        quantity_of = model.obs_definitions.quantity_of
+        of_type = {number: quantity_of(name.upper()).upper() for number, name in type_names.items()}
         self.names = list(dict.fromkeys(["", *(name.upper() for name, _ in runs), *of_type.values()]))
         self._ends = np.cumsum([length for _, length in runs])
         self.in_state = np.array([self.names.index(name.upper()) for name, _ in runs])

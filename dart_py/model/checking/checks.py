@@ -239,32 +239,35 @@ class _Trial:
         in_files = {"", "NULL", *(name.upper() for name in kinds.use_precomputed_fos_these_obs_types)}
         for entry in ("assimilate_these_obs_types", "evaluate_these_obs_types"):
             for name in getattr(kinds, entry):
-                if name.upper() not in {*known, *in_files}:
+                if name.upper() not in in_files and not self.model.obs_definitions.quantity_of(name.upper()):
                     message = f"{name} is not among the model's observation_types.{did_you_mean(name, known)}"
                     raise self.namelist.error(ObsKindNml, entry, message)
         return f"{len(known)} types besides identity observations"
 
     def operators(self) -> str:
         model = self.model
-        if not model.observation_types:
+        definitions = model.obs_definitions
+        if not definitions.types:
             raise Skipped("it has no observation_types, so it takes only identity observations")
         places = model.locations[np.linspace(0, model.size - 1, PLACES).astype(int)]
         if places.kind == "loc1d":  # the ends of the circle are where indices go wrong
             places = Locations.on_circle(np.append(np.linspace(0, 1, PLACES), 1 - 1e-9))
         working, refusals = [], []
-        for name in model.observation_types:
-            numbers = [np.array(EXAMPLE_METADATA.get(name, []))] * len(places)
+        for name in definitions.types:
+            kind = definitions.operator_class(name)
+            example = EXAMPLE_METADATA.get(name, [1.0] * len(kind.metadata_names) if kind else [])
+            numbers = [np.array(example)] * len(places)
             try:
-                operator = model.forward_operator(name, places, numbers.copy)
+                operator = definitions.operator(name, places, numbers.copy)
             except DartError as refusal:
                 refusals.append(refusal.message)
             else:
                 working += [name] * self._gives_values(name, operator, len(places))
-        if len(refusals) == len(model.observation_types):
+        if len(refusals) == len(definitions.types):
             raise self.fault(refusals[0], *OPERATORS)
         if not working:
             raise self.doubt(f"every type gave NaN at all of {len(places)} places, so none is assimilated.", *OPERATORS)
-        others = len(model.observation_types) - len(working)
+        others = len(definitions.types) - len(working)
         names = ", ".join(working) if len(working) <= 7 else f"{len(working)} types"
         return f"values for {names}" + f"; none for {others} more" * (others > 0)
 
@@ -297,7 +300,7 @@ class _Trial:
         if network.types.min() < -model.size:
             raise fault(f"it observes variable {-network.types.min()}, but there are {model.size}.")
         for name in (network.type_names[number] for number in np.unique(network.types) if number >= 0):
-            if name not in model.observation_types:
+            if name not in model.obs_definitions.types:
                 raise fault(f"{name} is not among observation_types.{did_you_mean(name, model.observation_types)}")
         return f"{len(network)} observations at a time in the example"
 

@@ -12,9 +12,11 @@ class ObsImpactToolNml(Group, name="obs_impact_tool_nml"):
 
 
 class PreprocessNml(Group, name="preprocess_nml"):
-    """What a build of Fortran DART knows. Only obs_impact_tool reads it, to write a table that the build accepts."""
+    """What a build of Fortran DART knows. Only obs_impact_tool and create_obs_sequence read it."""
 
-    obs_type_files: tuple[str, ...] = entry((), "If these modules are at hand, obs_impact_tool lists only their types.")
+    obs_type_files: tuple[str, ...] = entry(
+        (), "The modules whose types obs_impact_tool lists and create_obs_sequence numbers."
+    )
     input_files: tuple[str, ...] = entry((), "The older name of obs_type_files.")
     quantity_files: tuple[str, ...] = entry((), "If these are at hand, obs_impact_tool lists only their quantities.")
     overwrite_output: bool = entry(True, GENERATES, no_effect=True)

@@ -5,7 +5,7 @@ import numpy as np
 from dart_py.location import Locations, Vertical
 from dart_py.namelist import Group, entry
 from dart_py.obs_def.obs_types import types_like
-from dart_py.obs_def.operator import ForwardOperator, Members
+from dart_py.obs_def.operator import ForwardOperator, Interviewer, Members
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
 
 GAS_CONSTANT_RATIO = 287.05 / 461.51  # of dry air to water vapour
@@ -37,6 +37,14 @@ class RadioOccultation(ForwardOperator):
     types = types_like("GPSRO_REFRACTIVITY")
     reads = ("QTY_TEMPERATURE", "QTY_SPECIFIC_HUMIDITY", "QTY_PRESSURE")
     Settings = ObsDefGpsNml
+
+    @classmethod
+    def ask_metadata(cls, ask: Interviewer, obs_type: str, key: int) -> list[float]:
+        if ask.integer("1 for local refractivity, or 2 for excess phase?", LOCAL, EXCESS_PHASE, again=True) == LOCAL:
+            return [key, *[0.0] * 6, LOCAL]
+        direction = ask.reals("The ray's direction, as x, y and z?", 3)
+        lengths = [ask.real(f"The {what}, in m?") for what in ("radius of curvature", "step", "height of the top")]
+        return [key, *lengths, *direction, EXCESS_PHASE]
 
     def prepare(self) -> None:
         cause = "the vertical coordinate of a GPS observation must be a height. Give it in metres, with the code 3."

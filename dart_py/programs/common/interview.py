@@ -11,8 +11,11 @@ import numpy as np
 
 from dart_py.location import Locations
 from dart_py.location.locations import Vertical
+from dart_py.namelist.groups.obs_impact_tools import PreprocessNml
+from dart_py.obs_def.dart_build import types_by_number
+from dart_py.obs_def.definitions import OperatorsByType, built_in_operators, by_type, operators_in_files
 from dart_py.obs_def.networks import DEFAULT_SEED, TYPE_NAME, type_numbers
-from dart_py.obs_def.obs_types import CIRCLE_TYPES, SPHERE_TYPES
+from dart_py.obs_def.obs_types import CIRCLE_TYPES, DART_TYPES, SPHERE_TYPES
 from dart_py.obs_sequence.layouts import layouts_of
 from dart_py.obs_sequence.links import Links
 from dart_py.obs_sequence.table import ObsSequence
@@ -72,27 +75,44 @@ class Interview:
             return self._numbered_type(int(answer))
         if not TYPE_NAME.fullmatch(answer):
             raise AskAgain(f"{answer[:40]!r} is neither a type's name nor a whole number.")
-        if layouts_of(answer) and answer not in (INTEGRAL, POWER):
-            raise ValueError(f"{answer} needs metadata that this program cannot ask for. Use DART's converter for it.")
-        if answer not in self.type_counts and answer not in CIRCLE_TYPES and answer not in SPHERE_TYPES:
-            model = self.folder.model_if_any
-            known = {*CIRCLE_TYPES, *SPHERE_TYPES, *(model.observation_types if model else ())}
-            if answer not in known:
-                log.warning(f"dart-py cannot compute {answer}, but will write it.{did_you_mean(answer, known)}")
-        return answer
+        return self._checked(answer)
+
+    @cached_property
+    def _operators(self) -> OperatorsByType:
+        model = self.folder.model_if_any
+        own = model.obs_definitions.user_operators if model else by_type(operators_in_files(self.folder.namelist))
+        return built_in_operators() | own
+
+    def _checked(self, name: str) -> str:
+        """Return a type's name, unless it needs metadata that nobody here can ask for."""
+        if name in CIRCLE_TYPES or name in SPHERE_TYPES or name in self.type_counts or name in self._operators:
+            return name
+        if layouts_of(name):
+            raise ValueError(f"{name} needs metadata that this program cannot ask for. Use DART's converter for it.")
+        model = self.folder.model_if_any
+        if name not in (known := {*DART_TYPES, *self._operators, *(model.observation_types if model else ())}):
+            log.warning(f"dart-py cannot compute {name}, but will write it.{did_you_mean(name, known)}")
+        return name
 
     def _numbered_type(self, number: int) -> str | int:
-        """Return what a number means as a type. Only the circle's types have the same numbers in every build."""
-        model = self.folder.model
-        if number < -model.size:
-            raise ValueError(f"there is no state variable {-number}: the model has {model.size}.")
+        """Return what a number means as a type in the build of DART that &preprocess_nml describes."""
         if number < 0:
+            if number < -(size := self.folder.model.size):
+                raise ValueError(f"there is no state variable {-number}: the model has {size}.")
             return number
-        if model.locations.kind != "loc1d" or not model.observation_types.keys() & CIRCLE_TYPES.keys():
-            raise ValueError(f"what type {number} means depends on how DART was built. Give the type's name.")
-        if not 1 <= number <= len(CIRCLE_TYPES):
-            raise AskAgain(f"there is no type {number}. The types are {', '.join(CIRCLE_TYPES)}.")
-        return list(CIRCLE_TYPES)[number - 1]
+        namelist = self.folder.namelist
+        build = PreprocessNml() if namelist.problems(PreprocessNml) else namelist[PreprocessNml]
+        modules = [namelist.folder / name.strip() for name in build.obs_type_files or build.input_files if name.strip()]
+        if not (names := types_by_number(modules)):
+            model = self.folder.model
+            if model.locations.kind != "loc1d" or not model.observation_types.keys() & CIRCLE_TYPES.keys():
+                cure = "Give the type's name, or that build's obs_type_files in &preprocess_nml."
+                raise ValueError(f"what type {number} means depends on how DART was built. {cure}")
+            names = list(CIRCLE_TYPES)  # every build on the circle has these first
+        if not 1 <= number <= len(names):
+            known = f"The types are {', '.join(names)}." if len(names) < 10 else f"Give 1 to {len(names)}, or a name."
+            raise AskAgain(f"there is no type {number}. {known}")
+        return self._checked(names[number - 1])
 
     def _is_circle(self, type_name: str) -> bool:
         if type_name in CIRCLE_TYPES or type_name in SPHERE_TYPES:
@@ -101,7 +121,7 @@ class Interview:
         return model is not None and model.locations.kind == "loc1d"
 
     def _metadata(self, type_name: str) -> list[float]:
-        """Ask for the extra numbers that an integral or a power needs. The last is the observation's key."""
+        """Ask for the numbers on a type's own lines. Those of an integral or a power end in the observation's key."""
         ask, key = self.questions, self.type_counts[type_name]
         if type_name == INTEGRAL:
             half_width, points = ask.real("The integral's half width?", 0), ask.integer("How many points?", 1)
@@ -111,7 +131,11 @@ class Interview:
                 ask.integer("Its weights? 1 Gaspari-Cohn, 2 boxcar, 3 ramped boxcar.", 1, 3),
                 key,
             ]
-        return [ask.real("The power?"), key] if type_name == POWER else []
+        if type_name == POWER:
+            return [ask.real("The power?"), key]
+        if type_name in CIRCLE_TYPES or type_name in SPHERE_TYPES or type_name not in self._operators:
+            return []
+        return self._operators[type_name].ask_metadata(ask, type_name, key)
 
     @cached_property
     def _stream(self) -> Stream:

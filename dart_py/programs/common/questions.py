@@ -89,6 +89,12 @@ class Questions:
         """Ask for a finite number from `low` to `high`. With `again`, even a script is asked again if it is outside."""
         return self.ask(question, lambda: within(real(self.next_numbers(1)[0], "it"), low, high, again))
 
+    def reals(self, question: str, count: int) -> list[float]:
+        """Ask for several finite numbers, which may stand on one line or on several."""
+        return self.ask(
+            question, lambda: [within(real(word, "it"), -np.inf, np.inf) for word in self.next_numbers(count)]
+        )
+
     def file_name(self, question: str, default: str) -> str:
         """Ask for the name of a file. An empty line chooses the default."""
         return self.ask(f"{question} (return for {default})", lambda: self.next_line(True).strip("'\"") or default)
