@@ -4,6 +4,7 @@ import dataclasses
 import re
 import typing
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from types import NoneType, UnionType
 from typing import Any
 
@@ -72,6 +73,8 @@ class Entry:
                 elements += [BLANKS[self.kind]] * (max(indices[0], indices[-1]) + 1 - len(elements))
                 for index in indices:
                     elements[index], origins[index] = element, (raw, value.line)
+        if self.rules.ends_at_filler:
+            elements = list(takewhile(lambda element: not self.is_blank(element), elements))
         while elements and self.is_blank(elements[-1]):
             elements.pop()
         for index in sorted(origins):
@@ -83,6 +86,15 @@ class Entry:
         if self.rules.refused and any(not self.is_blank(e) for e in self.default_elements[len(elements) :]):
             raise self.error(self._refusal(), assignments[-1])
         return tuple(elements) if self.is_array else elements[0]
+
+    def warnings(self, assignments: Sequence[RawEntry]) -> Iterator[str]:
+        """Yield what the user should know of these assignments, which have no mistake."""
+        if self.rules.caution and not same(self.evaluate(assignments), self.default):
+            yield self.rules.caution
+        if self.rules.ends_at_filler:
+            whole = dataclasses.replace(self, rules=Rules()).evaluate(assignments)
+            if lost := [element for element in whole[len(self.evaluate(assignments)) :] if not self.is_blank(element)]:
+                yield f"as in DART, the list ends at its first '' or 'null', which leaves out {', '.join(lost)}."
 
     def _checked(self, element: Any, index: int) -> Any:
         default = self.default[index : index + 1] if self.is_array and self.default else self.default_elements

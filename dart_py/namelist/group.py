@@ -20,6 +20,7 @@ class Rules:
     refused: str | None = None  # why only the default is accepted, and what to do instead
     differs: str | None = None  # how the behaviour differs from DART's
     caution: str | None = None  # the warning that any value but the default brings
+    ends_at_filler: bool = False  # as in DART's lists of types, whatever follows a '' or 'null' is left out
     quantities: bool = False  # it names quantities, which older releases spell KIND_ and not QTY_
     fortran_name: str | None = None  # where that is a Python keyword, as `async` is
 

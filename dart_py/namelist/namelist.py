@@ -15,7 +15,6 @@ from dart_py.namelist.namelist_warnings import group_warnings, is_misspelling, l
 from dart_py.namelist.older_releases.table import former_entries_of, is_old
 from dart_py.namelist.overrides import Override, from_python, full_group_name, owner_of, parse_override
 from dart_py.namelist.parser import RawEntry, RawGroup, parse_groups, shorten
-from dart_py.namelist.values import same
 from dart_py.namelist.writer import format_group
 from dart_py.utilities.errors import DartError, did_you_mean
 from dart_py.utilities.text_files import decode_text
@@ -94,8 +93,10 @@ class Namelist:
             for line, warning in group_warnings(group.group_name, self.raw_groups, self.text):
                 log.warning("%s:%d: %s", self.path, line, warning)
             for entry in entries_of(group).values():
-                if entry.rules.caution and not same(getattr(instance, entry.attribute), entry.default):
-                    log.warning("%s", self.error(group, entry.name, entry.rules.caution))
+                if entry.rules.caution or entry.rules.ends_at_filler:
+                    assignments = self._assignments_to(group, self.translation_with(group))
+                    for warning in entry.warnings([raw for raw in assignments if raw.name == entry.name]):
+                        log.warning("%s", self.error(group, entry.name, warning))
             self._asked[group] = instance
         return cast(G, self._asked[group])
 
@@ -185,7 +186,8 @@ class Namelist:
                 mistakes.append(DartError(f"There is no group &{name} to set here.{hint}", raw.file))
             elif name not in checked:
                 checked.add(name)
-                mistakes += min(map(self.problems, matches), key=len)
+                fewest = min(map(self.problems, matches), key=len)
+                mistakes.extend(fewest)
         if mistakes:
             raise NamelistMistakes.of(mistakes)
 

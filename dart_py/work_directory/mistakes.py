@@ -45,7 +45,7 @@ def is_in_use(group: type[Group], namelist: Namelist, model: type[Model] | None)
         with suppress(DartError):
             return namelist[FilterNml].num_groups > 1
         return False
-    return namelist.has(group.group_name)
+    return namelist.has(group.group_name) and group.group_name != "preprocess_nml"  # which builds the Fortran
 
 
 def _other_model(namelist: Namelist, settings: type[Group]) -> list[DartError]:

@@ -157,6 +157,8 @@ class Upgrade:
             log.warning(
                 "Fortran v11 has no inf_flavor 1, so this filter runs in dart-py only. Flavor 3 is the nearest."
             )
+        if self.namelist[AssimToolsNml].spread_restoration:
+            log.warning("Fortran v11 has no spread_restoration, so this filter runs in dart-py only.")
         if self.entries.async_ != 2:
             self._settings.pop(("external_model_nml", "state_format"), None)
         elif ("external_model_nml", "state_format") in self._settings:

@@ -3,6 +3,7 @@
 The state is the wind X, the concentration q and the source s, which the model leaves as it is.
 """
 
+import logging
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -20,7 +21,7 @@ from dart_py.model.circle_models import (
     value_between,
 )
 from dart_py.model.time_stepping import Integrator, checked_noise
-from dart_py.namelist import Namelist, entry
+from dart_py.namelist import Namelist, Release, entry
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Indices, Vector
 from dart_py.utilities.compiled import inner, kernel
@@ -29,6 +30,9 @@ from dart_py.utilities.errors import DartError
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
+log = logging.getLogger("dart_py")
+
+ENTRIES_BEFORE_V11 = {"model_size", "forcing", "delta_t", "time_step_days", "time_step_seconds"}
 QUANTITIES = {
     "state_variable": "QTY_STATE_VARIABLE",
     "tracer_concentration": "QTY_TRACER_CONCENTRATION",
@@ -65,6 +69,11 @@ class Lorenz96Tracer(FieldsOnCircle):
         super().__init__(namelist, [Field(name, {"location": self.points}, q) for name, q in QUANTITIES.items()])
         self.locations = Locations.on_circle(np.tile(np.arange(self.points) * (1 / self.points), 3))
         self.sign = 1.0 if self.settings.positive_tracer else -1.0
+        if namelist.release() <= Release.V10 and namelist.given("model_nml") <= ENTRIES_BEFORE_V11:
+            log.warning(
+                "this namelist is older than v11, but the tracer follows the equations of v11. The README of "
+                "lorenz_96_tracer_advection has the settings that give the earlier ones."
+            )
 
     def initial_state(self) -> Vector:
         state = np.zeros(self.size)

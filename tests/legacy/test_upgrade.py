@@ -90,3 +90,8 @@ def test_a_folder_that_cannot_be_upgraded_is_left_alone(settings, file, cause, t
     before = contents(tmp_path)
     status, _, errors = dart_py(tmp_path, "upgrade")
     assert status == 1 and cause in errors and contents(tmp_path) == before
+
+
+def test_quantities_get_the_spelling_of_v11(tmp_path, dart_py):
+    (tmp_path / "input.nml").write_text("&model_nml clm_variables = 'T', \"KIND_TEMPERATURE\", 'NA' /\n")
+    assert "'T', \"QTY_TEMPERATURE\", 'NA' /" in dart_py(tmp_path, "upgrade", "--dry-run")[1]

@@ -99,3 +99,15 @@ def test_a_whole_file_from_f90nml_is_judged_as_the_file_is():
     assert (namelist[FilterNml], namelist[AssimToolsNml]) == (file[FilterNml], file[AssimToolsNml])
     with pytest.raises(DartError, match="Did you mean 'filter_nml'"):
         checked(f90nml.reads("&fitler_nml ens_size = 12 /"))
+
+
+def test_a_list_of_types_ends_at_its_first_filler_as_in_dart(caplog):
+    text = "&obs_kind_nml assimilate_these_obs_types = 'A', 'B', 'C'\n assimilate_these_obs_types(2) = 'null' /"
+    assert Namelist.parse(text)[ObsKindNml].assimilate_these_obs_types == ("A",)
+    assert "2: &obs_kind_nml assimilate_these_obs_types" in caplog.text and "leaves out C." in caplog.text
+
+
+@pytest.mark.parametrize(("seconds", "warnings"), [(-1, 0), (600, 1)])
+def test_an_obs_window_brings_a_warning(caplog, seconds, warnings):
+    Namelist({"obs_window_seconds": seconds})[FilterNml]
+    assert caplog.text.count("obs_window_seconds: it is not used") == warnings

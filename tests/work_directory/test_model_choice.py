@@ -5,6 +5,7 @@ from netCDF4 import Dataset
 
 from dart_py.model.loading import built_in_models
 from dart_py.namelist import Namelist
+from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.work_directory.model_recognition import recognize_model
 
 FILTER = "&filter_nml input_state_files = 'in.nc', single_file_in = T /\n"
@@ -68,3 +69,15 @@ def test_the_mistakes_of_all_the_groups_that_a_program_reads_come_together(tmp_p
 def test_the_entries_of_another_model_than_the_one_asked_for_name_it(tmp_path, dart_py):
     (tmp_path / "input.nml").write_text("&model_nml num_domains = 1, calendar_type = 3 /")
     assert "has the entries of wrf" in dart_py(tmp_path, "filter", "--model", "lorenz_96")[2]
+
+
+def test_settings_that_a_run_does_not_use_do_not_stop_it(tmp_path, dart_py):
+    assert dart_py(tmp_path, "init", "lorenz_63", ".", "--cycles", 2, "--set", "ens_size=4")[0] == 0
+    path = tmp_path / "input.nml"
+    path.write_text(f"&reg_factor_nml select_regression = 3 /\n&location_nml mine = 1 /\n{path.read_text()}")
+    status, _, error = dart_py(tmp_path, "perfect_model_obs", "--set", "async=4")
+    assert status == 1 and "async: the model has to be advanced" in error
+    assert [dart_py(tmp_path, program)[0] for program in ("check", "perfect_model_obs")] == [0, 0]
+    first = read_obs_seq(tmp_path / "obs_seq.out").times.min()
+    one_window = [f"{name}_seconds={first}" for name in ("init_time", "last_obs")] + ["last_obs_days=0", "async=4"]
+    assert dart_py(tmp_path, "filter", *(f"--set={setting}" for setting in one_window))[0] == 0

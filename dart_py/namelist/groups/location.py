@@ -17,7 +17,9 @@ class LocationNml(Group, name="location_nml"):
     vert_normalization_height: float = entry(10000.0, "Metres that count as one radian.")
     vert_normalization_level: float = entry(20.0, "Levels that count as one radian.")
     vert_normalization_scale_height: float = entry(5.0, "Scale heights that count as one radian.")
-    special_vert_normalization_obs_types: tuple[str, ...] = entry((), "Types with normalizations of their own.")
+    special_vert_normalization_obs_types: tuple[str, ...] = entry(
+        (), "Types with normalizations of their own.", ends_at_filler=True
+    )
     special_vert_normalization_pressures: tuple[float, ...] = entry(
         (), "For each of those types, its pascals to the radian."
     )

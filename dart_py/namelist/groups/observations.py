@@ -6,9 +6,13 @@ from dart_py.namelist.group import Group, entry
 
 
 class ObsKindNml(Group, name="obs_kind_nml"):
-    assimilate_these_obs_types: tuple[str, ...] = entry((), "Types to assimilate; identity observations always are.")
-    evaluate_these_obs_types: tuple[str, ...] = entry((), "Types to estimate but not assimilate.")
-    use_precomputed_fos_these_obs_types: tuple[str, ...] = entry((), "Types whose priors are in the obs_seq file.")
+    assimilate_these_obs_types: tuple[str, ...] = entry(
+        (), "Types to assimilate; identity observations always are.", ends_at_filler=True
+    )
+    evaluate_these_obs_types: tuple[str, ...] = entry((), "Types to estimate but not assimilate.", ends_at_filler=True)
+    use_precomputed_fos_these_obs_types: tuple[str, ...] = entry(
+        (), "Types whose priors are in the obs_seq file.", ends_at_filler=True
+    )
 
     def problems(self) -> Iterator[tuple[str, str]]:
         assimilated = {name.upper() for name in self.assimilate_these_obs_types}

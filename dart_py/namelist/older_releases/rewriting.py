@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
+from dart_py.namelist.former import todays_quantity
 from dart_py.namelist.older_releases.translation import Derived, Translation
 from dart_py.namelist.parser import RawEntry, RawGroup
 from dart_py.namelist.values import format_value
@@ -50,6 +51,10 @@ def _edits_of(text: str, group: RawGroup, translation: Translation, settings: Se
     if arrivals:
         after_name = group.span[0] + 1 + len(group.name)
         yield after_name, after_name, "".join(f"\n{INDENT}{_assignment(setting)}," for setting in arrivals)
+    for raw in group.entries if group.name == "model_nml" else ():
+        for value in () if raw in old or raw.is_logged else raw.values:
+            if value.quoted and value.text and (today := todays_quantity(value.text)) != value.text:
+                yield *value.span, text[slice(*value.span)].replace(value.text, today)
     for raw in old:
         start, end = raw.span
         end += len(separator[0]) if (separator := _AFTER_AN_ENTRY.match(text, end)) else 0
