@@ -61,14 +61,16 @@ PLOTS: dict[Callable[[RunData], Figure], str] = {
 
 @dataclass
 class Picture:
+    """A plot, ready to be put into the page."""
+
     name: str
     caption: str
     png: str  # in base 64
 
 
 @dataclass
-class Run:
-    """All that the page says about one."""
+class RunSection:
+    """All that the page says about one run."""
 
     name: str
     description: str
@@ -87,8 +89,8 @@ class Run:
         return ". ".join(finding.headline for finding in self.findings) or quiet
 
 
-def make_report(results: Mapping[str, RunData]) -> tuple[str, list[Run]]:
-    """The page, and what it says of each run."""
+def make_report(results: Mapping[str, RunData]) -> tuple[str, list[RunSection]]:
+    """Return the page's HTML, and what it says of each run. The keys of `results` name the runs."""
     runs = [_describe(name, result) for name, result in results.items()]
     page: dict[str, Any] = {"runs": runs, "version": __version__, "settings": _settings_table(runs)}
     if len(runs) > 1:
@@ -101,7 +103,7 @@ def make_report(results: Mapping[str, RunData]) -> tuple[str, list[Run]]:
     return environment.get_template("report.html.jinja").render(page), runs
 
 
-def _describe(name: str, result: RunData) -> Run:
+def _describe(name: str, result: RunData) -> RunSection:
     # Without a history of states, the summary would repeat another plot. Of one time, a series is one point.
     pointless = set() if result.has_history else {"summary"}
     if all(stage.sizes["time"] == 1 for stage in result.stages.values()):
@@ -114,7 +116,7 @@ def _describe(name: str, result: RunData) -> Run:
         for plot, caption in PLOTS.items()
         if plot.__name__ not in pointless
     }
-    return Run(
+    return RunSection(
         name=name,
         description=result.description(),
         findings=diagnose(result),
@@ -177,15 +179,15 @@ def _as_written(result: RunData, group_name: str) -> Iterator[tuple[str, tuple[s
             yield f"&{group_name} {entry.name}{entry.subscript or ''}", (text, bool(text))
 
 
-def _settings_table(runs: list[Run]) -> list[tuple[str, list[str], bool]]:
-    """Each entry, its value in every run, and whether they differ. Those that do come first."""
+def _settings_table(runs: list[RunSection]) -> list[tuple[str, list[str], bool]]:
+    """List each entry, its value in every run, and whether those differ. Entries that differ come first."""
     keys = dict.fromkeys(key for run in runs for key, (_, is_shown) in run.settings.items() if is_shown)
     rows = [(key, [run.settings.get(key, ("not given",))[0] for run in runs]) for key in keys]
     return sorted(((key, values, len(set(values)) > 1) for key, values in rows), key=lambda row: not row[2])
 
 
-def _compared_scores(runs: list[Run]) -> Iterator[Table]:
-    """The runs' prior scores, with those of the same field or type next to each other."""
+def _compared_scores(runs: list[RunSection]) -> Iterator[Table]:
+    """Tabulate all the runs' prior scores, with those of the same field or type next to each other."""
     merged: dict[tuple[str, ...], dict[str, dict[str, list[str]]]] = {}
     for run in runs:
         for table in run.tables:

@@ -21,7 +21,7 @@ NUDGE = 1e-3  # relative; chaos does the rest during the spin-up
 
 
 class Climate:
-    """One free run of the truth's model. Its first state after the spin-up is the truth; later ones are members."""
+    """One free run of the truth's model. Its first state after the spin-up is the truth, and later ones are members."""
 
     def __init__(self, model: Model, seed: int = 0) -> None:
         self.model, self._seed, self._time = model, seed, 0
@@ -31,6 +31,7 @@ class Climate:
 
     @property
     def truth(self) -> Vector:
+        """The true state at the start of the experiment. Each seed gives another."""
         if not self.states:
             nudges = NUDGE * normals(new_stream(self._seed), self.model.size) if self._seed else 0.0
             self.states.append(self._after(self._start * (1.0 + nudges), self.model.spin_up_steps))
@@ -43,7 +44,7 @@ class Climate:
         return states[0]
 
     def members(self, count: int) -> Ensemble:
-        """The first `count` members: a larger ensemble begins with a smaller one."""
+        """Return the first `count` members, as (members, variables). A larger ensemble begins with a smaller one."""
         model, truth = self.model, self.truth
         if not model.decorrelation_steps:
             states = np.tile(truth, (count, 1))
@@ -56,7 +57,7 @@ class Climate:
 
 @dataclass(frozen=True)
 class Observing:
-    """How an example is observed. What is None is left to the model."""
+    """How an example's truth is observed. What is None is left to the model; `Experiment` explains the fields."""
 
     cycles: int | None = None
     variables: ArrayLike | None = None
@@ -81,6 +82,7 @@ class Observing:
         return any(value is not None for value in (self.variables, self.sites, self.error_variance, self.period_steps))
 
     def network(self, model: Model) -> ObsSequence:
+        """Return the observations of one time, without values."""
         variance = 1.0 if self.error_variance is None else self.error_variance
         if self.variables is not None:
             return networks.identity_network(model.locations, self.variables, variance)
@@ -95,7 +97,7 @@ class Observing:
 def example_sequence(
     model: Model, cycles: int | None = None, network: ObsSequence | None = None, period_steps: int | None = None
 ) -> ObsSequence:
-    """A network repeated in time, from one period after time 0. What is not given is the model's example."""
+    """Repeat a network in time, from one period after time 0. What is not given comes from the model's example."""
     period = (period_steps or model.example_period_steps) * model.time_step
     return networks.repeat(
         model.example_network() if network is None else network, period, period, cycles or model.example_cycles

@@ -35,7 +35,7 @@ def main(options: Namespace) -> None:
 
 
 def _names(folders: list[Path]) -> list[str]:
-    """As much of each path as tells it from the others: all of DART's folders are called work."""
+    """Name each run by as much of its path as tells it from the others, since all of DART's folders are called work."""
     try:
         common = os.path.commonpath([folder.parent for folder in folders])
     except ValueError:  # on different drives

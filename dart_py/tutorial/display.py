@@ -20,7 +20,7 @@ Drawing = TypeVar("Drawing", bound=Callable[..., Figure])
 
 
 def panels(title: str, count: int = 1, height: float = 3.0) -> tuple[Figure, list[Axes]]:
-    """A figure with this many panels side by side."""
+    """Make a figure with `count` panels side by side, and return it with the panels. `height` is in inches."""
     return canvas.tiled(title, count, count, height - 0.5)
 
 
@@ -64,7 +64,10 @@ def sliders(**choices: Iterable[Any]) -> Callable[[Drawing], Drawing]:
 
 
 def scores(results: Mapping[Any, Result]) -> xr.Dataset:
-    """The priors' time-mean rmse, spread and inflation along `run`, without the first quarter of each run."""
+    """Tabulate each run's time-mean prior rmse, spread and inflation, leaving out its first quarter.
+
+    The dataset's dimension `run` has the keys of `results` as its labels.
+    """
     means = [
         result.scores(SPIN_UP).sel(stage="prior", drop=True).isel(field=0, drop=True) for result in results.values()
     ]
@@ -72,7 +75,7 @@ def scores(results: Mapping[Any, Result]) -> xr.Dataset:
 
 
 def print_scores(table: xr.Dataset, heading: str = "") -> None:
-    """A row for each run of `scores`."""
+    """Print a table from `scores`, with a row for each run."""
     labels = [str(label) for label in table["run"].values]
     width = max(map(len, [heading, *labels]))
     print(f"{heading:{width}}     RMSE   spread   RMSE/spread")
@@ -81,14 +84,14 @@ def print_scores(table: xr.Dataset, heading: str = "") -> None:
 
 
 def draw_scores(axes: Axes, table: xr.Dataset, setting: str) -> None:
-    """The RMSE and spread of `scores` against the setting by which the runs are named."""
+    """Draw the RMSE and spread of a table from `scores` against the setting by which its runs are labelled."""
     axes.plot(table["run"], table["rmse"], "o-", color=BLUE, label="RMSE")
     axes.plot(table["run"], table["spread"], "x--", color=ORANGE, label="spread")
     axes.set(xlabel=setting, ylabel="time mean, prior", ylim=(0, None))
 
 
 def history(result: Result, title: str) -> Figure:
-    """The prior's RMSE and spread against time, beside the mean prior inflation if that varies."""
+    """Plot the prior's RMSE and spread against time, beside the mean prior inflation if that varies."""
     prior = result.series.sel(stage="prior").isel(field=0)
     adapts = bool(prior["inflation"].max() > prior["inflation"].min())
     figure, axes = panels(title, 1 + adapts)

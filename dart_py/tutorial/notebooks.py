@@ -12,6 +12,7 @@ KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
 def notebook_text(source: Path) -> str:
+    """Convert a lesson's source to the text of a .ipynb file."""
     import nbformat
     from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 

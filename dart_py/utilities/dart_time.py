@@ -16,19 +16,22 @@ TIME_UNITS = {"none": "days", "gregorian": "days since 1601-01-01 00:00:00"}
 
 
 def from_date(date: datetime) -> int:
+    """Convert a Gregorian date to model time, in seconds."""
     return round((date - EPOCH).total_seconds())
 
 
 def to_date(time: int) -> datetime:
+    """Convert model time, in seconds, to a Gregorian date."""
     return EPOCH + timedelta(seconds=int(time))
 
 
 def to_days(time: Any) -> Any:
-    """Of one time or an array of them, rounded as DART does."""
+    """Convert a time in seconds, or an array of them, to days. The result is rounded as DART's is."""
     return time // DAY + time % DAY / DAY
 
 
 def describe(time: int, calendar: Calendar = "none") -> str:
+    """Put a time into words for a message: its day and second, and its date if the calendar has dates."""
     days_and_seconds = f"day {time // DAY}, second {time % DAY}"
     if calendar == "gregorian" and 0 <= time <= from_date(datetime(9999, 1, 1)):
         return f"{to_date(time)} ({days_and_seconds})"
@@ -36,7 +39,7 @@ def describe(time: int, calendar: Calendar = "none") -> str:
 
 
 def read_time_variable(dataset: "Dataset", calendar: Calendar) -> int:
-    """The last value of `time`, to the nearest second."""
+    """Read the last value of a file's variable `time`, as model time to the nearest second."""
     if "time" not in dataset.variables or dataset["time"].size == 0:
         raise DartError("there is no 'time' to start from. Add it, or set init_time_days and init_time_seconds.")
     variable = dataset["time"]
@@ -60,7 +63,7 @@ def read_time_variable(dataset: "Dataset", calendar: Calendar) -> int:
 
 
 def write_time_variable(dataset: "Dataset", time: int, calendar: Calendar) -> None:
-    """Give a file its `time`, or change its last one."""
+    """Write a time into a file: as a new variable `time`, or over the last value of the one that it has."""
     if "time" in dataset.variables:
         variable = dataset["time"]
         variable.setncatts({"calendar": calendar, "units": TIME_UNITS[calendar]})

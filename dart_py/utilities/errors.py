@@ -19,7 +19,7 @@ class DartError(Exception):
 
 
 def did_you_mean(word: str, candidates: Iterable[str]) -> str:
-    """A sentence that names the nearest candidate, with a leading space, or nothing if none is near."""
+    """Return " Did you mean 'X'?" for the candidate nearest to the word, or "" if none is near."""
     from difflib import get_close_matches
 
     spellings = {candidate.lower(): candidate for candidate in candidates}

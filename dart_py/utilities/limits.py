@@ -13,7 +13,7 @@ CONTROL_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memo
 
 @cache
 def machine_memory() -> float:
-    """The bytes that this machine, or its container, has in all; infinite if it does not say."""
+    """Return the bytes of memory that this machine, or its container, has. It is infinite if unknown."""
     limits = [float("inf")]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -24,14 +24,14 @@ def machine_memory() -> float:
 
 
 def beyond_memory(needed: float) -> str | None:
-    """If so many bytes cannot fit, the words that say so."""
+    """Return words for a message if `needed` bytes exceed the machine's memory, and otherwise None."""
     if needed <= machine_memory():
         return None
     return f"at least {needed / 1e9:,.1f} GB of memory, and this machine has {machine_memory() / 1e9:,.1f} GB"
 
 
 def state_too_large(size: int) -> str | None:
-    """If a state of so many variables is, the cause and the cure."""
+    """Return a message with the cause and the cure if a state of `size` variables is too large, else None."""
     if size > MAX_STATE_SIZE:
         return f"a state of {size:,} variables is beyond the limit of {MAX_STATE_SIZE:,}. Make it smaller."
     if excess := beyond_memory(BYTES_PER_VARIABLE * size):

@@ -1,4 +1,4 @@
-"""Text files as editors on any system save them."""
+"""Reading text files in whatever encoding and line ends an editor has saved them."""
 
 import codecs
 from os import PathLike
@@ -17,7 +17,7 @@ _SAMPLE_BYTES = 512
 
 
 def decode_text(path: str | PathLike[str], max_bytes: int = 2**30) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with no byte-order mark and "\\n" for each line end."""
+    """Read a file in UTF-8, UTF-16, UTF-32 or Latin-1. The text has no byte-order mark, and "\\n" ends each line."""
     data = _read_bytes(Path(path), max_bytes)
     try:
         text = _decode(data)

@@ -19,7 +19,7 @@ LOCATION_NAMES = {"loc1d": ["position"], "loc3d": ["lon", "lat", "vertical", "wh
 
 
 class Collector:
-    """A sink for a BatchRecorder that keeps everything in memory."""
+    """A destination for a `BatchRecorder` that keeps one stage's states in memory, in place of a file."""
 
     def __init__(self, model: Model, copies: list[Copy]) -> None:
         self.model, self.copies = model, copies
@@ -32,10 +32,11 @@ class Collector:
             kept.append(rows.copy())
 
     def states(self, copy: Copy) -> Matrix:
-        """A row for each time."""
+        """Return all that was recorded of one member or statistic, with the shape (times, variables)."""
         return np.concatenate(self._values[self.copies.index(copy)])
 
     def dataset(self) -> xr.Dataset:
+        """Return all that was recorded, with the variables that the stage's file would have."""
         members = [self.states(copy) for copy in self.copies if isinstance(copy, int)]
         arrays = {f"_{copy}": self.states(copy) for copy in self.copies if isinstance(copy, str)}
         return state_dataset(
@@ -44,7 +45,11 @@ class Collector:
 
 
 def state_dataset(model: Model, times: Indices, arrays: dict[str, Matrix]) -> xr.Dataset:
-    """`arrays` are (time, variable) or (time, member, variable), by the suffix that they add to a field's name."""
+    """Cut state vectors into the model's fields, and label them with its grid and these times (in seconds).
+
+    Each array has the shape (times, variables) or (times, members, variables). Its key is the suffix that it adds to a
+    field's name: "_mean" makes T_mean, and "" makes T itself.
+    """
     with Dataset("metadata", "w", diskless=True) as file:
         model.write_domain_metadata(file, 0)
         file.set_auto_maskandscale(False)
@@ -62,7 +67,7 @@ def state_dataset(model: Model, times: Indices, arrays: dict[str, Matrix]) -> xr
 
 
 def observation_dataset(sequence: ObsSequence) -> xr.Dataset:
-    """The observations in time order. Missing values are NaN, and angles are degrees."""
+    """Label a sequence's observations, in time order. Missing values become NaN, and angles degrees."""
     order = sequence.time_order()
     table = np.where(sequence.copies == MISSING, np.nan, sequence.copies)[order]
     copies = dict(zip(sequence.copy_names, table.T, strict=True))

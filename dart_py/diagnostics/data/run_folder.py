@@ -36,7 +36,11 @@ from dart_py.utilities.text_files import decode_text
 
 
 def settings_of_run(folder: Path) -> Namelist:
-    """Our filter's record of its settings, which has any --set in it; else input.nml; else what the files suggest."""
+    """Find the settings with which the folder's last run was made.
+
+    Our filter's own record comes first, because it includes any --set. Next comes input.nml. Without either, the
+    settings are guessed from the files that are there.
+    """
     if not folder.is_dir():
         cause = "this is a file" if folder.exists() else "there is no such folder"
         raise DartError(f"{cause}. Name the work directory of a finished run.", folder)
@@ -59,7 +63,7 @@ def settings_of_run(folder: Path) -> Namelist:
 
 
 def read_stages(namelist: Namelist) -> dict[str, xr.Dataset]:
-    """Those of stages_to_write that are there. Files of other stages are left from other runs."""
+    """Read the stages of stages_to_write that are there. Files of other stages are left over from other runs."""
     read = _whole_stage if namelist[FilterNml].single_file_out else _stage_of_copies
     if old_files(namelist).old_filter_files:
         read = _old_stage
@@ -69,7 +73,7 @@ def read_stages(namelist: Namelist) -> dict[str, xr.Dataset]:
 
 
 def _estimates(namelist: Namelist) -> xr.Dataset | None:
-    """The time series of the methods that estimate one number, if this run used any."""
+    """Read the time series of the methods that estimate one number, if this run used any."""
     path = namelist.folder / namelist[InflationNml].series_out_name
     methods = (
         namelist.path is None,
@@ -138,7 +142,7 @@ def _output_files(namelist: Namelist, count: int, domains: int | None = None) ->
 def read_truth(
     namelist: Namelist, stages: dict[str, xr.Dataset], model: type[Model] | None, path: Path | None
 ) -> xr.Dataset | None:
-    """true_state.nc, or the file at `path`, which for a run of one cycle may be any file of one state."""
+    """Read true_state.nc, or the file at `path`, which for a run of one cycle may be any file of one state."""
     if path is None:
         path = namelist.folder / (old_diagnostics.TRUE_STATE if old_files(namelist).old_filter_files else TRUE_STATE)
         if not path.is_file():

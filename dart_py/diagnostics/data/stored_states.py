@@ -24,14 +24,14 @@ BYTES_READ_AT_ONCE = 2**25  # smaller ensembles are simply read
 
 
 def field_names(stage: xr.Dataset) -> list[str]:
-    """The model's own variables in a stage's dataset."""
+    """List the model's fields in a stage's dataset: "T" for T, T_mean and T_sd."""
     timed = [str(name) for name, values in stage.data_vars.items() if "time" in values.dims and values.ndim > 1]
     means = [name.removesuffix("_mean") for name in timed if name.endswith("_mean") and not name.endswith("inf_mean")]
     return means or [name for name in timed if "member" in stage[name].dims]
 
 
 def read_dataset(path: Path) -> xr.Dataset:
-    """A file of all times and copies, without the member that DART leaves room for when it writes none."""
+    """Read a file that holds all times and copies. The empty member that DART may leave room for is dropped."""
     with open_dataset(path) as file:
         if "time" not in file.variables or file["time"].dimensions != ("time",):
             raise DartError("it has no 'time', so it is not a file that filter or perfect_model_obs wrote. Run again.")
@@ -50,7 +50,7 @@ def read_dataset(path: Path) -> xr.Dataset:
 
 
 def read_copies(statistics: dict[str, Path], members: Sequence[Path]) -> xr.Dataset:
-    """The same dataset, of one time, from a file for each statistic and member."""
+    """Read one time from a file for each statistic and member, into a dataset like that of `read_dataset`."""
     first = next(iter(statistics.values())) if statistics else members[0]
     with open_dataset(first) as file:
         dataset = read_grid(file).assign_coords(time=[_days(file)])
@@ -85,7 +85,7 @@ def join_domains(domains: Sequence[xr.Dataset]) -> xr.Dataset:
 
 
 def read_old_dataset(path: Path, inflation: str | None) -> xr.Dataset:
-    """The same from a Prior_Diag.nc or the like, whose inflation is "priorinf", "postinf" or not wanted."""
+    """Read an older release's Prior_Diag.nc or the like. Its inflation is "priorinf", "postinf" or not wanted."""
     suffixes = {LABELS["mean"]: "mean", LABELS["sd"]: "sd"}
     if inflation:
         suffixes |= {LABELS["inf_mean"]: f"{inflation}_mean", LABELS["inf_sd"]: f"{inflation}_sd"}
@@ -112,7 +112,7 @@ def read_old_dataset(path: Path, inflation: str | None) -> xr.Dataset:
 
 
 class _Members(BackendArray):
-    """(time, member, ...) of one field, from one whole file or from a file for each member. No file stays open."""
+    """One field's members, (time, member, ...), read only when they are indexed. No file stays open."""
 
     def __init__(self, paths: Sequence[Path], name: str, shape: tuple[int, ...], is_whole: bool) -> None:
         self.paths, self.name, self.is_whole = [path.absolute() for path in paths], name, is_whole
@@ -166,7 +166,7 @@ def _is_angle(variable: Variable) -> bool:
 
 
 def read_grid(file: Dataset) -> xr.Dataset:
-    """Each dimension's coordinate, be it the variable of its name or a longitude or latitude along it."""
+    """Read each dimension's coordinate: the variable of its name, or else a longitude or latitude along it."""
     axes = [v for v in file.variables.values() if v.ndim == 1 and _spatial(v) and np.dtype(v.dtype).kind in "fiu"]
     chosen = [*filter(_is_angle, axes), *(v for v in axes if v.dimensions == (v.name,))]
     coordinates = {v.dimensions[0]: (v.dimensions, v[:], _attributes(v)) for v in chosen}
@@ -180,7 +180,7 @@ def _spatial(variable: Variable) -> dict[str, int]:
 
 
 def _fields(file: Dataset) -> dict[str, Variable]:
-    """A field has a time, a member or several dimensions; what describes the grid has one dimension or none."""
+    """Find a file's fields. They have several dimensions, whereas what describes the grid has one or none."""
     candidates = {
         name: variable
         for name, variable in file.variables.items()
@@ -196,7 +196,7 @@ def _one_state(file: Dataset, name: str, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _days(file: Dataset) -> float:
-    """The time of a file that holds one state, or 0 if it has none. CAM's files give a date and its seconds."""
+    """Read the time of a file that holds one state, or 0 if it has none. CAM's files give a date and its seconds."""
     for calendar in ("none", "gregorian"):
         with contextlib.suppress(DartError):
             if "datesec" not in file.variables:

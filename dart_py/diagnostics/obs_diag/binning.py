@@ -1,4 +1,4 @@
-"""obs_diag: how well the ensemble fits each type of observation, by time, layer and region."""
+"""The work of obs_diag: sorting observations into bins, and summing how well the ensemble fits them."""
 
 import logging
 import re
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.diagnostics.obs_diag.bins import DIMENSIONS, Bins, circle_bins, sphere_bins
-from dart_py.diagnostics.obs_diag.departures import Departures, Final, wind
+from dart_py.diagnostics.obs_diag.departures import Departures, FinalCopies, wind
 from dart_py.diagnostics.obs_diag.netcdf import TypeTable
 from dart_py.diagnostics.obs_diag.sums import USABLE_QC, Sums
 from dart_py.location import Locations
@@ -35,12 +35,14 @@ _COMPONENT = re.compile(rf"(.+)_([UV])_({'|'.join(WIND_NAMES)})")
 
 
 class Key(NamedTuple):
+    """What one set of statistics is for: a type of observation in one vertical coordinate."""
+
     type_name: str
     dimension: str  # of its layers
 
 
 class Batch(NamedTuple):
-    """Observations, each in one time bin."""
+    """Some observations, each with the time bin that it falls in."""
 
     departures: Departures
     locations: Locations
@@ -51,7 +53,7 @@ class Batch(NamedTuple):
         return Batch(self.departures[rows], self.locations[rows], self.times[rows], self.time_bins[rows])
 
 
-def diagnose(namelist: Namelist) -> "Diagnosis":
+def bin_observations(namelist: Namelist) -> "BinnedObservations":
     """Read the files that &obs_diag_nml names. The first of them decides between the circle and the sphere."""
     entries = namelist[ObsDiagNml]
     paths = input_paths(namelist, ObsDiagNml, entries.obs_sequence_name, "obs_sequence_list")
@@ -67,11 +69,11 @@ def diagnose(namelist: Namelist) -> "Diagnosis":
         bins = circle_bins(namelist, int(every.min()), int(every.max()), len(every))
     else:
         bins = sphere_bins(namelist)
-    diagnosis = Diagnosis(entries, kind, bins, paths)
+    binned = BinnedObservations(entries, kind, bins, paths)
     for path in paths:
-        diagnosis.add(read(path))
-    warn_of_unknown_types("trusted_obs", entries.trusted_obs, diagnosis.types.names)
-    if not any(sums.count for sums in diagnosis.evolution.values()):
+        binned.add(read(path))
+    warn_of_unknown_types("trusted_obs", entries.trusted_obs, binned.types.names)
+    if not any(sums.count for sums in binned.evolution.values()):
         start, end = (describe(int(time), "gregorian") for time in (bins.times.starts[0], bins.times.ends[-1]))
         raise DartError(
             f"no observation falls in the regions, layers and time bins, which run from {start} to {end}. "
@@ -79,11 +81,11 @@ def diagnose(namelist: Namelist) -> "Diagnosis":
             + (" On the sphere identity observations do not count." * bool(bins.layers)),
             namelist.path,
         )
-    return diagnosis
+    return binned
 
 
-class Diagnosis:
-    """The sums over all files so far."""
+class BinnedObservations:
+    """The sums in every bin, over all the files that have been added so far."""
 
     def __init__(self, entries: ObsDiagNml, location_kind: str, bins: Bins, paths: list[Path]) -> None:
         self.entries, self.location_kind, self.bins, self.paths = entries, location_kind, bins, paths
@@ -99,6 +101,7 @@ class Diagnosis:
         self._wants_ranks, self._noise = entries.create_rank_histogram, new_stream(RANK_SEED)
 
     def add(self, sequence: ObsSequence) -> None:
+        """Add the observations of one obs_seq.final to the sums."""
         if len(sequence) and sequence.locations.kind != self.location_kind:
             raise DartError(f"its locations are not {self.location_kind}, like the first file's.", sequence.source)
         rows, time_bins = self._in_time_bins(sequence)
@@ -110,7 +113,7 @@ class Diagnosis:
             types[types < 0] = self.types.number("RAW_STATE_VARIABLE")
         if not len(rows):
             return
-        final = Final(sequence, self.entries.use_zero_error_obs)
+        final = FinalCopies(sequence, self.entries.use_zero_error_obs)
         self._note_contents(final)
         batch = Batch(final.departures(rows), sequence.locations[rows], sequence.times[rows], time_bins)
         ranks = final.ranks(rows, self._noise) if self.members and self._wants_ranks else None
@@ -146,7 +149,7 @@ class Diagnosis:
         kept = slice(None) if self.on_sphere else sequence.times[order[places]] >= self.bins.skip_until
         return order[places][kept], time_bins[kept]
 
-    def _note_contents(self, final: Final) -> None:
+    def _note_contents(self, final: FinalCopies) -> None:
         path = final.sequence.source
         if not final.has("prior"):
             log.warning(f"{path} has no prior mean and spread, so there are only counts and observed values.")
@@ -173,7 +176,7 @@ class Diagnosis:
                 yield Key(name, DIMENSIONS[code]), rows[codes == code]
 
     def _wind_mates(self, types: Indices, locations: Locations, rows: Indices, sequence: ObsSequence) -> Indices:
-        """For each V wind, the wind before it if that is its U at the same place; otherwise -1."""
+        """Return for each V wind the index of its U, which must be the wind before it at the same place, or -1."""
         mate_type = np.full(len(self.types.names) + 1, -1)  # of a V; 0 for a U, or for a V with no U
         for number, name in enumerate(self.types.names, 1):
             if component := _COMPONENT.fullmatch(name):
@@ -216,7 +219,7 @@ class Diagnosis:
         return table[key]
 
     def _note_innovations(self, batch: Batch, rows: Indices, types: Indices) -> None:
-        """The lines of LargeInnov.txt, in DART's columns."""
+        """Keep the lines of LargeInnov.txt, in DART's columns."""
         departures, usable = batch.departures, np.isin(batch.departures.qc[0], USABLE_QC[0])
         z_scores = np.where(usable, np.nan_to_num(departures.z_scores(), nan=WORST_Z_SCORE), WORST_Z_SCORE)
         self.z_score_counts += np.bincount(z_scores.clip(0, WORST_Z_SCORE).astype(int), minlength=WORST_Z_SCORE + 1)

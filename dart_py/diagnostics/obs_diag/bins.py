@@ -44,7 +44,7 @@ DIMENSIONS = {
 
 @dataclass(frozen=True)
 class TimeBins:
-    """Both ends belong to a bin. Bins may overlap, and may leave gaps."""
+    """Bins of one width, in seconds. Both ends belong to a bin. Bins may overlap, and may leave gaps."""
 
     centres: Indices
     width: int
@@ -59,7 +59,7 @@ class TimeBins:
         return self.centres + self.width // 2
 
     def sort_in(self, times: Indices) -> tuple[Indices, Indices]:
-        """Bin after bin, the places of its times among these sorted ones, and the bin of each."""
+        """Sort ordered times into the bins. Returns their indices, bin after bin, and the bin of each."""
         first = np.searchsorted(times, self.starts, "left")
         counts = np.searchsorted(times, self.ends, "right") - first
         bins = np.repeat(np.arange(len(counts)), counts)
@@ -68,6 +68,8 @@ class TimeBins:
 
 @dataclass(frozen=True)
 class Region:
+    """An arc of the circle, or a box of longitudes and latitudes in degrees."""
+
     name: str
     low: tuple[float, ...]  # a position, or lon and lat
     high: tuple[float, ...]
@@ -80,7 +82,7 @@ class Region:
 
 @dataclass(frozen=True)
 class Layers:
-    """From the ground up: pressures fall, heights and levels rise."""
+    """Layers in order from the ground up, so pressures (hPa) fall while heights (m) and levels rise."""
 
     middles: Vector
     edges: Vector
@@ -99,7 +101,7 @@ class Layers:
         return cls(levels, np.clip(bounds, 0.0, max(LOWEST_EDGE, levels[0])) if dimension == "plevel" else bounds)
 
     def index(self, values: Vector) -> Indices:
-        """-1 outside them all. An edge belongs to the layer below it, if there is one."""
+        """Return each value's layer, or -1 outside them all. An edge belongs to the layer below it, if any."""
         sign = np.sign(self.edges[-1] - self.edges[0])
         edges, values = sign * self.edges, sign * values
         layers = np.maximum(np.searchsorted(edges, values, "left") - 1, 0)
@@ -108,6 +110,8 @@ class Layers:
 
 @dataclass(frozen=True)
 class Bins:
+    """All the bins of one run of obs_diag."""
+
     times: TimeBins
     skip_until: int  # on the circle nothing earlier counts; on the sphere the profiles leave it out
     regions: list[Region]
@@ -125,7 +129,7 @@ class Bins:
 
 
 def circle_bins(namelist: Namelist, first: int, last: int, distinct_times: int) -> Bins:
-    """As in DART there are at least as many bins as times, however wide they are."""
+    """Make the bins for observations on the circle. As in DART, there are at least as many bins as times."""
     entries = _entries_without(namelist, SphereObsDiagEntries, "circle")
     width, count = entries.bin_width_days * DAY + entries.bin_width_seconds, distinct_times
     if first == last:
@@ -152,6 +156,7 @@ def circle_bins(namelist: Namelist, first: int, last: int, distinct_times: int) 
 
 
 def sphere_bins(namelist: Namelist) -> Bins:
+    """Make the bins for observations on the sphere, from the dates, regions and levels of &obs_diag_nml."""
     entries = _entries_without(namelist, CircleObsDiagEntries, "sphere")
     first, most = date(entries.first_bin_center), entries.max_num_bins or 1000
     separation, width = duration(entries.bin_separation), duration(entries.bin_width)
@@ -180,7 +185,7 @@ def _entries_without(namelist: Namelist, foreign: type[Group], place: str) -> Ob
 
 
 def _circle_regions(entries: ObsDiagNml) -> list[Region]:
-    """What is given overlays the default regions, element by element, and a negative limit ends them."""
+    """Lay the given regions over the default ones, element by element. A negative limit ends the list."""
     regions = []
     rows: Iterable[Any] = zip_longest(entries.reg_names, entries.lonlim1, entries.lonlim2, _CIRCLE_REGIONS)
     for number, (*given, default) in enumerate(islice(rows, entries.nregions if entries.nregions > 0 else None), 1):

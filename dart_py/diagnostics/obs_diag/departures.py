@@ -19,7 +19,7 @@ NOISE_BLOCK = 1 << 20  # random numbers drawn at a time
 
 @dataclass(frozen=True)
 class Departures:
-    """The last axis of each array counts observations. Where there are two, the first counts STAGES."""
+    """Observations beside the ensemble's estimates. Arrays are (observations,) or (STAGES, observations)."""
 
     observed: Vector
     error_variance: Vector
@@ -40,13 +40,13 @@ class Departures:
         return replace(self, observed=factor * self.observed, mean=factor * self.mean, **squares)
 
     def z_scores(self) -> Vector:
-        """The prior's distance from each observation, in expected standard deviations."""
+        """Return the prior's distance from each observation, in expected standard deviations."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.sqrt(self.squared_error[0] / (self.variance[0] + self.error_variance))
 
 
 def wind(u: Departures, v: Departures) -> Departures:
-    """Values are speeds, but errors are those of the vector. A pair has the worse QC of its components."""
+    """Combine U and V into winds. Values are speeds, but errors are the vector's. A pair has the worse of its QCs."""
     qc = np.maximum(u.qc, v.qc)
     lost = [(part.qc[0] == OUTLIER) & (part.qc[1] == POSTERIOR_FAILED) for part in (u, v)]
     qc[1, lost[0] | lost[1]] = POSTERIOR_FAILED
@@ -57,8 +57,8 @@ def wind(u: Departures, v: Departures) -> Departures:
     return Departures(*speeds, *sums, qc, counted, np.zeros_like(u.big_input_qc))
 
 
-class Final:
-    """Finds the copies by name as DART does: the last one whose name holds the words."""
+class FinalCopies:
+    """The copies of an obs_seq.final. As in DART, each is the last one whose name holds the words sought."""
 
     def __init__(self, sequence: ObsSequence, against_truth: bool) -> None:
         self.sequence, words = sequence, "truth" if against_truth else "observation"
@@ -99,7 +99,7 @@ class Final:
         )
 
     def ranks(self, rows: Indices, stream: Stream) -> Indices:
-        """How many prior members lie below each observation, once each has been given an observation's error."""
+        """Count the prior members below each observation, once each member has been given an observation's error."""
         ranks, block = np.empty(len(rows), np.int64), max(1, NOISE_BLOCK // len(self.members))
         for start in range(0, len(rows), block):
             some = rows[start : start + block]

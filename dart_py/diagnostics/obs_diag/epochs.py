@@ -44,15 +44,16 @@ LOCATION_ATTRIBUTES = {
 
 
 def write_epochs(namelist: Namelist) -> None:
+    """Write an obs_epoch_NNN.nc for each epoch of &schedule_nml that has observations."""
     entries, edges = namelist[ObsSeqToNetcdfNml], _epoch_edges(namelist[ScheduleNml])
     paths, epochs = _paths(namelist), dict[int, list[Columns]]()
-    layout = None
+    files = None
     for sequence in filter(len, map(read_obs_seq, paths)):
-        layout = layout or Layout(sequence, namelist, paths)
-        layout.check(sequence.locations.kind, sequence.copy_names, sequence.qc_names, sequence.source)
+        files = files or EpochFiles(sequence, namelist, paths)
+        files.check(sequence.locations.kind, sequence.copy_names, sequence.qc_names, sequence.source)
         rows = sequence.numbered(sequence.time_order())
         rows = rows[_in_region(sequence.locations[rows], entries)]
-        types, times = layout.types.numbers(sequence), sequence.times[rows]
+        types, times = files.types.numbers(sequence), sequence.times[rows]
         starts, stops = np.searchsorted(times, edges[:, 0], "left"), np.searchsorted(times, edges[:, 1], "right")
         log.info(
             f"{sequence.source}: {(stops - starts).sum():,} of {len(sequence):,} are in the region and the epochs."
@@ -61,7 +62,7 @@ def write_epochs(namelist: Namelist) -> None:
             epochs.setdefault(epoch, []).append(_columns(sequence, types, rows[starts[epoch] : stops[epoch]]))
             if entries.verbose:
                 log.info(f"  epoch {epoch + 1}: {stops[epoch] - starts[epoch]:,}")
-    if layout is None or not epochs:
+    if files is None or not epochs:
         start, end = (describe(int(time), "gregorian") for time in (edges[0, 0], edges[-1, 1]))
         cure = "Correct &schedule_nml, or the limits in &obs_seq_to_netcdf_nml."
         raise DartError(f"no observation is in the region from {start} to {end}. {cure}", namelist.path)
@@ -69,15 +70,15 @@ def write_epochs(namelist: Namelist) -> None:
         for epoch, parts in sorted(epochs.items()):
             path, span = namelist.folder / f"obs_epoch_{epoch + 1:03}.nc", to_days(edges[epoch])
             if entries.append_to_netcdf and path.exists():
-                earlier, span = layout.read(path, span)
+                earlier, span = files.read(path, span)
                 parts.insert(0, earlier)
             columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[-1]}
-            layout.write(outputs.stage(path), columns, span)
+            files.write(outputs.stage(path), columns, span)
             log.info(f"{path} has {len(columns['time']):,} observations.")
 
 
 def _epoch_edges(schedule: ScheduleNml) -> Indices:
-    """The first and last second of each."""
+    """Return the first and last second of each epoch, with the shape (epochs, 2)."""
     first_end = date(schedule.first_bin_end)
     epochs = min((date(schedule.last_bin_end) - first_end) // schedule.interval + 1, schedule.max_num_bins)
     edges = np.add.outer(schedule.interval * np.arange(epochs), [date(schedule.first_bin_start) + 1, first_end])
@@ -99,14 +100,14 @@ def _paths(namelist: Namelist) -> list[Path]:
 
 
 def _in_later_folders(name: str) -> Iterator[str]:
-    """After obs_0001/NAME come obs_0002/NAME and so on."""
+    """Yield the names that follow obs_0001/NAME: obs_0002/NAME and so on."""
     if numbered := re.fullmatch(r"(.*_)(\d+)(/[^/]+)", name):
         before, digits, after = numbered.groups()
         yield from (f"{before}{number:0{len(digits)}}{after}" for number in count(int(digits) + 1))
 
 
 def _in_region(locations: Locations, entries: ObsSeqToNetcdfNml) -> Mask:
-    """A limit that is not given is no limit."""
+    """Mark the locations within the namelist's limits. A limit that is not given excludes nothing."""
     whole = {"loc1d": (0, 0, 1, 0), "loc3d": (0, -90, 360, 90)}.get(locations.kind, (-np.inf, -np.inf, np.inf, np.inf))
     given = (entries.lonlim1, entries.latlim1, entries.lonlim2, entries.latlim2)
     limits = [default if limit == MISSING else limit for limit, default in zip(given, whole, strict=True)]
@@ -130,8 +131,8 @@ def _columns(sequence: ObsSequence, types: Indices, rows: Indices) -> Columns:
     return columns
 
 
-class Layout:
-    """What all the files of one run have in common. The first sequence sets it."""
+class EpochFiles:
+    """What the epoch files of one run share, which the first sequence settles: copies, QC fields and locations."""
 
     def __init__(self, first: ObsSequence, namelist: Namelist, paths: list[Path]) -> None:
         if not (first.copy_names and first.qc_names):
@@ -151,7 +152,7 @@ class Layout:
                 raise DartError(f"its {what} are not those of {self.source}, so they cannot share a file.", path)
 
     def read(self, path: Path, span: np.ndarray) -> tuple[Columns, np.ndarray]:
-        """The columns of an existing file, with our type numbers, and its span of time."""
+        """Read an existing file's columns, with our type numbers, and its span of time."""
         try:
             with open_dataset(path) as dataset:
                 copies, qc, types = (

@@ -22,12 +22,13 @@ UNUSED = ""
 
 
 class TypeTable:
-    """Names by number, from 1. A type keeps the number that it has in its file, unless another has taken it."""
+    """The observation types of all files, numbered from 1. A type keeps its file's number unless that is taken."""
 
     def __init__(self, location_kind: str) -> None:
         self.names = list(CIRCLE_TYPES) if location_kind == "loc1d" else []
 
     def number(self, name: str, wish: int = 0) -> int:
+        """Return a type's number. A new type gets the number `wish` if that is free."""
         if name not in self.names:
             if 1 <= wish <= HIGHEST_KEPT_NUMBER:
                 self.names += [UNUSED] * (wish - len(self.names))
@@ -38,7 +39,7 @@ class TypeTable:
         return self.names.index(name) + 1
 
     def numbers(self, sequence: ObsSequence) -> Indices:
-        """Of each row. Identity observations stay negative."""
+        """Return each observation's type in this table's numbers. Identity observations stay negative."""
         types = sequence.types.astype(np.int64)
         for own, name in sorted(sequence.type_names.items()):
             types[sequence.types == own] = self.number(name, own)
@@ -47,6 +48,7 @@ class TypeTable:
 
 @contextmanager
 def new_dataset(path: Path, program: str) -> Iterator[Dataset]:
+    """Create a netCDF file with the attributes that say when, and by which program, it was written."""
     with write_dataset(path, path) as dataset:
         dataset.set_fill_off()
         dataset.createDimension("stringlength", STRING_LENGTH)
@@ -56,14 +58,14 @@ def new_dataset(path: Path, program: str) -> Iterator[Dataset]:
 
 
 class Contents:
-    """Variables are all defined before any is written: in netCDF-3 a late definition moves the data."""
+    """A file's variables, held until all are defined, because in netCDF-3 a late definition moves the data."""
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
         self._values: dict[str, np.ndarray] = {}
 
     def add(self, name: str, dimensions: Sequence[str], kind: str, values: ArrayLike, **attributes: Any) -> None:
-        """A dimension that is not there yet takes its length from the values."""
+        """Define a variable. A dimension that is not there yet takes its length from the values."""
         values = self._values[name] = np.asarray(values).astype(kind, copy=False)
         for dimension, length in zip(dimensions, values.shape, strict=True):
             if dimension not in self.dataset.dimensions:

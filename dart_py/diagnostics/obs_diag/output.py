@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dart_py.diagnostics.obs_diag.binning import LARGE_Z_SCORE, WIND_NAMES, Diagnosis, Key
+from dart_py.diagnostics.obs_diag.binning import LARGE_Z_SCORE, WIND_NAMES, BinnedObservations, Key
 from dart_py.diagnostics.obs_diag.bins import Bins
 from dart_py.diagnostics.obs_diag.departures import INPUT_QC_THRESHOLD
 from dart_py.diagnostics.obs_diag.netcdf import Contents, new_dataset
@@ -23,40 +23,41 @@ LAYER_NAMES = {"mlevel": ("model level", "model level"), "plevel": ("pressure", 
 LAST_DATE = 3_000_000 * DAY  # Python's calendar ends soon after
 
 
-def write_statistics(path: Path, diagnosis: Diagnosis) -> None:
-    copies = SPHERE_COPIES if diagnosis.on_sphere else CIRCLE_COPIES
-    names = _variable_names(diagnosis)
-    numbers = {name: diagnosis.types.number(name) for name in names.values()}
+def write_statistics(path: Path, binned: BinnedObservations) -> None:
+    """Write obs_diag_output.nc."""
+    copies = SPHERE_COPIES if binned.on_sphere else CIRCLE_COPIES
+    names = _variable_names(binned)
+    numbers = {name: binned.types.number(name) for name in names.values()}
     with new_dataset(path, "obs_diag") as dataset:
-        dataset.setncatts(_attributes(diagnosis))
+        dataset.setncatts(_attributes(binned))
         contents = Contents(dataset)
-        _add_coordinates(contents, diagnosis.bins, copies, diagnosis.types.names)
-        if diagnosis.members:
-            contents.add_counter("rank_bins", diagnosis.members + 1, long_name="rank among the noisy prior members")
+        _add_coordinates(contents, binned.bins, copies, binned.types.names)
+        if binned.members:
+            contents.add_counter("rank_bins", binned.members + 1, long_name="rank among the noisy prior members")
         for key, name in sorted(names.items(), key=lambda item: numbers[item[1]]):
-            sums, profile = diagnosis.evolution[key], diagnosis.profiles.get(key)
+            sums, profile = binned.evolution[key], binned.profiles.get(key)
             if not name.endswith(tuple(WIND_NAMES.values())):
-                dataset.setncattr(name + "--TRUSTED" * (sums.trusted and diagnosis.on_sphere), np.int32(numbers[name]))
+                dataset.setncattr(name + "--TRUSTED" * (sums.trusted and binned.on_sphere), np.int32(numbers[name]))
             marks: dict[str, Any] = {"_FillValue": np.float32(MISSING), "missing_value": np.float32(MISSING)}
             marks |= {"TRUSTED": "TRUE"} if sums.trusted else {}
             dimensions = ["time", "copy", key.dimension, "region"]
-            for stage, stage_name in enumerate(STAGE_NAMES[: 1 + diagnosis.has_posterior]):
+            for stage, stage_name in enumerate(STAGE_NAMES[: 1 + binned.has_posterior]):
                 contents.add(f"{name}_{stage_name}", dimensions, "f4", sums.statistics(stage, copies), **marks)
                 if profile and profile.count:
                     values = profile.statistics(stage, copies)[0]
                     contents.add(f"{name}_VP{stage_name}", dimensions[1:], "f4", values, **marks)
-            if diagnosis.members and sums.histogram is not None and sums.histogram.any():
+            if binned.members and sums.histogram is not None and sums.histogram.any():
                 histogram, dimensions[1] = sums.histogram.swapaxes(1, 2), "rank_bins"
-                if not diagnosis.on_sphere:
+                if not binned.on_sphere:
                     histogram, dimensions = histogram[:, :, 0], ["time", "rank_bins", "region"]
                 contents.add(f"{name}_guess_RankHist", dimensions, "i4", histogram)
         contents.write()
 
 
-def _variable_names(diagnosis: Diagnosis) -> dict[Key, str]:
-    """A type's own name goes to its commonest vertical coordinate, and each other one gets a longer name."""
+def _variable_names(binned: BinnedObservations) -> dict[Key, str]:
+    """Name the variables. A type's own name goes to its commonest vertical coordinate; others get a suffix."""
     names: dict[Key, str] = {}
-    for key, sums in sorted(diagnosis.evolution.items(), key=lambda item: -item[1].count):
+    for key, sums in sorted(binned.evolution.items(), key=lambda item: -item[1].count):
         if sums.count and key.type_name in names.values():
             names[key] = f"{key.type_name}_{key.dimension.upper()}"
             log.warning(f"{key.type_name} has more than one vertical coordinate. Some of it is under {names[key]}.")
@@ -65,27 +66,27 @@ def _variable_names(diagnosis: Diagnosis) -> dict[Key, str]:
     return names
 
 
-def _attributes(diagnosis: Diagnosis) -> dict[str, Any]:
-    bins = diagnosis.bins
-    attributes: dict[str, Any] = {"LocationRank": 3 if diagnosis.on_sphere else 1}
+def _attributes(binned: BinnedObservations) -> dict[str, Any]:
+    bins = binned.bins
+    attributes: dict[str, Any] = {"LocationRank": 3 if binned.on_sphere else 1}
     for name, centre in (("first_bin_center", bins.times.centres[0]), ("last_bin_center", bins.times.centres[-1])):
         attributes[name] = to_date(min(centre, LAST_DATE)).timetuple()[:6]
-    attributes |= bins.settings | {"NumIdentityObs": diagnosis.identity_count}
-    if diagnosis.members:
-        attributes["DART_QCs_in_histogram"] = diagnosis.ranked_qc
+    attributes |= bins.settings | {"NumIdentityObs": binned.identity_count}
+    if binned.members:
+        attributes["DART_QCs_in_histogram"] = binned.ranked_qc
     attributes = {name: np.array(value, np.int32) for name, value in attributes.items()}
     attributes["bias_convention"] = "model - observation"
-    if diagnosis.members:
-        attributes["outliers_in_histogram"] = str(OUTLIER in diagnosis.ranked_qc).upper()
-    for axis, name in enumerate(("lonlim", "latlim")[: 1 + diagnosis.on_sphere]):
+    if binned.members:
+        attributes["outliers_in_histogram"] = str(OUTLIER in binned.ranked_qc).upper()
+    for axis, name in enumerate(("lonlim", "latlim")[: 1 + binned.on_sphere]):
         attributes[f"{name}1"] = [region.low[axis] for region in bins.regions]
         attributes[f"{name}2"] = [region.high[axis] for region in bins.regions]
-    if diagnosis.on_sphere:
+    if binned.on_sphere:
         attributes["horizontal_wind"] = "from pairs of U and V: the bias is of the speed, rmse and spread of the vector"
         attributes |= {"rat_cri": 5000.0, "input_qc_threshold": INPUT_QC_THRESHOLD}
-    attributes |= {f"trusted_obs_{k:02}": name for k, name in enumerate(diagnosis.entries.trusted_obs, 1)}
-    digits = 5 if diagnosis.on_sphere else 3
-    attributes |= {f"obs_seq_file_{k:0{digits}}": str(path) for k, path in enumerate(diagnosis.paths, 1)}
+    attributes |= {f"trusted_obs_{k:02}": name for k, name in enumerate(binned.entries.trusted_obs, 1)}
+    digits = 5 if binned.on_sphere else 3
+    attributes |= {f"obs_seq_file_{k:0{digits}}": str(path) for k, path in enumerate(binned.paths, 1)}
     return attributes | {"comment": "The attributes that follow give the number of each type that was used."}
 
 
@@ -116,25 +117,26 @@ def _add_coordinates(contents: Contents, bins: Bins, copies: tuple[str, ...], ty
         contents.add(edges_name, [edges_name], "f4", layers.edges, long_name=f"{meaning} edges", units=units, axis="Z")
 
 
-def write_large_innovations(path: Path, diagnosis: Diagnosis) -> None:
-    place = "     lon     lat   vert" if diagnosis.on_sphere else "     loc"
+def write_large_innovations(path: Path, binned: BinnedObservations) -> None:
+    """Write LargeInnov.txt, which lists the observations that lie far from the prior."""
+    place = "     lon     lat   vert" if binned.on_sphere else "     loc"
     lines = [
         f"Observations more than {LARGE_Z_SCORE:g} expected standard deviations from the prior mean.",
         f"    day  secs {place}           obs        prior  zscore    key   type",
-        *diagnosis.large_innovations,
+        *binned.large_innovations,
         "",
         "All observations by that distance. The last bin also holds those that the filter did not use.",
     ]
-    counts = enumerate(diagnosis.z_score_counts, 1)
+    counts = enumerate(binned.z_score_counts, 1)
     lines += [f"(prior) innovations in stdev bin {number:3} = {count:10}" for number, count in counts if count]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def overview(diagnosis: Diagnosis) -> str:
-    """Each type over all times and layers."""
+def overview(binned: BinnedObservations) -> str:
+    """Return a table of each type's scores in each region, over all times and layers."""
     lines = [f"{'Type':33}{'Region':21} Possible     Used  Prior rmse  Total spread  Posterior rmse"]
-    for key, sums in sorted(diagnosis.evolution.items()):
-        for number, region in enumerate(diagnosis.bins.regions):
+    for key, sums in sorted(binned.evolution.items()):
+        for number, region in enumerate(binned.bins.regions):
             total = {name: values[..., number].sum(axis=(1, 2)) for name, values in sums.totals.items()}
             if total["Nposs"][0]:
                 with np.errstate(divide="ignore", invalid="ignore"):

@@ -22,7 +22,7 @@ MAX_CELLS = 20_000_000  # times x layers x regions, for one type
 
 
 class Sums:
-    """For one type of observation. A cell is a time bin and a layer."""
+    """The running sums for one type of observation. A cell is one layer in one time bin."""
 
     def __init__(self, times: int, layers: int, regions: int, trusted: bool) -> None:
         if times * layers * regions > MAX_CELLS:
@@ -56,7 +56,7 @@ class Sums:
         self.totals["NbadUV"][..., region] += self._by_cell(cells)[:, :, 0]
 
     def add_outside_layers(self, region: int, time_bins: Indices) -> None:
-        """Every layer shows the same count."""
+        """Count observations that lie in no layer. As in DART, every layer shows the same count."""
         self.totals["NbadLV"][..., region] += np.bincount(time_bins, minlength=self.shape[0])[:, None]
 
     def add_ranks(self, region: int, cells: Indices, ranks: Indices, members: int) -> None:
@@ -65,7 +65,7 @@ class Sums:
         self.histogram[..., region] += self._by_cell(cells * (members + 1) + ranks, classes=members + 1)
 
     def statistics(self, stage: int, copies: tuple[str, ...]) -> NDArray[np.float32]:
-        """(times, copies, layers, regions), with MISSING where no observation was used."""
+        """Return the statistics as (times, copies, layers, regions), with MISSING where no observation was used."""
         found, used = [], self.totals["Nused"][stage]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for name in copies:
@@ -75,7 +75,7 @@ class Sums:
 
 
 def _terms(d: Departures, stage: int, used: Mask, trusted: bool) -> Iterator[tuple[str, Mask | slice, NDArray | None]]:
-    """Each sum, the observations that go into it, and what they add (None for 1)."""
+    """Yield each sum's name, the observations that go into it, and what they add (None for 1)."""
     observed, mean, variance = d.observed[used], d.mean[stage][used], d.variance[stage][used]
     yield "Nposs", slice(None), None
     yield "N_trusted", slice(None if trusted else 0), None

@@ -27,7 +27,7 @@ FIRST_DATE, LAST_DATE = 100_000, 3_000_000  # days. No model without a calendar 
 
 
 class Plot(Figure):
-    """A figure that a notebook shows, though pyplot never heard of it."""
+    """A figure that a notebook can show, although it was not made through pyplot."""
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -36,18 +36,19 @@ class Plot(Figure):
 
 
 def plain(text: object) -> str:
-    """A name from a user's file, which matplotlib must not take for mathematics."""
+    """Escape a name from a user's file, so that matplotlib does not take any of it for mathematics."""
     return str(text).encode(errors="replace").decode().replace("$", r"\$")
 
 
 def new_figure(title: str, height: float) -> Figure:
+    """Make an empty figure of the usual width. `height` is in inches."""
     figure = Plot(figsize=(9, height), dpi=100, layout="constrained")
     figure.suptitle(title, fontweight="bold", fontsize=11)
     return figure
 
 
 def stacked(title: str, count: int, times: Vector) -> tuple[Figure, list[Axes]]:
-    """Panels one above the other, against time."""
+    """Make a figure of `count` panels, one above the other, that share a time axis."""
     figure = new_figure(title, max(1.3 + 2.1 * count, 4.2))
     panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     label_time(panels[-1], times)
@@ -55,7 +56,7 @@ def stacked(title: str, count: int, times: Vector) -> tuple[Figure, list[Axes]]:
 
 
 def tiled(title: str, count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
-    """Panels in rows of this height."""
+    """Make a figure of `count` panels, in rows that are `height` inches high."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = new_figure(title, 0.9 + height * rows)
@@ -67,7 +68,7 @@ def _are_dates(times: Vector) -> bool:
 
 
 def label_time(axes: Axes, times: Vector) -> None:
-    """The axis keeps days as its unit, so that users can add to a plot, but shows dates where there are any."""
+    """Label the x axis with dates if the times are dates. Its unit stays days, so that users can add to a plot."""
     if len(times) and times[0] == times[-1]:
         axes.set_xlim(times[0] - 0.5, times[0] + 0.5)
     if not _are_dates(times):
@@ -82,7 +83,7 @@ def label_time(axes: Axes, times: Vector) -> None:
 
 
 def when(days: Vector) -> str:
-    """One time or a span of them, for a title."""
+    """Describe one time, or the span of several, for a title."""
     if _are_dates(days):
         ends = [f"{dates.num2date(day + dates.date2num(EPOCH)):%Y-%m-%d %H:%M}" for day in days[[0, -1]]]
         return " to ".join(dict.fromkeys(ends))
@@ -90,29 +91,30 @@ def when(days: Vector) -> str:
 
 
 def block_length(count: int) -> int:
-    """The blocks of a very long run are independent, and too many of them would be a smear."""
+    """Return how many cycles to average for each point of a line, so that a long run is not a smear."""
     return max(1, math.ceil(count / (MOST_POINTS if count <= 10 * MOST_POINTS else MOST_POINTS // 4)))
 
 
 def block_means(values: np.ndarray) -> np.ndarray:
-    """Means of consecutive cycles along the first axis, leaving out NaN. The last block may be shorter."""
+    """Average consecutive cycles along the first axis, leaving out NaN. The last block may be shorter."""
     if (length := block_length(len(values))) == 1:
         return values
     return stretch_means(values, np.arange(0, len(values), length))
 
 
 def averaging(count: int) -> str:
-    """What a title must add about `block_means`."""
+    """Return the words that a title needs if `block_means` averages a series of this length."""
     return f" (means of {length} cycles)" if (length := block_length(count)) > 1 else ""
 
 
 def mean_of(values: np.ndarray) -> float:
+    """Return the mean of the values that are not NaN."""
     known = values[~np.isnan(values)]
     return float(known.mean()) if known.size else math.nan
 
 
 def curve(axes: Axes, times: Vector, values: Vector, label: str, colour: str, dashed: bool = False) -> None:
-    """A line of block means, unless there is nothing to draw."""
+    """Draw a series as a line of block means, unless it has no finite value."""
     times, values = block_means(times), block_means(values)
     if (known := np.isfinite(values)).any():
         marker = ("x" if dashed else "o") if known.sum() < FEW_POINTS else ""
@@ -121,7 +123,7 @@ def curve(axes: Axes, times: Vector, values: Vector, label: str, colour: str, da
 
 
 def finish(axes: Axes, label: str, columns: int = 4) -> None:
-    """The y label, a grid, and the legend above the panel, where it hides nothing."""
+    """Give a panel its y label, a grid, and a legend above it, where that hides nothing."""
     axes.set_ylabel(label)
     axes.grid(alpha=0.25)
     if axes.get_legend_handles_labels()[0]:
@@ -130,7 +132,7 @@ def finish(axes: Axes, label: str, columns: int = 4) -> None:
 
 
 def scale_for_errors(axes: Axes) -> None:
-    """Logarithmic where a spin-up or a divergence would flatten the rest."""
+    """Make the y axis logarithmic if a spin-up or a divergence would flatten the rest of the lines."""
     drawn = np.concatenate([np.empty(0), *(np.asarray(line.get_ydata()) for line in axes.lines)])
     if drawn.size and drawn.min() > 0 and max(drawn.max() / np.median(drawn), np.median(drawn) / drawn.min()) > 6:
         axes.set_yscale("log")
@@ -138,7 +140,7 @@ def scale_for_errors(axes: Axes) -> None:
 
 
 def second_scale(axes: Axes, factor: float, label: str) -> None:
-    """An axis on the right that reads `factor` times the one on the left."""
+    """Add an axis on the right that reads `factor` times the one on the left."""
     other = axes.twinx()
     other.set(yscale=axes.get_yscale(), ylabel=label)
 
@@ -160,7 +162,7 @@ def _label_logarithms(axes: Axes) -> None:
 
 
 def inflation_colours(values: np.ndarray) -> dict[str, Any]:
-    """Red for inflation and blue for deflation where there are both."""
+    """Choose colours for a map of inflation: red for inflation and blue for deflation, if there are both."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (1.0, 1.0)
     if low < 0.999 and high > 1.001:
@@ -169,7 +171,7 @@ def inflation_colours(values: np.ndarray) -> dict[str, Any]:
 
 
 def even_colours(values: np.ndarray) -> dict[str, Any]:
-    """A constant field must not show its rounding errors."""
+    """Choose colours that span the values. A constant field gets a wider span, to hide its rounding errors."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
     margin = 0.05 * (high - low < 1e-6)
@@ -177,7 +179,7 @@ def even_colours(values: np.ndarray) -> dict[str, Any]:
 
 
 def shade(axes: Axes, x: Vector, y: Vector, values: np.ndarray, label: str, colours: dict[str, Any]) -> None:
-    """values[y, x] as coloured cells, with their scale beside them."""
+    """Draw values[y, x] as coloured cells, with a colour bar beside them."""
     mesh = axes.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **colours)
     bar = axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02)
     if isinstance(mesh.norm, CenteredNorm):
@@ -186,6 +188,7 @@ def shade(axes: Axes, x: Vector, y: Vector, values: np.ndarray, label: str, colo
 
 
 def draw_map(axes: Axes, lon: Vector, lat: Vector, values: np.ndarray, label: str, colours: dict[str, Any]) -> None:
+    """Draw values[lat, lon] as a map. The coordinates are in degrees."""
     shade(axes, lon, lat, values, label, colours)
     axes.set(xlabel="longitude, degrees east", ylabel="latitude, degrees north", ylim=np.clip(axes.get_ylim(), -90, 90))
 
@@ -198,7 +201,7 @@ def _edges(centres: Vector) -> Vector:
 
 
 def draw_ranks(axes: Axes, counts: Sequence[int] | np.ndarray, title: str, what: str, colour: str) -> None:
-    """A rank histogram. Rank 1 is below every member."""
+    """Draw a rank histogram, in which rank 1 is below every member."""
     axes.bar(np.arange(1, len(counts) + 1), counts, 0.85 if len(counts) < 60 else 1, color=colour)
     axes.axhline(float(np.mean(counts)), color=TRUTH, linestyle="--", linewidth=1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -32,7 +32,7 @@ NO_TRUTH = "this needs the truth at the run's times. Run perfect_model_obs with 
 
 
 def total_err(source: Source = ".", *, fields: Names = None, level: int | None = None, days: Days = None) -> Figure:
-    """Total error and total spread against time: roots of sums over a field, with the RMSE on the other axis."""
+    """Plot the total error and total spread (roots of sums over a field) against time, with the RMSE's scale too."""
     result = as_result(source)
     _, stage = choose_stage(result, None)
     names, times = choose_names("field", fields, field_names(stage)), result.series["time"].values
@@ -59,7 +59,7 @@ def total_err(source: Source = ".", *, fields: Names = None, level: int | None =
 
 
 def _squares(result: RunData, side: str, field: str) -> dict[str, xr.DataArray]:
-    """The squared "error" and "spread" of each variable, as far as the files allow."""
+    """Return the squared "error" and "spread" of each variable, as far as the files allow."""
     stage, squares = choose_stage(result, side)[1], {}
     if f"{field}_mean" in stage and (truth := truth_at(result.truth, field, stage["time"])) is not None:
         squares["error"] = (stage[f"{field}_mean"] - truth.values) ** 2
@@ -69,7 +69,7 @@ def _squares(result: RunData, side: str, field: str) -> dict[str, xr.DataArray]:
 
 
 def _mean_over_space(values: xr.DataArray, level: int | None) -> xr.DataArray:
-    """On the sphere, as in DART, a point counts by the cosine of its latitude."""
+    """Average a field over space. On the sphere, as in DART, a point counts by the cosine of its latitude."""
     if grid := horizontal(values):
         values = values if level is None else at_level(values, level)[0]
         if grid[1] in values.coords:
@@ -81,7 +81,7 @@ def _mean_over_space(values: xr.DataArray, level: int | None) -> xr.DataArray:
 def ens_err_spread(
     source: Source = ".", *, variables: Variables = None, stage: str | None = None, days: Days = None
 ) -> Figure:
-    """The absolute error of the ensemble mean, and the spread, of single variables against time."""
+    """Plot the absolute error of the ensemble mean, and the spread, of single variables against time."""
     result = as_result(source)
     name, states = choose_stage(result, stage)
     states = states.isel(time=choose_times(states["time"].values, days))
@@ -112,7 +112,7 @@ def bins(
     stage: str | None = None,
     days: Days = None,
 ) -> Figure:
-    """Rank histograms of the truth among the members: flat if the spread is right, a U if it is too small."""
+    """Plot rank histograms of the truth among the members: flat if the spread is right, a U if it is too small."""
     result = as_result(source)
     name, states = choose_stage(result, stage, with_members=True)
     states = states.isel(time=choose_times(states["time"].values, days, spin_up=True))
@@ -133,7 +133,7 @@ def bins(
 
 
 def _rank_counts(members: xr.DataArray, truth: np.ndarray) -> np.ndarray:
-    """A truth that equals some members, as at a bound, takes any of their ranks at random."""
+    """Count the truth's ranks. A truth that equals some members, as at a bound, takes one of their ranks at random."""
     counts, rng = np.zeros(members.sizes["member"] + 1, np.int64), np.random.default_rng(0)
     step = max(1, VALUES_AT_ONCE * len(truth) // members.size)
     for start in range(0, len(truth), step):

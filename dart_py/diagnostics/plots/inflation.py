@@ -42,7 +42,7 @@ ESTIMATES = {
 }
 
 
-class Kept(NamedTuple):
+class InflationHistory(NamedTuple):
     """One statistic of the prior or the posterior inflation, in the stage that shows it best."""
 
     side: str
@@ -60,12 +60,12 @@ class Kept(NamedTuple):
 
 
 def inflation(source: Source = ".", *, fields: Names = None, days: Days = None) -> Figure:
-    """Inflation and its standard deviation against time, and whatever else the run estimated as it went."""
+    """Plot the inflation and its standard deviation against time, and whatever else the run estimated."""
     result = as_result(source)
     estimates = result.stages.get("inflation", xr.Dataset())
     groups = {label: [str(n) for n in estimates if str(n).startswith(start)] for start, label in ESTIMATES.items()}
     groups = {label: names for label, names in groups.items() if names}
-    kept = _kept(result, days, required=not groups)
+    kept = _histories(result, days, required=not groups)
     if "obs_space_inflation_mean" in estimates:  # the state files only repeat it
         kept = [part for part in kept if part.side != "prior"]
     if groups:
@@ -85,8 +85,8 @@ def inflation(source: Source = ".", *, fields: Names = None, days: Days = None) 
     return figure
 
 
-def _draw_range(axes: Axes, part: Kept, fields: Names) -> None:
-    """Each field's mean, over a band from the least to the greatest value of any."""
+def _draw_range(axes: Axes, part: InflationHistory, fields: Names) -> None:
+    """Draw each field's mean, over a band from the least to the greatest value in any field."""
     names, times = choose_names("field", fields, field_names(part.states)), part.states["time"].values
     values = inflation_values(part.states, part.suffix, names)
     low, high = canvas.block_means(values.min(axis=1)), canvas.block_means(values.max(axis=1))
@@ -103,8 +103,8 @@ def _draw_range(axes: Axes, part: Kept, fields: Names) -> None:
 def inflation_hovmoller(
     source: Source = ".", *, fields: Names = None, level: int | None = None, days: Days = None
 ) -> Figure:
-    """Inflation against place and time. On the sphere the place is the latitude."""
-    kept = _kept(as_result(source), days)
+    """Plot the inflation against place and time. On the sphere the place is the latitude."""
+    kept = _histories(as_result(source), days)
     parts = _panels([part for part in kept if len(field_names(part.states)) == 1 or fields or not part.is_sd], fields)
     times = parts[0][0].states["time"].values
     require_history(parts[0][0].states)
@@ -124,8 +124,8 @@ def inflation_hovmoller(
 
 
 def inflation_map(source: Source = ".", *, fields: Names = None, level: int | None = None, days: Days = None) -> Figure:
-    """The time mean of the inflation and its standard deviation: maps on the sphere, curves on the circle."""
-    parts = _panels(_kept(as_result(source), days, spin_up=True), fields)
+    """Plot the time mean of the inflation and of its sd: as maps on the sphere, and as curves on the circle."""
+    parts = _panels(_histories(as_result(source), days, spin_up=True), fields)
     title = f"Inflation, {canvas.when(parts[0][0].states['time'].values)}"
     figure, panels = canvas.tiled(title, len(parts), 2, 4.2 if len(parts) == 1 else 2.7)
     for axes, (part, name) in zip(panels, parts, strict=True):
@@ -146,12 +146,12 @@ def inflation_map(source: Source = ".", *, fields: Names = None, level: int | No
     return figure
 
 
-def _panels(kept: list[Kept], fields: Names) -> list[tuple[Kept, str]]:
+def _panels(kept: list[InflationHistory], fields: Names) -> list[tuple[InflationHistory, str]]:
     return [(part, name) for name in choose_names("field", fields, field_names(kept[0].states)) for part in kept]
 
 
-def _kept(result: RunData, days: Days, spin_up: bool = False, required: bool = True) -> list[Kept]:
-    """Inflation as it was applied; but of a single cycle, as it was updated. A constant sd is left out."""
+def _histories(result: RunData, days: Days, spin_up: bool = False, required: bool = True) -> list[InflationHistory]:
+    """Find the inflation as it was applied or, for a single cycle, as it was updated. A constant sd is left out."""
     kept = []
     for side, column, applied in (("prior", "priorinf", "preassim"), ("posterior", "postinf", "analysis")):
         if not (names := stages_with_inflation(result.state_stages, column)):
@@ -162,11 +162,11 @@ def _kept(result: RunData, days: Days, spin_up: bool = False, required: bool = T
         sd = inflation_values(states, f"{column}_sd")
         states = states.isel(time=choose_times(states["time"].values, days, spin_up=spin_up))
         if side == "posterior" and result.namelist[FilterNml].inf_flavor[POSTERIOR] == RELAXATION:
-            kept.append(Kept(side, stage, states, f"{column}_mean", "RTPS factor on the spread"))
+            kept.append(InflationHistory(side, stage, states, f"{column}_mean", "RTPS factor on the spread"))
             continue
-        kept.append(Kept(side, stage, states, f"{column}_mean", f"{side} inflation λ"))
+        kept.append(InflationHistory(side, stage, states, f"{column}_mean", f"{side} inflation λ"))
         if np.ptp(sd) > 0:
-            kept.append(Kept(side, stage, states, f"{column}_sd", f"sd of {side} inflation"))
+            kept.append(InflationHistory(side, stage, states, f"{column}_sd", f"sd of {side} inflation"))
     if required and not kept:
         raise Unavailable(NONE_KEPT)
     return kept

@@ -1,4 +1,4 @@
-"""The same panels from an obs_diag_output.nc, ours or Fortran's, which may span the folders of many cycles."""
+"""The numbers for plots in observation space, from an obs_diag_output.nc (ours or Fortran's)."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ RANKS = "_guess_RankHist"
 
 
 class FromObsDiag:
-    """It has the methods of `FromFinal`. Only one region's statistics are kept."""
+    """One region's statistics from an obs_diag_output.nc, with the same methods as `FromFinal`."""
 
     units = "obs_diag's units"
 
@@ -54,7 +54,7 @@ class FromObsDiag:
         return self.data["time"].values, {name: panel for name, panel in panels.items() if panel.possible.any()}
 
     def profile(self) -> tuple[Vector, dict[str, Scored]]:
-        """Without `days` they are obs_diag's own profiles, which leave out its time_to_skip."""
+        """Return each type's scores by layer. Without `days` they are obs_diag's own, which omit its time_to_skip."""
         panels = {}
         for name in self._types("_guess", aloft=True):
             sides = self._sides(name, "VP" if self.days is None and f"{name}_VPguess" in self.data else "")
@@ -76,7 +76,7 @@ class FromObsDiag:
         return {side: self.data[key].astype(float) for side, key in keys.items() if key in self.data}
 
     def _types(self, ending: str, aloft: bool = False) -> list[str]:
-        """Those asked for, or else the commonest."""
+        """List the types asked for, or else the commonest."""
         names = [str(key).removesuffix(ending) for key in self.data if str(key).endswith(ending)]
         if aloft and not (names := [name for name in names if _layers_of(self.data[name + ending])]):
             raise Unavailable(NOTHING_ALOFT, self.path)
@@ -99,7 +99,7 @@ def _sum_to(values: xr.DataArray, dimension: str) -> np.ndarray:
 
 
 def _pooled(sides: dict[str, xr.DataArray], dimension: str) -> Scored:
-    """Over all other dimensions. Weighted by their counts, the bins give what the observations themselves would."""
+    """Pool the bins over all other dimensions. Weighted by their counts, they give what the observations would."""
     scores = {}
     for side, copies in sides.items():
         copies = copies.where(copies != MISSING)

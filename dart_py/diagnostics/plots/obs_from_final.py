@@ -1,4 +1,4 @@
-"""Panels in observation space straight from an obs_seq.final, which needs neither obs_diag nor a truth."""
+"""The numbers for plots in observation space, straight from an obs_seq.final, without obs_diag or a truth."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,7 @@ VERTICALS = {Vertical.PRESSURE: ("plevel", 0.01), Vertical.HEIGHT: ("hlevel", 1.
 
 
 class FromFinal:
-    """Each method gives the times that it covers, and a panel for each type."""
+    """The chosen observations of a run. Each method returns the times that it covers, and a panel for each type."""
 
     subject, units = "the observations", "the observations' units"
 
@@ -84,7 +84,10 @@ class FromFinal:
         return observations.isel(observation=is_aloft)
 
     def _layered(self, part: xr.Dataset) -> tuple[str, Vector, Indices]:
-        """In the commonest vertical coordinate: its name, the layers' middles, and each observation's layer or -1."""
+        """Sort observations into layers of their commonest vertical coordinate.
+
+        Returns that coordinate's name, the layers' middles, and each observation's layer or -1.
+        """
         which = part["which_vertical"].values.astype(int)
         vertical = Vertical(int(np.bincount(which).argmax()))
         dimension, factor = VERTICALS[vertical]
@@ -100,7 +103,7 @@ def _scored(part: xr.Dataset, bins: Indices, centres: Vector) -> Scored:
 
 
 def _rank_counts(part: xr.Dataset) -> Indices:
-    """Outliers count: without them, too little spread would hide itself."""
+    """Count the observations' ranks. Outliers are included, or too little spread would hide itself."""
     rows = np.flatnonzero(is_scored(part, "prior") | (part["qc"].values == OUTLIER))
     members, value, variance = (part[key].values for key in ("prior_members", "value", "error_variance"))
     counts, rng = np.zeros(members.shape[1] + 1, np.int64), np.random.default_rng(0)
@@ -128,13 +131,13 @@ def _within(observations: xr.Dataset, region: Sequence[float] | str) -> np.ndarr
 
 
 def _on_arc(values: Vector, start: float, end: float, period: float) -> np.ndarray:
-    """Both ends belong to it, whatever the rounding."""
+    """Mark the values on the arc from start to end. Both ends belong to it, whatever the rounding."""
     length = period if end - start >= period else (end - start) % period
     return (values - start + 1e-9) % period <= length + 2e-9
 
 
 def _by_type(observations: xr.Dataset, types: Names) -> dict[str, xr.Dataset]:
-    """Those asked for, or else the commonest that the ensemble estimated."""
+    """Split the observations by type: those asked for, or else the commonest that the ensemble estimated."""
     names, index = type_index(observations)
     counts = np.bincount(index[np.isfinite(observations["prior_mean"].values)], minlength=len(names))
     known = [names[k] for k in np.argsort(-counts, kind="stable") if counts[k]]
@@ -147,7 +150,7 @@ def _by_type(observations: xr.Dataset, types: Names) -> dict[str, xr.Dataset]:
 
 
 def _layers(result: RunData, dimension: str, values: Vector) -> Layers:
-    """DART's own layers stop at 100 hPa, 11 km and level 11. Ours go on to the highest observation."""
+    """Choose the layers. DART's stop at 100 hPa, 11 km and level 11, but ours go on to the highest observation."""
     entries = result.input_namelist()[ObsDiagNml]
     middles, edges = list(getattr(entries, dimension)), getattr(entries, f"{dimension}_edges")
     if not middles and not edges:

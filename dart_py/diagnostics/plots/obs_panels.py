@@ -25,7 +25,7 @@ class Scored(NamedTuple):
 
 
 def layer_name(dimension: str, middles: Vector, level: int) -> str:
-    """In words. Raises if there is no such layer."""
+    """Name a layer in words, such as "850 hPa". Raise an error if there is no such layer."""
     if not 0 <= level < len(middles):
         ends = (_LAYER_NAMES[dimension].format(middle) for middle in middles[[0, -1]])
         raise DartError(

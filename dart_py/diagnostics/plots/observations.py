@@ -1,4 +1,4 @@
-"""Observation space: from a run's obs_seq.final, or from what obs_diag has made of many."""
+"""Plots in observation space, from a run's obs_seq.final or from what obs_diag has made of many."""
 
 import textwrap
 from pathlib import Path
@@ -26,7 +26,7 @@ SCORES = {"rmse": ("RMSE", "-"), "total_spread": ("total spread", "--"), "bias":
 def evolution(
     source: Source = ".", *, types: Names = None, region: Region = None, level: int | None = None, days: Days = None
 ) -> Figure:
-    """RMSE, total spread and bias against the observations in time, and how many were possible and used."""
+    """Plot RMSE, total spread and bias against the observations in time, and how many were possible and used."""
     numbers = _open(source, types, region, days)
     times, chosen = numbers.evolution(level)
     if not chosen:
@@ -41,7 +41,7 @@ def evolution(
 
 
 def profile(source: Source = ".", *, types: Names = None, region: Region = None, days: Days = None) -> Figure:
-    """The same scores against pressure, height or model level, in the layers of &obs_diag_nml."""
+    """Plot RMSE, total spread and bias against pressure, height or model level, in the layers of &obs_diag_nml."""
     numbers = _open(source, types, region, days)
     times, chosen = numbers.profile()
     figure, panels = canvas.tiled(f"Against {plain(numbers.subject)}, {canvas.when(times)}", len(chosen), 3, 4.6)
@@ -55,7 +55,7 @@ def profile(source: Source = ".", *, types: Names = None, region: Region = None,
 
 
 def rank_histogram(source: Source = ".", *, types: Names = None, region: Region = None, days: Days = None) -> Figure:
-    """Ranks of the observations among the prior members, each of which is first given an observation's error."""
+    """Plot the observations' ranks among the prior members, each first given an observation's random error."""
     numbers = _open(source, types, region, days)
     times, chosen = numbers.ranks()
     title = f"Prior ranks of {plain(numbers.subject)}, {canvas.when(times)}\n(dashed: a reliable ensemble)"
@@ -66,7 +66,7 @@ def rank_histogram(source: Source = ".", *, types: Names = None, region: Region 
 
 
 def _open(source: Source, types: Names, region: Region, days: Days) -> FromFinal | FromObsDiag:
-    """A file tells its kind. A folder's obs_diag_output.nc serves where there is no obs_seq.final."""
+    """Choose the reader for a source. A folder's obs_diag_output.nc serves only if there is no obs_seq.final."""
     if not isinstance(source, RunData):
         path = Path(source)
         if (path / STATISTICS_FILE).is_file():
@@ -79,7 +79,7 @@ def _open(source: Source, types: Names, region: Region, days: Days) -> FromFinal
 
 
 def _draw_scores(axes: Axes, scored: Scored, upright: bool) -> None:
-    """The scores of each bin, and behind them, on an axis of their own, its counts."""
+    """Draw the scores of each bin and, behind them on an axis of their own, its counts."""
     centres, scores, possible = scored.centres, scored.scores, scored.possible
 
     def draw(on: Axes, values: np.ndarray, shown: np.ndarray, **look: Any) -> None:

@@ -19,7 +19,7 @@ INNOVATIONS = "prior − observation, in\nobservation errors (RMS)"
 
 
 def summary(source: Source = ".") -> Figure:
-    """RMSE, spread and mean inflation against time; for a run without such states, `evolution` or `profile`."""
+    """Plot RMSE, spread and mean inflation against time; or, for a run without states, `evolution` or `profile`."""
     result = as_result(source)
     if not result.has_history:
         try:
@@ -51,7 +51,7 @@ def summary(source: Source = ".") -> Figure:
 
 
 def comparison(results: Mapping[str, RunData]) -> Figure:
-    """Each run's prior scores in a colour of its own. Runs without a truth meet the others in observation space."""
+    """Plot each run's prior scores in its own colour. Runs without a truth are compared in observation space."""
     curves: dict[str, list[tuple[int, xr.DataArray, bool]]] = {}
     for run, result in enumerate(results.values()):
         if result.has_history:
@@ -92,7 +92,7 @@ def comparison(results: Mapping[str, RunData]) -> Figure:
 
 
 def _innovations(observations: xr.Dataset) -> xr.DataArray:
-    """Against time. Each is divided by its observation's error, so that all types can go together."""
+    """Return the RMS innovation against time, in units of each observation's error so that all types can mix."""
     value, mean, variance = (observations[name].values for name in ("value", "prior_mean", "error_variance"))
     used = is_scored(observations, "prior") & (variance > 0)
     times, index = np.unique(observations["time"].values[used], return_inverse=True)

@@ -1,4 +1,4 @@
-"""From what a user asks for to the stage, fields, variables and times that a plot shows."""
+"""Turning what a user asks for into the stage, fields, variables and times that a plot shows."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -32,11 +32,15 @@ class Unavailable(DartError):
 
 
 def as_result(source: Source) -> RunData:
+    """Return the run's data, reading it first if `source` is a folder."""
     return source if isinstance(source, RunData) else RunData.read(source)
 
 
 def choose_stage(result: RunData, stage: str | None, with_members: bool = False) -> tuple[str, xr.Dataset]:
-    """A stage and its name, from that name, "prior" or "posterior". By default the first of those two that will do."""
+    """Return a stage's name and its dataset. `stage` is its name, "prior" or "posterior".
+
+    By default it is the first of the prior and the posterior that the run kept, with members if those are needed.
+    """
     if stage is not None and stage not in (known := [*SIDES, *STAGES]):
         raise DartError(f"there is no stage '{stage}'. Choose one of {', '.join(known)}.")
     names = [result.stage_name(name) if name in SIDES else name for name in ([stage] if stage else SIDES)]
@@ -53,11 +57,12 @@ def choose_stage(result: RunData, stage: str | None, with_members: bool = False)
 
 
 def side_of(stage: str) -> str:
+    """Say whether a stage comes before the analysis ("prior") or after it ("posterior")."""
     return "prior" if stage in ("input", *SIDES["prior"]) else "posterior"
 
 
 def choose_names(kind: str, wanted: Names, known: Sequence[str]) -> list[str]:
-    """Those asked for, in any case, or else the first few."""
+    """Return the `wanted` names as `known` spells them, or by default the first few. `kind` is for the error."""
     if wanted is None:
         return list(known[:MOST_PANELS])
     spellings = {name.lower(): name for name in known} | {name: name for name in known}
@@ -70,7 +75,7 @@ def choose_names(kind: str, wanted: Names, known: Sequence[str]) -> list[str]:
 
 
 def choose_times(times: Vector, days: Days, last: int | None = None, spin_up: bool = False) -> slice:
-    """The cycles within `days`; by default the `last` so many, those after the spin-up, or all."""
+    """Select the cycles within `days`. By default they are the `last` so many, those after the spin-up, or all."""
     if days is None:
         return slice(max(len(times) - last, 0) if last else int(SPIN_UP * len(times)) * spin_up, len(times))
     start, stop = np.searchsorted(times, [days[0] - SECOND / 2, days[1] + SECOND / 2])
@@ -86,18 +91,19 @@ def require_history(stage: xr.Dataset) -> None:
 
 
 def template(stage: xr.Dataset, field: str) -> xr.DataArray:
-    """The field at one time, for its dimensions, coordinates and units."""
+    """Return the field at one time, for the sake of its dimensions, coordinates and units."""
     values = stage[f"{field}_mean"] if f"{field}_mean" in stage else stage[field]
     return values.isel(time=0, member=0, missing_dims="ignore", drop=True)
 
 
 def with_units(text: str, stage: xr.Dataset, field: str) -> str:
+    """Add a field's units to an axis label, if it has any."""
     units = str(template(stage, field).attrs.get("units", "")).strip()
     return text if units.lower() in ("", "none", "unitless", "1") else f"{text}, {plain(units)}"
 
 
 def horizontal(values: xr.DataArray) -> tuple[str, str] | None:
-    """The names of the longitude and latitude, if the field has both."""
+    """Return the names of a field's longitude and latitude dimensions, or None if it lacks either."""
 
     def find(units: str, names: str) -> str | None:
         for name in map(str, values.dims):
@@ -110,7 +116,10 @@ def horizontal(values: xr.DataArray) -> tuple[str, str] | None:
 
 
 def along_circle(values: xr.DataArray) -> tuple[Vector, str]:
-    """The coordinate of a field that is not on the sphere, and its label. Variables may share a position."""
+    """Return the x values and the axis label for a field that is not on the sphere.
+
+    They are its positions on the circle, or the variables' numbers if several share a position.
+    """
     if values.ndim == 1 and (name := values.dims[0]) in values.coords and "location" in str(name):
         positions = values[name].values.astype(float)
         if (np.diff(positions) > 0).all() and positions[-1] <= 1:
@@ -119,7 +128,7 @@ def along_circle(values: xr.DataArray) -> tuple[Vector, str]:
 
 
 def at_level(values: xr.DataArray, level: int | None) -> tuple[xr.DataArray, str]:
-    """A field on the sphere at one level (from 0), or by default the mean of them all; and words for which."""
+    """Return a field at one level (from 0), or by default its mean over all levels, with words for a title."""
     others = [name for name in values.dims if name not in ("time", "member", *(horizontal(values) or values.dims))]
     if not others:
         return values, ""
@@ -131,7 +140,7 @@ def at_level(values: xr.DataArray, level: int | None) -> tuple[xr.DataArray, str
 
 
 class Point(NamedTuple):
-    """One state variable."""
+    """One state variable: its field, and its index along each of that field's dimensions."""
 
     field: str
     place: dict[str, int]
@@ -141,7 +150,7 @@ class Point(NamedTuple):
         return plain(f"{self.field}[{','.join(map(str, self.place.values()))}]")
 
     def of(self, stage: xr.Dataset, suffix: str = "") -> np.ndarray | None:
-        """Against time, and for the members against member too."""
+        """Return this variable's members as (times, members), or with a suffix such as "_mean" that statistic."""
         name = self.field + suffix
         return stage[name].isel(self.place).values if name in stage else None
 
@@ -160,7 +169,7 @@ class Point(NamedTuple):
 
 
 def choose_points(stage: xr.Dataset, variables: Variables) -> list[Point]:
-    """By default three variables of a lone field, or one from the middle of each of the first three."""
+    """Find the variables asked for. By default they are three of a lone field, or one each of three fields."""
     fields = field_names(stage)
     if isinstance(variables, int | np.integer | str):
         variables = [variables]

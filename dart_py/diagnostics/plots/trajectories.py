@@ -43,7 +43,7 @@ SERIES_CYCLES, SAWTOOTH_CYCLES, PHASE_CYCLES, CORRELATION_CYCLES = 200, 25, 1000
 def ens_time_series(
     source: Source = ".", *, variables: Variables = None, stage: str | None = None, days: Days = None
 ) -> Figure:
-    """The members, their mean and the truth of single variables against time."""
+    """Plot the members, their mean and the truth of single variables against time."""
     result = as_result(source)
     name, states = choose_stage(result, stage)
     states = states.isel(time=choose_times(states["time"].values, days, last=SERIES_CYCLES))
@@ -56,7 +56,7 @@ def ens_time_series(
 
 
 def sawtooth(source: Source = ".", *, variables: Variables = None, days: Days = None) -> Figure:
-    """Prior and posterior as one path: each analysis is a vertical step, and each forecast the slope between."""
+    """Plot prior and posterior as one path: each analysis is a vertical step, and each forecast the slope between."""
     result = as_result(source)
     (first, prior), (second, posterior) = (choose_stage(result, side) for side in ("prior", "posterior"))
     times, *rows = np.intersect1d(prior["time"], posterior["time"], return_indices=True)
@@ -104,7 +104,7 @@ def _draw_truth(axes: Axes, result: RunData, states: xr.Dataset, point: Point) -
 def phase_space(
     source: Source = ".", *, variables: Variables = None, stage: str | None = None, days: Days = None
 ) -> Figure:
-    """The paths of the ensemble mean and the truth in the space of two or three variables, and the last members."""
+    """Plot the paths of the ensemble mean and the truth in two or three variables, with the last members."""
     result = as_result(source)
     name, states = choose_stage(result, stage)
     states = states.isel(time=choose_times(states["time"].values, days, last=PHASE_CYCLES))
@@ -141,7 +141,7 @@ def correl(
     stage: str | None = None,
     days: Days = None,
 ) -> Figure:
-    """The members' correlation between one variable on one day and all others: in place and time, or as maps."""
+    """Plot the members' correlation between one variable on one day and all others: in place and time, or as maps."""
     name, states = choose_stage(as_result(source), stage, with_members=True)
     base, *others = choose_points(states, variables)
     if others and variables is not None:
@@ -188,7 +188,7 @@ def correl(
 
 
 def _correlation(members: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Along the first axis. It is NaN where either has no spread."""
+    """Correlate each variable with the reference, over the members (the first axis). It is NaN without spread."""
     anomalies, base = members - members.mean(axis=0), reference - reference.mean()
     scale = np.sqrt((anomalies**2).sum(axis=0) * (base @ base))
     varies = (np.ptp(members, axis=0) > 0) & (np.ptp(reference) > 0) & (scale > 0)

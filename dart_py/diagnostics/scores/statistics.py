@@ -1,4 +1,4 @@
-"""How close an ensemble stayed to the truth or the observations. Labelled arrays in, labelled arrays out."""
+"""How close an ensemble stayed to the truth or to the observations, computed from labelled arrays."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ from dart_py.utilities.arrays import Indices, Mask, Matrix
 
 
 def truth_at(truth: xr.Dataset | None, field: str, times: xr.DataArray) -> xr.DataArray | None:
-    """The true field at these times, with NaN where the truth was not recorded."""
+    """Return the true field at these times, with NaN where it was not recorded. It is None without a truth."""
     if truth is None or field not in truth:
         return None
     true = truth[field].isel(member=0, missing_dims="ignore")
@@ -26,9 +26,10 @@ def over_space(values: xr.DataArray) -> xr.DataArray:
 
 
 def state_scores(stage: xr.Dataset, truth: xr.Dataset | None, inflation: str) -> xr.Dataset:
-    """Against time and field: RMSE and spread (roots of means over the field's variables) and the mean inflation.
+    """Compute the RMSE, the spread and the mean inflation, against field and time.
 
-    `inflation` is "priorinf" or "postinf". What the files do not allow is NaN.
+    The first two are roots of means over the field's variables. `inflation` is "priorinf" or "postinf". A score that
+    the files do not allow is NaN.
     """
     names, unknown = field_names(stage), xr.full_like(stage["time"], np.nan, dtype=float)
     scores = []
@@ -47,33 +48,39 @@ def state_scores(stage: xr.Dataset, truth: xr.Dataset | None, inflation: str) ->
 
 
 def stages_with_inflation(stages: Mapping[str, xr.Dataset], column: str) -> list[str]:
-    """In the cycle's order, those that hold "priorinf" or "postinf"."""
+    """List the stages that hold the inflation `column`, "priorinf" or "postinf", in the cycle's order."""
     ending = f"_{column}_mean"
     return [name for name in STAGES if any(str(variable).endswith(ending) for variable in stages.get(name, ()))]
 
 
 def inflation_values(stage: xr.Dataset, suffix: str, fields: list[str] | None = None) -> Matrix:
-    """A row for each time of the fields' "priorinf_mean", "postinf_sd" or the like, end to end."""
+    """Return the fields' "priorinf_mean", "postinf_sd" or the like, with the shape (times, variables)."""
     arrays = [stage[f"{name}_{suffix}"].values for name in fields or field_names(stage)]
     rows = [values.reshape(len(values), -1) for values in arrays]
     return rows[0] if len(rows) == 1 else np.concatenate(rows, axis=1)
 
 
 def type_index(observations: xr.Dataset) -> tuple[list[str], Indices]:
-    """The sorted names of the types, and each observation's place among them. Sorting a million names is slow."""
+    """Return the sorted names of the observations' types, and each observation's index among those names.
+
+    np.unique would do the same, but sorting a million names is slow.
+    """
     names = observations["type"].values.tolist()
     places = {name: place for place, name in enumerate(sorted(set(names)))}
     return list(places), np.fromiter(map(places.__getitem__, names), np.int64, len(names))
 
 
 def is_scored(observations: xr.Dataset, side: str) -> Mask:
-    """The "prior" is scored on QC 0 to 3, and the "posterior" on QC 0 and 1."""
+    """Mark the observations that count in a side's scores: QC 0 to 3 for the "prior", 0 and 1 for the "posterior"."""
     used = observations["qc"].values <= (EVALUATED_POSTERIOR_FAILED if side == "prior" else EVALUATED)
     return used & np.isfinite(observations[f"{side}_mean"].values)
 
 
 def binned_scores(observations: xr.Dataset, side: str, bins: Indices, size: int) -> dict[str, np.ndarray]:
-    """The bias, RMSE, total spread and count of each of `size` bins, given each observation's bin."""
+    """Compute the bias, RMSE, total spread and count in each of `size` bins. `bins` has each observation's bin.
+
+    The total spread is the RMSE to be expected: it combines the ensemble's spread with the observations' error.
+    """
     used = is_scored(observations, side)
     value, variance, mean, spread = (
         observations[name].values[used] for name in ("value", "error_variance", f"{side}_mean", f"{side}_spread")
@@ -93,7 +100,7 @@ def binned_scores(observations: xr.Dataset, side: str, bins: Indices, size: int)
 
 
 def observation_scores(observations: xr.Dataset, side: str) -> xr.Dataset:
-    """The scores of one side against type and time."""
+    """Compute the scores of the "prior" or the "posterior" against observation type and time."""
     observations = observations[["type", "time", "qc", "value", "error_variance", f"{side}_mean", f"{side}_spread"]]
     observations = observations.isel(observation=is_scored(observations, side))
     times, time_index = np.unique(observations["time"].values, return_inverse=True)
@@ -104,11 +111,12 @@ def observation_scores(observations: xr.Dataset, side: str) -> xr.Dataset:
 
 
 def observed_sides(observations: xr.Dataset) -> list[str]:
+    """List those of "prior" and "posterior" for which the observations have an ensemble mean."""
     return [side for side in ("prior", "posterior") if f"{side}_mean" in observations]
 
 
 def qc_counts(observations: xr.Dataset) -> dict[str, Indices]:
-    """For each type, how many observations have each DART QC from 0 to 8."""
+    """Count, for each type, the observations that have each DART QC from 0 to 8."""
     (types, index), qc, width = type_index(observations), observations["qc"].values, len(MEANINGS)
     known = (qc >= 0) & (qc < width)
     counts = np.bincount((index * width + qc)[known], minlength=len(types) * width)

@@ -10,6 +10,8 @@ from dart_py.diagnostics.scores.statistics import binned_scores, observed_sides,
 
 
 class Table(NamedTuple):
+    """Cells of text, with a caption, column headings and a label for each row."""
+
     caption: str
     columns: list[str]
     rows: dict[str, list[str]]  # by label
@@ -30,10 +32,12 @@ class Table(NamedTuple):
 
 
 def number(value: float) -> str:
+    """Format a score to four digits, or as a dash if it is unknown."""
     return f"{value:#.4g}" if np.isfinite(value) else "-"
 
 
 def state_table(scores: xr.Dataset, scored: int, recorded: int) -> Table:
+    """Tabulate the time-mean `scores` of each field and side. They are of `scored` of the `recorded` cycles."""
     rows = {}
     for field in scores["field"].values:
         for side in scores["stage"].values:
@@ -45,6 +49,7 @@ def state_table(scores: xr.Dataset, scored: int, recorded: int) -> Table:
 
 
 def observation_table(observations: xr.Dataset) -> Table:
+    """Tabulate each observation type's scores over the whole run."""
     types, index = type_index(observations)
     scores = {side: binned_scores(observations, side, index, len(types)) for side in observed_sides(observations)}
     rows = {

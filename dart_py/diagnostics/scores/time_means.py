@@ -6,7 +6,7 @@ from dart_py.utilities.arrays import Indices
 
 
 def stretch_means(values: np.ndarray, starts: Indices) -> np.ndarray:
-    """Along the first axis, from each start to the next, leaving out NaN."""
+    """Average along the first axis, from each of `starts` to the next, leaving out NaN."""
     known = ~np.isnan(values)
     sums, counts = (np.add.reduceat(terms, starts, dtype=float) for terms in (np.where(known, values, 0.0), known))
     return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)

@@ -11,13 +11,13 @@ CONFIDENCE = 0.95
 
 
 def block_means(values: Vector, blocks: int) -> Vector:
-    """The means, without NaN, of at most this many stretches of nearly equal length."""
+    """Average the values over at most `blocks` stretches of nearly equal length, leaving out NaN."""
     blocks = min(blocks, len(values))
     return stretch_means(values, np.arange(blocks) * len(values) // blocks)
 
 
 def half_width(samples: ArrayLike) -> float:
-    """Half of Student's interval for the mean of independent samples."""
+    """Return half the width of Student's 95% interval for the mean of independent samples."""
     from scipy.special import stdtrit
 
     if (count := np.size(samples)) < 2:

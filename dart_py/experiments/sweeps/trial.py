@@ -49,7 +49,7 @@ class Trial:
 
     @cached_property
     def whole_truth(self) -> Matrix:
-        """A row for each cycle, in the variables of `truth_model`."""
+        """The true states in the variables of `truth_model`, with the shape (cycles, variables)."""
         if self._truth is None:
             raise DartError("this measure needs a truth, and there is no obs_seq.in to make one from. Leave it out.")
         times, states = self._truth.times, self._truth.states
@@ -61,7 +61,7 @@ class Trial:
 
     @cached_property
     def truth(self) -> Matrix:
-        """The same in the filter's variables."""
+        """The true states in the variables of the filter's model, with the shape (cycles, variables)."""
         truth = np.ascontiguousarray(self.model.from_truth(self.whole_truth, self.truth_model), dtype=np.float64)
         if truth.shape != (self.cycles, self.model.size):
             raise DartError(f"{self.model.name}'s from_truth gave shape {truth.shape}. Return (states, model size).")
@@ -85,13 +85,13 @@ class Trial:
         run.recorders[stage].append(record)
 
     def series(self, stage: str, value: Callable[[Ensemble, int], float], *, root: bool = False) -> Series:
-        """value(ensemble, cycle) for every cycle, filled in as the run goes."""
+        """Return a `Series` that gets value(ensemble, cycle) at this stage of every cycle, as the run goes."""
         values = np.full(self.cycles, np.nan)
         self.watch(stage, lambda ensemble, cycle: values.put(cycle, value(ensemble, cycle)), scored_only=False)
         return Series(values, root)
 
     def time_mean(self, stage: str, value: Callable[[Ensemble, int], ArrayLike]) -> Callable[[], NDArray[Any]]:
-        """After the run, the answer gives the mean of the array value(ensemble, cycle) over the scored cycles."""
+        """Return a function that, after the run, gives the mean of value(ensemble, cycle) over the scored cycles."""
         total = np.zeros(())
 
         def add(ensemble: Ensemble, cycle: int) -> None:
@@ -104,6 +104,8 @@ class Trial:
 
 @dataclass
 class Outcome:
+    """What is kept of one run: whether it went well, its scores, their histories, and the measures' other arrays."""
+
     status: str = OK
     reason: str = ""
     cpu_seconds: float = 0.0
@@ -113,6 +115,7 @@ class Outcome:
 
 
 def carry_out(prepare: Callable[[], Trial], measures: Iterable[Measure]) -> Outcome:
+    """Prepare a trial, run its filter and collect its measures. A run that blows up gives an outcome, not an error."""
     start, trial, outcome = time.process_time(), prepare(), Outcome()
     finishers = [measure(trial) for measure in measures]
     with np.errstate(all="ignore"):  # a run that overflows says so in its status

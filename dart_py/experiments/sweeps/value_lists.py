@@ -14,7 +14,7 @@ _ITEM = re.compile(rf"\s*(?:(?P<string>{STRING})|[(\[](?P<array>[^()\[\]]*)[)\]]
 
 
 def parse_assignment(text: str, option: str) -> tuple[str, list[Any]]:
-    """'cutoff=0.1,0.2' as the entry and its values."""
+    """Split 'cutoff=0.1,0.2' into the entry's name and its values. Errors name `option` as their place."""
     key, equals, values = text.partition("=")
     place = f"{option} {shorten(text, 80)}"
     if not (key.strip() and equals and values.strip()):
@@ -23,7 +23,10 @@ def parse_assignment(text: str, option: str) -> tuple[str, list[Any]]:
 
 
 def parse_values(text: str, place: str) -> list[Any]:
-    """Numbers, words, 'strings', (arrays) and ranges: FIRST:LAST:STEP or FIRST:LAST:xFACTOR, with the last included."""
+    """Parse a list of numbers, words, 'strings', (arrays) and ranges.
+
+    A range is FIRST:LAST:STEP or FIRST:LAST:xFACTOR, and includes LAST.
+    """
     values: list[Any] = []
     position = 0
     while position < len(text):
@@ -50,7 +53,7 @@ def _plain(number: Decimal) -> int | float:
 
 
 def _expand(bounds: re.Match[str], place: str) -> list[int | float]:
-    """In decimal arithmetic, where 0.1 + 0.2 is 0.3."""
+    """List a range's values. The arithmetic is decimal, so that 0.1 + 0.2 is 0.3."""
     value, last, step = _decimal(bounds[1]), _decimal(bounds[2]), _decimal(bounds[4] or "1")
     values: list[int | float] = []
     direction = (value * step if bounds[3] else value + step) - value
