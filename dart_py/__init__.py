@@ -9,6 +9,10 @@ from dart_py.utilities.version import __version__ as __version__
 former_paths.install()
 
 if TYPE_CHECKING:
+    from dart_py.adaptive_inflate.method import Carried
+    from dart_py.adaptive_inflate.scheme import InflationScheme
+    from dart_py.adaptive_inflate.step import AnalysisStep
+    from dart_py.assim_tools.interfaces import Analysis, ObservationUpdate
     from dart_py.diagnostics.result import Result
     from dart_py.experiments.experiment import Experiment
     from dart_py.experiments.sweeps.running import sweep
@@ -18,14 +22,19 @@ if TYPE_CHECKING:
     from dart_py.utilities.errors import DartError
 
 __all__ = [
+    "Analysis",
+    "AnalysisStep",
+    "Carried",
     "CircleModel",
     "DartError",
     "Experiment",
     "Field",
     "Group",
+    "InflationScheme",
     "Leg",
     "Locations",
     "Model",
+    "ObservationUpdate",
     "Result",
     "entry",
     "sweep",
@@ -33,6 +42,10 @@ __all__ = [
 
 # Imported on first use, so that `dart-py --help` does not wait for numba.
 _HOMES = {
+    "adaptive_inflate.method": ["Carried"],
+    "adaptive_inflate.scheme": ["InflationScheme"],
+    "adaptive_inflate.step": ["AnalysisStep"],
+    "assim_tools.interfaces": ["Analysis", "ObservationUpdate"],
     "diagnostics.result": ["Result"],
     "experiments.experiment": ["Experiment"],
     "utilities.errors": ["DartError"],

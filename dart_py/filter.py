@@ -7,10 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.adaptive_inflate.steps import Inflation
-from dart_py.assim_tools.finite_size import FiniteSizeAnalysis
-from dart_py.assim_tools.serial import SerialAnalysis
-from dart_py.assim_tools.settings import EnkfNNml
+from dart_py.assim_tools.choice import set_up_methods
+from dart_py.assim_tools.own_methods import OwnMethods, own_methods
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.model import Model
 from dart_py.model.forecast import Forecaster
@@ -30,27 +28,30 @@ Recorder = Callable[[int], None]  # called with the time; it looks at the filter
 
 
 class Filter:
-    """Set up from the model's namelist. Fill `ensemble`, this rank's share, and add `recorders` before `run`."""
+    """The filter that the model's namelist asks for. Fill `ensemble` and add `recorders`, and then call `run`.
 
-    def __init__(self, model: Model, sequence: ObsSequence, layout: Layout, start_time: int) -> None:
+    ensemble: (members, variables), this rank's share of the state.
+    """
+
+    def __init__(
+        self, model: Model, sequence: ObsSequence, layout: Layout, start_time: int, methods: OwnMethods | None = None
+    ) -> None:
+        """`methods` are a user's own. Without them, those that the namelist names are used."""
         self.model, self.layout, self.time = model, layout, start_time
         self.entries = model.namelist[FilterNml]
         self.forecaster = Forecaster(model, layout, self.entries)
         self.observer = Observer(sequence, model, layout, start_time)
-        self.inflation = Inflation(model, layout, self.forecaster, self.observer)
-        self.analysis: SerialAnalysis | FiniteSizeAnalysis
-        if model.namelist[EnkfNNml].use_enkf_n:
-            self.analysis = FiniteSizeAnalysis(model, self.observer.schedule, self.inflation)
-        else:
-            self.analysis = SerialAnalysis(model, layout, self.observer.schedule)
         self.windows = self.observer.schedule.windows
-        self.forecaster.check_reaches(start_time, int(self.windows.times[-1]))
         self.ensemble: Ensemble = np.empty((self.entries.ens_size, len(layout.variables)))
+        self.own_methods = own_methods(model.namelist) if methods is None else methods
+        self.step, self.inflation, self.analysis = set_up_methods(
+            self.ensemble, self.forecaster, self.observer, self.own_methods
+        )
         self.recorders: dict[str, list[Recorder]] = defaultdict(list)  # by stage, or "cycle" for the end of each
         self.cycles_done = 0
 
     def run(self, progress: bool = False) -> None:
-        """Go through the windows from `cycles_done` on."""
+        """Go through the windows, from `cycles_done` on."""
         self._record("input")
         label = "filter" if progress else None
         for window in cycles(self.windows, self.entries, self.model.calendar, label, self.cycles_done):
@@ -60,38 +61,39 @@ class Filter:
         self._record("output")
 
     def memory(self) -> Memory:
-        """What one cycle leaves to the next besides the time, the ensemble and the observer's results."""
+        """Return what one cycle leaves to the next, besides the time, the ensemble and the observer's results."""
         parts = self.forecaster.memory(), self.inflation.memory(), self.analysis.memory()
         return Memory(*(dict(ChainMap(*kind)) for kind in zip(*parts, strict=True)))
 
     def paths(self) -> list[Path]:
-        """Of the diagnostics that the inflation and the analysis write themselves."""
+        """List the diagnostic files that the inflation and the analysis write themselves."""
         return [*self.inflation.paths(), *self.analysis.paths()]
 
     def cycle(self, window: Window) -> None:
-        ensemble, inflation = self.ensemble, self.inflation
+        """Advance the ensemble to a window's time, and assimilate the window's observations."""
+        ensemble, step, schemes = self.ensemble, self.step, self.inflation
         record = self._record if self.entries.is_recorded(window.cycle) else _skip
+        step.begin(window, self.time)
 
-        if inflation.additive is not None:  # evolved fields start from the last analysis
-            inflation.additive.prepare(ensemble, self.time, window.time)
+        schemes.call("before_forecast")
         self.forecaster.advance(ensemble, self.time, window.time)
         self.time = window.time
         record("forecast")
 
-        inflation.inflate_prior(ensemble, window)
+        schemes.call("before_analysis")
         record("preassim")
 
-        prior, posterior = self.observer.estimate(ensemble, window, is_prior=True), None
-        self.analysis.assimilate(ensemble, prior, inflation.prior)
-        inflation.end_assimilation()
+        step.screened_prior = prior = self.observer.estimate(ensemble, window, is_prior=True)
+        schemes.call("note_prior")
+        self.analysis.assimilate(step, prior)
+        schemes.call("note_posterior")
         record("postassim")
 
-        inflation.inflate_posterior(ensemble, prior)
+        schemes.call("after_analysis")
         if self.entries.compute_posterior:
-            posterior = self.observer.estimate(ensemble, window, is_prior=False)
-            if inflation.posterior.adapts:
-                self.analysis.assimilate(ensemble, posterior, inflation.posterior, update=False)
-        inflation.end_cycle(prior, posterior)
+            step.screened_posterior = posterior = self.observer.estimate(ensemble, window, is_prior=False)
+            self.analysis.revisit(step, posterior)
+        schemes.call("end_cycle")
         record("analysis")
 
     def _record(self, stage: str) -> None:
@@ -99,7 +101,7 @@ class Filter:
             recorder(self.time)
 
     def complete_ensemble(self) -> None:
-        """Call once the members are in: the first alone, with perturb_from_single_instance."""
+        """Perturb the first member into an ensemble, if that is asked for. Call it once the members are read."""
         entries = self.entries
         if entries.perturb_from_single_instance:
             self.ensemble[1:] = self.ensemble[0]

@@ -1,7 +1,7 @@
-"""Adaptive inflation: each observation updates a belief (mean λ, standard deviation σ) about the inflation.
+"""Adaptive inflation: each observation updates the inflation's distribution, with mean λ and standard deviation σ.
 
-Flavors 2 and 3 hold a Gaussian belief (Anderson 2007, 2009) and flavor 5 an inverse-gamma one (El Gharamti 2018); El
-Gharamti et al. (2019) add the posterior. The formulas take Lanes, for a tile of variables, or floats, for flavor 3.
+It is Gaussian for flavors 2 and 3 (Anderson 2007, 2009) and inverse gamma for flavor 5 (El Gharamti 2018). El Gharamti
+et al. (2019) add the posterior. The formulas take Lanes, for a tile of variables, or floats, for flavors 1 and 3.
 """
 
 import math
@@ -32,6 +32,7 @@ from dart_py.utilities.compiled.lanes import (
     where,
 )
 
+# How an inflation is updated: the inf_* entries of its column, and the options of &inflation_nml.
 RULE = np.dtype(
     [
         ("lower_bound", "f8"),
@@ -40,7 +41,7 @@ RULE = np.dtype(
         ("sd_max_change", "f8"),
         ("inverse_gamma", "?"),
         ("posterior", "?"),
-        ("exact", "?"),  # the posterior's exact mode; for floats with γ = 1 and a Gaussian belief only
+        ("exact", "?"),  # the posterior's exact mode; for floats with γ = 1 and a Gaussian distribution only
         ("direct", "?"),  # with `posterior`: the residual's own likelihood
     ],
     align=True,
@@ -48,10 +49,10 @@ RULE = np.dtype(
 
 # An inflation is the first two of these rows, with a column for each variable. A tile keeps the others at hand.
 MEAN, SD, APPLIED_ROOT, INVERSE_SHAPE = range(4)
-BELIEF_ROWS = 4
+TILE_ROWS = 4
 NO_INFLATION, NO_RULE = np.zeros((2, 0)), np.zeros(1, RULE)
 
-# DART evaluates the densities themselves, and keeps the belief wherever one leaves the range of a double.
+# DART evaluates the densities themselves, and keeps the inflation wherever one leaves the range of a double.
 LOG_HUGE, LOG_TINY, LOG_ZERO = math.log(sys.float_info.max), math.log(sys.float_info.min), -745.13
 GAMMA_OVERFLOWS = 171.62
 EPSILON = sys.float_info.epsilon
@@ -70,6 +71,7 @@ class Likelihood(NamedTuple):
 
 @inner
 def likelihood_of(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int, rule: Any) -> Likelihood:
+    """Return the likelihood of λ, given an observation (an INNOVATION) and the √λ that its prior was inflated by."""
     r, g = observed.error_variance, fma(gamma, applied_root - 1.0, 1.0)
     s2 = observed.variance / (g * g)
     d, epsilon = observed.value - observed.mean, 1.0 / ens_size if rule.inverse_gamma else 0.0
@@ -84,20 +86,21 @@ def likelihood_of(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: in
 
 @inner
 def _expected_variance(like: Likelihood, g: Lanes) -> Lanes:
+    """Return θ², the variance that the innovation should have."""
     g2 = g * g
     return fma(where(g2 < like.epsilon, g2, g2 - like.epsilon), like.s2, like.r)
 
 
 @inner
 def _log_likelihood(like: Likelihood, inflation: Lanes) -> tuple[Lanes, Lanes]:
-    """The logarithms of the exponential and of the factor before it."""
+    """Return the logarithms of the likelihood's exponential, and of the factor before it."""
     theta2 = _expected_variance(like, fma(like.gamma, sqrt(inflation) - 1.0, 1.0))
     return -0.5 * like.d2 / theta2, -0.5 * (LOG_2PI + log(theta2))
 
 
 @inner
 def _slope(like: Likelihood, mean: Lanes, inverse_gamma: bool) -> Lanes:
-    """u, the derivative of the log likelihood at λ."""
+    """Return u, the derivative of the log likelihood at λ."""
     root = sqrt(mean)
     g = fma(like.gamma, root - 1.0, 1.0)
     theta2 = _expected_variance(like, g)
@@ -113,7 +116,7 @@ def _slope(like: Likelihood, mean: Lanes, inverse_gamma: bool) -> Lanes:
 
 @inner
 def _inverse_shape(mean: Lanes, sd: Lanes, k: Lanes, active: LaneMask) -> Lanes:
-    """k = 1/(α + 1) of the inverse gamma with this mode and sd: the root below 1/3 of σ²(1 − 2k)²(1 − 3k) = λ²k.
+    """Find k = 1/(α + 1) of the inverse gamma with this mode and sd: the root below 1/3 of σ²(1−2k)²(1−3k) = λ²k.
 
     Halley's method from the last value of k; each lane stops by itself, so its neighbours cannot change its bits.
     """
@@ -132,7 +135,7 @@ def _inverse_shape(mean: Lanes, sd: Lanes, k: Lanes, active: LaneMask) -> Lanes:
 
 @inner
 def _gaussian_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes) -> Lanes:
-    """The Gaussian that falls as the posterior does from its mode to one σ above; never wider than before."""
+    """Return the sd of the Gaussian that falls as the posterior does from its mode to one σ above. It cannot grow."""
     scale = -0.5 * LOG_2PI - log(sd)
     power, factor = _log_likelihood(like, new_mean)
     z = (new_mean - mean) / sd
@@ -145,7 +148,7 @@ def _gaussian_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes) -> L
 
 @inner
 def _inverse_gamma_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes, k: Lanes, max_change: float) -> Lanes:
-    """The same for an inverse gamma, which may widen by max_change."""
+    """Return the sd of the inverse gamma that falls likewise. It may grow by the factor max_change."""
     t = 1.0 / k
     alpha, beta, upper = t - 1.0, t * mean, new_mean + sd
     log_mode, log_upper, log_power = log(new_mean), log(upper), alpha * log(beta)
@@ -168,7 +171,7 @@ def _inverse_gamma_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes,
 
 
 def _exact_or(change: Lanes, like: Likelihood, mean: Lanes, sd: Lanes, exact: bool) -> Lanes:
-    """The exact mode's distance from λ if it is asked for, or else `change`. Tiles are compiled without the choice."""
+    """Return the exact mode's distance from λ if `exact`, or else `change`. Tiles are compiled without the choice."""
     raise NotImplementedError("for kernels only")
 
 
@@ -181,7 +184,7 @@ def _(change, like, mean, sd, exact):  # type: ignore[no-untyped-def]  # numba w
 
 @inner
 def _exact_change(like: Likelihood, mean: float, sd: float) -> float:
-    """The root Δ nearest 0 of θ⁴Δ + ½σ²s²(θ² − d²), with θ² = (λ + Δ)s² + r: Anderson's (2007) cubic.
+    """Find the root Δ nearest 0 of θ⁴Δ + ½σ²s²(θ² − d²), with θ² = (λ + Δ)s² + r: Anderson's (2007) cubic.
 
     Every root lies between 0 and the likelihood's own mode. Newton's method from 0 meets the nearest without passing
     it wherever there are three, and unlike Cardano's formula loses no digits when s² is small beside r.
@@ -204,7 +207,7 @@ def _exact_change(like: Likelihood, mean: float, sd: float) -> float:
 def updated(
     like: Likelihood, mean: Lanes, sd: Lanes, k: Lanes, reached: LaneMask, rule: Any
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """λ, σ and k after one observation. The new λ is the mode of the posterior, with the likelihood taken as linear."""
+    """Return λ, σ and k after one observation. The new λ is the posterior's mode, with a linearized likelihood."""
     adapting = reached & (mean > 0.0) & (sd > 0.0)
     informed = adapting & (like.gamma > 0.0)
     if rule.direct:  # a spread beyond the observation's error has no likelihood
@@ -232,27 +235,30 @@ def updated(
 
 
 @inner
-def begin_tile(belief: Matrix) -> None:
-    """Complete a tile's belief from its MEAN and SD, which are those that were applied in this cycle."""
-    mean, sd = load(belief, MEAN), load(belief, SD)
-    store(belief, APPLIED_ROOT, sqrt(mean))
-    store(belief, INVERSE_SHAPE, sd * sd / (mean * mean + 7.0 * sd * sd))
+def begin_tile(inflation: Matrix) -> None:
+    """Complete a tile's inflation from its MEAN and SD, which are those that were applied in this cycle."""
+    mean, sd = load(inflation, MEAN), load(inflation, SD)
+    store(inflation, APPLIED_ROOT, sqrt(mean))
+    store(inflation, INVERSE_SHAPE, sd * sd / (mean * mean + 7.0 * sd * sd))
 
 
 @inner
-def update_tile(belief: Matrix, reached: LaneMask, gamma: Lanes, observed: Any, ens_size: int, rule: Any) -> None:
-    like = likelihood_of(gamma, load(belief, APPLIED_ROOT), observed, ens_size, rule)
-    mean, sd, k = updated(like, load(belief, MEAN), load(belief, SD), load(belief, INVERSE_SHAPE), reached, rule)
-    store(belief, MEAN, mean)
-    store(belief, SD, sd)
-    store(belief, INVERSE_SHAPE, k)
+def update_tile(inflation: Matrix, reached: LaneMask, gamma: Lanes, observed: Any, ens_size: int, rule: Any) -> None:
+    """Update a tile's inflation, (TILE_ROWS, WIDTH), in the lanes that an observation has reached."""
+    like = likelihood_of(gamma, load(inflation, APPLIED_ROOT), observed, ens_size, rule)
+    mean, sd, k = updated(
+        like, load(inflation, MEAN), load(inflation, SD), load(inflation, INVERSE_SHAPE), reached, rule
+    )
+    store(inflation, MEAN, mean)
+    store(inflation, SD, sd)
+    store(inflation, INVERSE_SHAPE, k)
 
 
 @kernel
 def update_uniform(
     mean: float, sd: float, innovations: Table, rows: Indices, ens_size: int, rule: Table
 ) -> tuple[float, float]:
-    """Flavor 3: one belief for the whole state, updated by these rows with γ = 1. ens_size is that of a group."""
+    """Return flavor 3's λ and σ after these observations, with γ = 1. ens_size is that of a group."""
     applied_root = math.sqrt(mean)
     for row in rows:
         for group in range(innovations.shape[1]):

@@ -1,113 +1,136 @@
-"""One column of &filter_nml's inf_* entries."""
+"""DART's inflation flavors: reading and checking the inf_* entries of &filter_nml, and what all flavors share.
 
-import logging
+Each of those entries is a pair. Its first column is for the prior inflation, and its second for the posterior.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.adaptive_inflate.bayesian import MEAN, RULE, SD, update_uniform
-from dart_py.adaptive_inflate.multiplicative import add_variance, damp, scale_anomalies
-from dart_py.adaptive_inflate.observation_space import ObservationSpaceInflation
-from dart_py.adaptive_inflate.settings import InflationNml
-from dart_py.assim_tools.qceff import inflation_space
-from dart_py.ensemble_manager.layout import Layout
-from dart_py.model import Model
+from dart_py.adaptive_inflate.bayesian import MEAN, RULE, SD
+from dart_py.adaptive_inflate.scheme import InflationScheme
+from dart_py.namelist import Group, Namelist, entry
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.obs_def.observer import Estimates
-from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table
-from dart_py.utilities.random_seq import Stream, new_stream, normals
+from dart_py.utilities.arrays import Indices, Matrix, Memory, Table, Vector
+from dart_py.utilities.errors import DartError
+from dart_py.utilities.random_seq import POSITION, WORDS, Stream
 
 NONE, OBSERVATION_SPACE, GAUSSIAN, UNIFORM, RELAXATION, INVERSE_GAMMA = range(6)  # inf_flavor
 MULTIPLICATIVE = GAUSSIAN, UNIFORM, INVERSE_GAMMA
 COPY_NAMES = {PRIOR: ("priorinf_mean", "priorinf_sd"), POSTERIOR: ("postinf_mean", "postinf_sd")}
-NOISE_SEEDS = (140, 1140)  # DART's, for the first and second column that asks for noise
-OBSERVATION_SPACE_SEED = 1  # that of Lanai, the last release with flavor 1
-NOISE_CHUNK = 8192  # variables whose noise is drawn at once
-
-log = logging.getLogger("dart_py")
+STREAM_NAMES = {PRIOR: "prior_inflation_noise", POSTERIOR: "posterior_inflation_noise"}
 
 
-class StateInflation:
-    """`field` is the mean and sd of the inflation of each of this rank's variables. Flavor 1 only shows there."""
+class InflationNml(Group, name="inflation_nml"):
+    exact_mode: bool = entry(False, "Flavors 1 and 3: take the posterior's exact mode, not the linearized one.")
+    direct_posterior_likelihood: bool = entry(
+        False, "Posterior inflation: use the residual's own likelihood instead of removing the observation's impact."
+    )
+    series_out_name: str = entry("inflation_series.nc", "Time series and last state of the methods that have any.")
+    series_in_name: str = entry("", "An earlier run's series_out_name, from which those methods go on.")
 
-    def __init__(self, model: Model, column: int, field: Matrix, layout: Layout) -> None:
-        entries = model.namelist[FilterNml]
-        self.flavor, self.damping = entries.inf_flavor[column], entries.inf_damping[column]
-        self.field, self.mean, self.layout = field, field[MEAN], layout
-        self.groups, self.group_size = entries.num_groups, entries.ens_size // entries.num_groups
-        self.is_multiplicative = self.flavor in MULTIPLICATIVE
-        self.has_belief = self.is_multiplicative or self.flavor == OBSERVATION_SPACE
-        self.adapts = self.is_multiplicative and (
-            entries.inf_sd_initial[column] > 0 or entries.inf_sd_initial_from_restart[column]
-        )
-        self.adapts_locally = self.adapts and self.flavor != UNIFORM
-        mean, sd = entries.inf_initial[column] if self.has_belief else 1.0, entries.inf_sd_initial[column]
-        field[MEAN], field[SD] = mean, sd
-        self.rule = _rule(entries, model.namelist[InflationNml], column)
-        self.stream: Stream | None = None
-        if self.has_belief and not entries.inf_deterministic[column]:
-            seed = NOISE_SEEDS[entries.inf_deterministic[:column].count(False)]
-            self.stream = new_stream(seed if self.is_multiplicative else OBSERVATION_SPACE_SEED)
-        self._space = inflation_space(model, layout) if self.is_multiplicative else None
-        self.observation_space: ObservationSpaceInflation | None = None
-        if self.flavor == OBSERVATION_SPACE:
-            self.observation_space = ObservationSpaceInflation(mean, sd, self.rule, self.stream)
-            if self.damping != 1.0:
-                log.warning("as in DART, flavor 1 is never damped. Set inf_damping(1) to 1.0 to say so.")
+    def problems(self) -> Iterator[tuple[str, str]]:
+        if not self.series_out_name.strip():
+            yield "series_out_name", "is blank. Name a file."
 
-    def restart(self, row: int, whole: Matrix) -> None:
-        """Start MEAN or SD from its values for the whole state. Flavors 1 and 3 are one number: the first."""
-        self.field[row] = whole[0] if self.flavor in (OBSERVATION_SPACE, UNIFORM) else whole[self.layout.variables]
-        if self.observation_space is not None:
-            self.observation_space.belief[row] = whole[0]
 
-    def damp(self) -> None:
-        if self.is_multiplicative and self.damping != 1.0:
-            damp(self.mean, self.damping)
+class FlavorEntries(NamedTuple):
+    """One column of the inf_* entries, under their names without the prefix."""
 
-    def apply(self, ensemble: Ensemble) -> None:
-        if self._space is not None:
-            with self._space(ensemble, self.groups) as constants:
-                self._widen(ensemble, constants)
-        elif self.is_multiplicative:
-            self._widen(ensemble)
+    flavor: int
+    initial: float
+    sd_initial: float
+    initial_from_restart: bool
+    sd_initial_from_restart: bool
+    deterministic: bool
+    damping: float
+    lower_bound: float
+    upper_bound: float
+    sd_lower_bound: float
+    sd_max_change: float
 
-    def _widen(self, ensemble: Ensemble, constants: list[Indices] | None = None) -> None:
-        if self.stream is None:
-            scale_anomalies(ensemble, np.sqrt(self.mean), self.groups)
-        else:
-            self._add_noise(ensemble, self.stream, constants)
 
-    def _add_noise(self, ensemble: Ensemble, stream: Matrix, constants: list[Indices] | None) -> None:
-        """Every rank draws the noise of all variables, so that it falls as it would on one.
+def read_column(namelist: Namelist, column: int) -> FlavorEntries:
+    """Return the entries of the PRIOR or the POSTERIOR inflation."""
+    entries = namelist[FilterNml]
+    return FlavorEntries(*(getattr(entries, f"inf_{name}")[column] for name in FlavorEntries._fields))
 
-        As in DART, none is drawn for a group's `constants`, which have no spread and so no probit space.
-        """
-        own = self.layout.variables
-        for group, members in enumerate(np.split(ensemble, self.groups)):
-            factors = self.mean.copy()
-            if constants is not None:
-                factors[constants[group]] = 1.0
-            inflated = np.flatnonzero(self.layout.everywhere(factors) > 1.0)
-            for start in range(0, len(inflated), NOISE_CHUNK):
-                chunk = inflated[start : start + NOISE_CHUNK]
-                noise = normals(stream, len(chunk) * len(members)).reshape(len(chunk), -1)
-                first, stop = np.searchsorted(own, [chunk[0], chunk[-1] + 1])
-                mine = first + np.flatnonzero(factors[first:stop] > 1.0)
-                add_variance(members, mine, self.mean, noise[np.searchsorted(chunk, own[mine])])
+
+def flavor_problems(namelist: Namelist) -> Iterator[DartError]:
+    """Yield each mistake in the inf_* entries, and each option of &inflation_nml that no flavor in use has."""
+    prior, posterior = columns = [read_column(namelist, column) for column in (PRIOR, POSTERIOR)]
+    found = [problem for column in columns if column.flavor not in (NONE, RELAXATION) for problem in _problems(column)]
+    if prior.flavor == RELAXATION:
+        found.append(("inf_flavor", "flavor 4 relaxes the posterior. Put it in the second column: inf_flavor = 0, 4."))
+    if posterior.flavor == OBSERVATION_SPACE:
+        cause = "flavor 1 acts within the analysis. Put it in the first column: inf_flavor = 1, 0."
+        found.append(("inf_flavor", cause))
+    if posterior.flavor and not namelist[FilterNml].compute_posterior:
+        found.append(("compute_posterior", "posterior inflation needs it. Set it to .true., or inf_flavor(2) to 0."))
+    yield from (namelist.error(FilterNml, name, message) for name, message in found)
+
+    options = namelist[InflationNml]
+    if options.exact_mode and not {OBSERVATION_SPACE, UNIFORM} & {prior.flavor, posterior.flavor}:
+        cause = "only flavors 1 and 3 have an exact mode. Choose one in inf_flavor, or set this to .false."
+        yield namelist.error(InflationNml, "exact_mode", cause)
+    if options.direct_posterior_likelihood and posterior.flavor not in MULTIPLICATIVE:
+        cause = "there is no adaptive posterior inflation. Set inf_flavor(2) to 2, 3 or 5, or this to .false."
+        yield namelist.error(InflationNml, "direct_posterior_likelihood", cause)
+
+
+def _problems(column: FlavorEntries) -> Iterator[tuple[str, str]]:
+    if column.initial < 0 and not column.initial_from_restart:
+        yield "inf_initial", "inflation scales a variance. Make it positive; 1.0 is no inflation."
+    if column.lower_bound > column.upper_bound:
+        yield "inf_lower_bound", "is above inf_upper_bound. Lower it."
+    if column.flavor == INVERSE_GAMMA and not 1 <= column.sd_max_change <= 2:
+        yield "inf_sd_max_change", "must lie between 1.0 and 2.0; 1.05 is usual."
+    if not column.deterministic and column.lower_bound < 1:
+        yield "inf_lower_bound", "noise cannot deflate. Make it 1.0 or more, or set inf_deterministic = .true."
+
+
+class Flavor(InflationScheme):
+    """The scheme that one column of inf_flavor chooses. This class itself is flavor 0, which does nothing.
+
+    field: (2, variables), the inflation's mean and sd as the state files get them. It has no columns for flavor 0.
+    rule: how observations update them (see `bayesian`). The analysis does that, on its way through the state.
+    """
+
+    has_mean_and_sd = False  # which start from inf_initial and inf_sd_initial, or from files
+    adapts = False  # the observations update `field`,
+    adapts_locally = False  # and do so for each variable apart
+    revisits = False  # DART goes through the observations once more for this posterior inflation
+
+    def __init__(self, namelist: Namelist, column: int, field: Matrix) -> None:
+        self.column, self.entries = column, read_column(namelist, column)
+        self.flavor, self.field = self.entries.flavor, field
+        field[MEAN], field[SD] = self.entries.initial if self.has_mean_and_sd else 1.0, self.entries.sd_initial
+        self.rule = _rule(self.entries, namelist[InflationNml], column)
+        self.stream: Stream | None = None  # of the noise that inflates, where inf_deterministic is false
+
+    def restart(self, row: int, whole: Vector, variables: Indices) -> None:
+        """Start the MEAN or the SD from its values for the whole state."""
+        self.field[row] = whole[variables]
 
     def adapt_uniformly(self, estimates: Estimates) -> None:
-        """Flavor 3 needs the observations only. The other flavors adapt within the analysis's state pass."""
-        if self.adapts and self.flavor == UNIFORM and len(self.mean):
-            mean, sd = self.field[:, 0]
-            belief = update_uniform(mean, sd, estimates.innovations, estimates.usable, self.group_size, self.rule)
-            self.field[MEAN], self.field[SD] = belief
+        """Update an inflation that is one number for the whole state, and so needs only the observations."""
+
+    def carried_arrays(self) -> Memory:
+        return Memory({} if self.stream is None else {STREAM_NAMES[self.column]: self.stream}, {})
+
+    def take_carried(self, name: str, live: Vector, stored: Vector) -> bool:
+        # Kernels index a stream by the position that it holds, and one of all zeros would never give a number.
+        fits = super().take_carried(name, live, stored)
+        return fits and bool(0 <= live[POSITION] < WORDS and live[:WORDS].min() >= 0 and live[:WORDS].max() >= 2**16)
 
 
-def _rule(entries: FilterNml, options: InflationNml, column: int) -> Table:
-    rule, flavor = np.zeros(1, RULE), entries.inf_flavor[column]
+def _rule(entries: FlavorEntries, options: InflationNml, column: int) -> Table:
+    rule = np.zeros(1, RULE)
     for name in ("lower_bound", "upper_bound", "sd_lower_bound", "sd_max_change"):
-        rule[name] = getattr(entries, f"inf_{name}")[column]
-    rule["inverse_gamma"], rule["posterior"] = flavor == INVERSE_GAMMA, column == POSTERIOR
-    rule["exact"] = options.exact_mode and flavor in (OBSERVATION_SPACE, UNIFORM)
+        rule[name] = getattr(entries, name)
+    rule["inverse_gamma"], rule["posterior"] = entries.flavor == INVERSE_GAMMA, column == POSTERIOR
+    rule["exact"] = options.exact_mode and entries.flavor in (OBSERVATION_SPACE, UNIFORM)
     rule["direct"] = options.direct_posterior_likelihood and column == POSTERIOR
     return rule

@@ -46,7 +46,7 @@ def _check_count(count: int) -> None:
 
 
 class Library:
-    """This rank's view of the file: its own variables only. Every method is collective."""
+    """This rank's view of a library, which has only its own variables. Every method is collective."""
 
     def __init__(self, path: Path, model: Model, layout: Layout) -> None:
         self.path, self.model, self.layout = path, model, layout
@@ -63,14 +63,14 @@ class Library:
             self._read(np.arange(self.count), self._kept)
 
     def take(self, numbers: Indices, share: Ensemble) -> None:
-        """Fill the rows of `share` with these fields."""
+        """Fill the rows of `share`, (fields, this rank's variables), with the fields of these numbers."""
         if self._kept is None:
             self._read(numbers, share)
         else:
             self._kept.take(numbers, axis=0, out=share, mode="clip")  # unbuffered, unlike "raise"
 
     def _read(self, numbers: Indices, share: Ensemble) -> None:
-        """Each field is read by one rank, which hands the others their parts."""
+        """Read these fields. Each is read by one rank, which hands the others their parts."""
         with open_dataset(self.path) as dataset:
             places = [(field.name, *locate(dataset, field, field.name)) for field in self.model.fields]
             for rows, states in self.layout.whole_rows(share, read=False, write=True):

@@ -1,36 +1,106 @@
-"""Applying an inflation: x ← x̄ + √λ·(x − x̄), or noise that adds as much variance."""
+"""Flavors 2, 3 and 5: members become x̄ + √λ·(x − x̄), or get noise that adds as much variance.
+
+This file applies λ. The observations update it by the formulas of `bayesian`.
+"""
 
 import numpy as np
 
+from dart_py.adaptive_inflate.anomalies import scale_anomalies
+from dart_py.adaptive_inflate.bayesian import MEAN, SD, update_uniform
+from dart_py.adaptive_inflate.flavors import UNIFORM, Flavor
+from dart_py.adaptive_inflate.step import AnalysisStep
+from dart_py.namelist.groups.filter import FilterNml
+from dart_py.obs_def.observer import Estimates
 from dart_py.utilities.arrays import Ensemble, Indices, Vector
-from dart_py.utilities.compiled import in_parallel, kernel
-from dart_py.utilities.moments import CHUNK, column_means
+from dart_py.utilities.compiled import kernel
+from dart_py.utilities.random_seq import Stream, new_stream, normals
+
+NOISE_SEEDS = (140, 1140)  # DART's, for the first and second column that asks for noise
+NOISE_CHUNK = 8192  # variables whose noise is drawn at once
 
 
-def scale_anomalies(ensemble: Ensemble, factors: Vector, groups: int = 1) -> None:
-    """Multiply each variable's departures from its group's mean by its factor, in place."""
-    if len(factors) != ensemble.shape[1] or len(ensemble) % groups:
-        raise ValueError("there must be one factor for each variable, and equal groups")
-    in_parallel(_scale, len(factors), ensemble.size, ensemble, factors, groups)
+class MultiplicativeInflation(Flavor):
+    """What the prior and the posterior inflation of these flavors share."""
+
+    has_mean_and_sd = True
+
+    def start(self, step: AnalysisStep) -> None:
+        filter_entries, entries = step.model.namelist[FilterNml], self.entries
+        self.mean, self.layout, self._space = self.field[MEAN], step.layout, step.tools.probit_space()
+        self.groups, self.group_size = filter_entries.num_groups, step.ens_size // filter_entries.num_groups
+        self.adapts = entries.sd_initial > 0 or entries.sd_initial_from_restart
+        self.adapts_locally = self.adapts and self.flavor != UNIFORM
+        self.revisits = self.adapts or entries.sd_initial == 0
+        if not entries.deterministic:
+            self.stream = new_stream(NOISE_SEEDS[filter_entries.inf_deterministic[: self.column].count(False)])
+
+    def restart(self, row: int, whole: Vector, variables: Indices) -> None:
+        """Flavor 3 is one number, and takes the file's first."""
+        self.field[row] = whole[0] if self.flavor == UNIFORM else whole[variables]
+
+    def adapt_uniformly(self, estimates: Estimates) -> None:
+        if self.flavor == UNIFORM and self.adapts and len(self.mean):
+            mean, sd = self.field[:, 0]
+            updated = update_uniform(mean, sd, estimates.innovations, estimates.usable, self.group_size, self.rule)
+            self.field[MEAN], self.field[SD] = updated
+
+    def _damp(self) -> None:
+        if self.entries.damping != 1.0:
+            damp(self.mean, self.entries.damping)
+
+    def _inflate(self, ensemble: Ensemble) -> None:
+        if self._space is None:
+            self._widen(ensemble)
+        else:
+            with self._space(ensemble, self.groups) as constants:
+                self._widen(ensemble, constants)
+
+    def _widen(self, ensemble: Ensemble, constants: list[Indices] | None = None) -> None:
+        if self.stream is None:
+            scale_anomalies(ensemble, np.sqrt(self.mean), self.groups)
+        else:
+            self._add_noise(ensemble, self.stream, constants)
+
+    def _add_noise(self, ensemble: Ensemble, stream: Stream, constants: list[Indices] | None) -> None:
+        """Inflate by noise. Every rank draws that of all variables, so that it falls as it would on one rank.
+
+        As in DART, none is drawn for a group's `constants`, which have no spread and so no probit space.
+        """
+        own = self.layout.variables
+        for group, members in enumerate(np.split(ensemble, self.groups)):
+            factors = self.mean.copy()
+            if constants is not None:
+                factors[constants[group]] = 1.0
+            inflated = np.flatnonzero(self.layout.everywhere(factors) > 1.0)
+            for start in range(0, len(inflated), NOISE_CHUNK):
+                chunk = inflated[start : start + NOISE_CHUNK]
+                noise = normals(stream, len(chunk) * len(members)).reshape(len(chunk), -1)
+                first, stop = np.searchsorted(own, [chunk[0], chunk[-1] + 1])
+                mine = first + np.flatnonzero(factors[first:stop] > 1.0)
+                add_variance(members, mine, self.mean, noise[np.searchsorted(chunk, own[mine])])
 
 
-@kernel
-def _scale(start: int, stop: int, ensemble: Ensemble, factors: Vector, groups: int) -> None:
-    size, scratch = len(ensemble) // groups, np.empty(CHUNK)
-    for first in range(start, stop, CHUNK):
-        last = min(first + CHUNK, stop)
-        means, scales = scratch[: last - first], factors[first:last]
-        for group in range(groups):
-            members = ensemble[group * size : (group + 1) * size]
-            column_means(members, first, means)
-            for m in range(size):
-                x = members[m, first:last]
-                for i in range(len(x)):
-                    x[i] = x[i] * scales[i] + means[i] * (1.0 - scales[i])  # a factor of 1 changes no bit
+class PriorInflation(MultiplicativeInflation):
+    """Damps λ and inflates the forecast."""
+
+    def before_analysis(self, step: AnalysisStep) -> None:
+        self._damp()
+        self._inflate(step.ensemble)
+
+
+class PosteriorInflation(MultiplicativeInflation):
+    """Inflates the posterior. As in DART, the stage `postassim` shows λ damped but not yet applied."""
+
+    def note_posterior(self, step: AnalysisStep) -> None:
+        self._damp()
+
+    def after_analysis(self, step: AnalysisStep) -> None:
+        self._inflate(step.ensemble)
 
 
 @kernel
 def damp(inflation: Vector, damping: float) -> None:
+    """Move each inflation towards 1, in place."""
     for i in range(len(inflation)):
         inflation[i] = 1.0 + damping * (inflation[i] - 1.0)
 

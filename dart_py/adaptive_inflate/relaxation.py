@@ -1,29 +1,110 @@
-"""Relaxing the posterior towards the prior (Whitaker and Hamill 2012)."""
+"""Relaxing the posterior towards the prior's perturbations (RTPP) or its spread (RTPS): Whitaker and Hamill (2012)."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from dart_py.adaptive_inflate.additive import add_centred
-from dart_py.utilities.arrays import Ensemble, Indices, Table, Vector
+from dart_py.adaptive_inflate.anomalies import add_centred, scale_anomalies
+from dart_py.adaptive_inflate.bayesian import MEAN
+from dart_py.adaptive_inflate.flavors import RELAXATION, Flavor, read_column
+from dart_py.adaptive_inflate.scheme import InflationScheme
+from dart_py.adaptive_inflate.step import AnalysisStep
+from dart_py.namelist import Group, Namelist, entry
+from dart_py.namelist.groups.filter import POSTERIOR, FilterNml
+from dart_py.utilities.arrays import Indices, Memory, Table, Vector
 from dart_py.utilities.compiled import kernel
+from dart_py.utilities.errors import DartError
 
 
-def relax_to_prior_perturbations(ensemble: Ensemble, prior: Ensemble, alpha: float, groups: int = 1) -> None:
-    """RTPP, in place: x′ ← (1 − α)·x′ + α·x′_prior (eq. 2). `prior` is used up. Unmoved variables keep every bit."""
-    prior -= ensemble
-    add_centred(ensemble, prior, alpha, groups)
+class RelaxationNml(Group, name="relaxation_nml"):
+    rtpp_weight: float = entry(0.0, "Share of the prior perturbations in the posterior's.", minimum=0, maximum=1)
+    adaptive_rtps: bool = entry(False, "Flavor 4: estimate the weight from the innovations, starting at inf_initial.")
+    rtps_memory: float = entry(100.0, "Cycles over which that estimate averages.", minimum=1)
+    rtps_lower_bound: float = entry(0.0, "Least estimated weight.", minimum=0)
+    rtps_upper_bound: float = entry(2.0, "Greatest estimated weight.", minimum=0)
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        if self.rtps_lower_bound > self.rtps_upper_bound:
+            yield "rtps_lower_bound", "is above rtps_upper_bound. Lower it."
+
+
+def relaxation_problems(namelist: Namelist) -> Iterator[DartError]:
+    """Yield each way in which &relaxation_nml disagrees with the inf_* entries."""
+    options, posterior = namelist[RelaxationNml], read_column(namelist, POSTERIOR)
+    if options.adaptive_rtps and posterior.flavor != RELAXATION:
+        cause = "it estimates the weight of flavor 4. Set inf_flavor(2) to 4, or this to .false."
+        yield namelist.error(RelaxationNml, "adaptive_rtps", cause)
+    elif options.adaptive_rtps and not options.rtps_lower_bound <= posterior.initial <= options.rtps_upper_bound:
+        cause = "the first weight must lie between rtps_lower_bound and rtps_upper_bound. Change one of them."
+        yield namelist.error(FilterNml, "inf_initial", cause)
+
+
+class RelaxationToPriorPerturbations(InflationScheme):
+    """RTPP: x′ ← (1 − α)·x′ + α·x′_prior (eq. 2). Variables that the analysis did not move keep every bit."""
+
+    @staticmethod
+    def is_asked_for(namelist: Namelist) -> bool:
+        return namelist[RelaxationNml].rtpp_weight > 0
+
+    def start(self, step: AnalysisStep) -> None:
+        namelist = step.model.namelist
+        self.weight, self.groups = namelist[RelaxationNml].rtpp_weight, namelist[FilterNml].num_groups
+        self._prior = np.empty((step.ens_size, len(step.variables)))
+
+    def note_prior(self, step: AnalysisStep) -> None:
+        self._prior[:] = step.ensemble
+
+    def after_analysis(self, step: AnalysisStep) -> None:
+        self._prior -= step.ensemble
+        add_centred(step.ensemble, self._prior, self.weight, self.groups)
+
+
+class RelaxationToPriorSpread(Flavor):
+    """RTPS, flavor 4, with a fixed weight or one that follows the innovations.
+
+    As in DART, the state files get the factors on the anomalies, and not their squares, as the posterior inflation.
+    """
+
+    def start(self, step: AnalysisStep) -> None:
+        self.options, self.groups = step.model.namelist[RelaxationNml], step.model.namelist[FilterNml].num_groups
+        self.weight = np.array([self.entries.initial])
+
+    def note_prior(self, step: AnalysisStep) -> None:
+        self._prior_sd = step.mean_and_spread()[1]
+
+    def after_analysis(self, step: AnalysisStep) -> None:
+        if self.options.adaptive_rtps:
+            self._adapt_weight(step)
+        self.field[MEAN] = spread_relaxation(self._prior_sd, step.mean_and_spread()[1], self.weight[0])
+        scale_anomalies(step.ensemble, self.field[MEAN], self.groups)
+
+    def _adapt_weight(self, step: AnalysisStep) -> None:
+        options, weight, prior = self.options, self.weight[0], step.screened_prior
+        assert prior is not None
+        misfit = weight_misfit(weight, prior.innovations, step.observer.preview(step.ensemble, prior), prior.usable)
+        weight += misfit / options.rtps_memory
+        self.weight[0] = min(max(weight, options.rtps_lower_bound), options.rtps_upper_bound)
+
+    def series_arrays(self) -> dict[str, Vector]:
+        return {"rtps_weight": self.weight} if self.options.adaptive_rtps else {}
+
+    def carried_arrays(self) -> Memory:
+        return Memory(self.series_arrays(), {})
+
+    def take_carried(self, name: str, live: Vector, stored: Vector) -> bool:
+        return InflationScheme.take_carried(self, name, live, stored) and live[0] >= 0
 
 
 def spread_relaxation(prior_sd: Vector, posterior_sd: Vector, alpha: float) -> Vector:
-    """RTPS: the factors for the posterior anomalies (eq. 3). A variable without spread keeps a factor of 1."""
+    """Return the factors of RTPS on the posterior anomalies (eq. 3). A variable without spread has the factor 1."""
     has_spread = (prior_sd > 0) & (posterior_sd > 0)
     return 1.0 + alpha * np.divide(prior_sd - posterior_sd, posterior_sd, out=np.zeros_like(prior_sd), where=has_spread)
 
 
 @kernel
 def weight_misfit(alpha: float, prior: Table, posterior: Table, rows: Indices) -> float:
-    """How far one window's innovations put the RTPS weight from α; 0 if they say nothing.
+    """Return how far one window's innovations put the RTPS weight from α, or 0 if they say nothing.
 
     In a consistent filter the increment times the residual averages to the posterior variance. RTPS scales that
     variance by (1 + αq)², with q = σ_b/σ_a − 1; this is Newton's step on α towards agreement. Each observation counts

@@ -1,5 +1,6 @@
 """The numbers that methods estimate, cycle by cycle, and the file that also hands their last state to a later run."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,9 @@ from dart_py.state_io.format_versions import check_version
 from dart_py.utilities import dart_time
 from dart_py.utilities.arrays import Indices, Vector
 from dart_py.utilities.errors import DartError
-from dart_py.utilities.random_seq import POSITION, WORDS
 
 VERSION_ATTRIBUTE, FORMAT_VERSION = "dart_py_inflation_series_version", 1
 LAST = "last_"  # starts the names of the variables that a later run reads
-RESIDUALS = "site_residuals"  # as long as the fullest window, which may differ in the next run
 
 
 class History:
@@ -27,19 +26,22 @@ class History:
         self._sources: dict[str, Vector] = {}
 
     def watch(self, name: str, live: Vector) -> None:
-        """The number is the first element of `live`, which its owner changes in place."""
+        """Keep a series of the first element of `live`, which its owner changes in place."""
         self._sources[name], self.values[name] = live, np.full(len(self.times), np.nan)
 
     def record(self, cycle: int) -> None:
+        """Keep the value that each number has now."""
         for name, live in self._sources.items():
             self.values[name][cycle] = live[0]
         self._done[0] = cycle + 1
 
     def memory(self) -> dict[str, NDArray[Any]]:
+        """Return the live arrays that a checkpoint holds."""
         series = {f"series_{name}": values for name, values in self.values.items()}
         return {**series, "series_length": self._done} if series else {}
 
     def series(self) -> dict[str, NDArray[Any]]:
+        """Return copies of the times and the series, as far as the run has come."""
         columns: dict[str, NDArray[Any]] = {"time": self.times, **self.values} if self.values else {}
         return {name: values[: self._done[0]].copy() for name, values in columns.items()}
 
@@ -51,6 +53,7 @@ def write_series(
     last_state: dict[str, Vector],
     calendar: dart_time.Calendar,
 ) -> None:
+    """Write the series, and the carried arrays as they are at the end. `known_as` is the path that messages name."""
     with write_dataset(path, known_as) as dataset:
         dataset.setncattr(VERSION_ATTRIBUTE, np.int32(FORMAT_VERSION))
         if series:
@@ -64,24 +67,16 @@ def write_series(
             dataset.createVariable(LAST + name, "f8", (length,))[:] = values
 
 
-def read_last_state(path: Path, state: dict[str, Vector]) -> None:
-    """Fill these live arrays from the file of an earlier run."""
+def read_last_state(path: Path, takers: dict[str, Callable[[Vector], bool]]) -> None:
+    """Hand each carried array in an earlier run's file to the function of its name, which says whether it is fit."""
     with open_dataset(path) as dataset:
         check_version(dataset, VERSION_ATTRIBUTE, FORMAT_VERSION, "an earlier run's series_out_name")
-        for name, live in state.items():
+        for name, take in takers.items():
             variable = dataset.variables.get(LAST + name)
             if variable is None:
                 cure = "Use the methods of the run that wrote it, or leave series_in_name blank to start afresh."
                 raise DartError(f"there is no '{LAST}{name}' to go on from. {cure}")
-            values, fits = variable[...], variable.shape == live.shape or (name == RESIDUALS and variable.ndim == 1)
-            if not (fits and variable.dtype == live.dtype and np.isfinite(values).all() and _is_sound(name, values)):
-                raise DartError(f"'{LAST}{name}' is damaged. Replace the file, or leave series_in_name blank.")
-            live[: len(values)] = values[: len(live)]
-
-
-def _is_sound(name: str, values: Vector) -> bool:
-    if name.endswith("_noise"):  # kernels index a stream by the position that it holds, and all zeros would never end
-        return bool(0 <= values[POSITION] < WORDS and values[:WORDS].min() >= 0 and values[:WORDS].max() >= 2**16)
-    if name.startswith("error_variance_factor"):
-        return bool(values[0] > 0 and values.min() >= 0)
-    return name == RESIDUALS or bool(values.min() >= 0)
+            values = variable[...]
+            if not (variable.dtype == np.float64 and np.isfinite(values).all() and take(values)):
+                cure = "Replace the file, or leave series_in_name blank."
+                raise DartError(f"'{LAST}{name}' is damaged, or of another size than this run's. {cure}")

@@ -10,12 +10,12 @@ from dart_py.utilities.compiled.lanes import WIDTH, store
 
 
 def shrunk_cutoffs(cutoffs: Vector, counts: Indices, threshold: int, floor: float) -> Vector:
-    """Those whose area would hold `threshold` observations. DART takes it as an area in any number of dimensions."""
+    """Return the cutoffs whose area would hold `threshold` observations. DART takes an area in any dimension."""
     return np.where(counts > threshold, np.maximum(cutoffs * np.sqrt(threshold / counts.clip(1)), floor), cutoffs)
 
 
 def count_neighbours(sources: Matrix, tiles: Tiles, metric: int) -> Indices:
-    """How many of the tiled observations lie within twice the cutoff of each observation."""
+    """Count the tiled observations that lie within twice the cutoff of each observation."""
     counts = np.zeros(len(sources), np.int64)
     _count(sources, np.arange(len(sources)), *tiles, metric, counts)
     return counts

@@ -33,7 +33,7 @@ _RATIONALS = np.array([
 
 
 def _taylor_series(z: Vector, terms: int) -> Matrix:
-    """Of Φ about each z. Its derivatives are the density times Hermite polynomials, and follow their recurrence."""
+    """Return the Taylor series of Φ about each z, by the recurrence of the Hermite polynomials in its derivatives."""
     series = np.empty((len(z), terms))
     series[:, 0] = [0.5 * math.erfc(-math.sqrt(0.5) * point) for point in z]
     series[:, 1] = np.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi)
@@ -49,6 +49,7 @@ _SERIES = _taylor_series(np.linspace(-SERIES_RANGE, SERIES_RANGE, 2 * SERIES_RAN
 
 @kernel
 def normal_cdf(z: float) -> float:
+    """Return Φ(z), the standard normal distribution function."""
     if not abs(z) < SERIES_RANGE:
         return 0.5 * math.erfc(-math.sqrt(0.5) * z)
     nearest = int((z + SERIES_RANGE) * SERIES_STEPS + 0.5)
@@ -68,6 +69,7 @@ def _rational(part: int, x: float) -> float:
 
 @kernel
 def normal_quantile(q: float) -> float:
+    """Return Φ⁻¹(q), by rational approximations."""
     centred = q - 0.5
     if abs(centred) <= 0.425:
         return centred * _rational(0, 0.180625 - centred * centred)
@@ -79,7 +81,7 @@ def normal_quantile(q: float) -> float:
 
 @inner
 def _gamma_tail(a: float, x: float) -> tuple[float, bool]:
-    """The nearer tail over xᵃe⁻ˣ/Γ(a), and whether it is the upper one (DLMF 8.7.1 and 8.9.2)."""
+    """Return the nearer tail over xᵃe⁻ˣ/Γ(a), and whether it is the upper one (DLMF 8.7.1 and 8.9.2)."""
     if x < a + 1.0:
         term = total = 1.0 / a
         for k in range(1, MAX_TERMS):
@@ -101,7 +103,7 @@ def _gamma_tail(a: float, x: float) -> tuple[float, bool]:
 
 @inner
 def _beta_tail(a: float, b: float, x: float, rest: float) -> tuple[float, bool]:
-    """The nearer tail over xᵃ(1 − x)ᵇ/B(a, b), and whether it is the upper one (DLMF 8.17.22). rest is 1 − x."""
+    """Return the nearer tail over xᵃ(1 − x)ᵇ/B(a, b), and whether it is the upper (DLMF 8.17.22). rest is 1 − x."""
     is_upper = x > (a + 1.0) / (a + b + 2.0)
     if is_upper:
         a, b, x = b, a, rest
@@ -118,7 +120,7 @@ def _beta_tail(a: float, b: float, x: float, rest: float) -> tuple[float, bool]:
 
 @kernel
 def _log_tail(is_beta: bool, a: float, b: float, t: float, upper: bool) -> tuple[float, float]:
-    """The logarithms of a tail and of the density at t, which is ln x for a standard gamma and logit x for a beta."""
+    """Return the logarithms of a tail and of the density at t: ln x for a standard gamma, logit x for a beta."""
     if is_beta:
         x, rest = 1.0 / (1.0 + math.exp(-t)), 1.0 / (1.0 + math.exp(t))
         density = min(a * t, -b * t) - (a + b) * math.log1p(math.exp(-abs(t)))
@@ -133,7 +135,7 @@ def _log_tail(is_beta: bool, a: float, b: float, t: float, upper: bool) -> tuple
 
 @kernel
 def skewed_cdf(is_beta: bool, a: float, b: float, x: float) -> float:
-    """Of a beta distribution, or of a gamma with shape a and scale b."""
+    """Return the distribution function at x of a beta(a, b), or of a gamma with shape a and scale b."""
     if x <= 0.0 or (is_beta and x >= 1.0):
         return 0.0 if x <= 0.0 else 1.0
     if not is_beta and a > LARGE_SHAPE:
@@ -145,7 +147,7 @@ def skewed_cdf(is_beta: bool, a: float, b: float, x: float) -> float:
 
 @kernel
 def skewed_quantile(is_beta: bool, a: float, b: float, q: float) -> float:
-    """The inverse of skewed_cdf. In t the logarithm of either tail is concave, so Newton's method always converges."""
+    """Invert skewed_cdf. In t the logarithm of either tail is concave, so Newton's method always converges."""
     if q <= 0.0 or (is_beta and q >= 1.0):
         return 0.0 if q <= 0.0 else 1.0
     if not is_beta and a > LARGE_SHAPE:

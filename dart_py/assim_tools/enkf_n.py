@@ -10,13 +10,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.adaptive_inflate.step import AnalysisStep
+from dart_py.assim_tools.interfaces import Analysis
+from dart_py.assim_tools.settings import AssimToolsNml
+from dart_py.namelist import Namelist
+from dart_py.obs_def.quality_control import ASSIMILATED
+from dart_py.utilities.arrays import Ensemble, Matrix, Vector
 from dart_py.utilities.compiled import in_parallel, inner, kernel
 from dart_py.utilities.moments import column_means
 
 NEGLIGIBLE = 1e-13  # an s² below this share of the largest is rounding error
 SCAN_STEP, LOG_LARGEST = 0.1, 30.0  # in ln λ; each term of the cost bends over a range of about 2
 TILE = 64  # variables at a time
+
+NO_LOCALIZATION = 1000.0  # a cutoff from here on tapers no distance on the circle or the sphere by more than 2e-5
+GLOBAL = "EnKF-N updates every variable from every observation at once, and cannot localize."
+LOCALIZING_OPTIONS = (
+    "special_localization_obs_types",
+    "sampling_error_correction",
+    "output_localization_diagnostics",
+    "adjust_obs_impact",
+)
+
+
+class FiniteSizeAnalysis(Analysis):
+    """Every rank solves the same small problem in the space of the members, and then transforms its own variables."""
+
+    def start(self, step: AnalysisStep) -> None:
+        _refuse_localization(step.model.namelist)
+        schedule = step.observer.schedule
+        exact = (schedule.qc == ASSIMILATED) & (schedule.sequence.error_variances[schedule.order] == 0)
+        schedule.refuse(exact, "it has no error variance, and EnKF-N divides by that. Give it one.")
+        self._inflation = np.ones(1)
+
+    def analyse(self, step: AnalysisStep) -> None:
+        self._inflation[0] = 1.0
+        if len(observations := step.observations):
+            transform = finite_size_transform(observations.prior, observations.values, observations.error_variances)
+            transform_ensemble(step.ensemble, transform)
+            self._inflation[0] = transform.inflation
+
+    def series_arrays(self) -> dict[str, Vector]:
+        return {"enkf_n_inflation": self._inflation}
+
+
+def _refuse_localization(namelist: Namelist) -> None:
+    entries = namelist[AssimToolsNml]
+    if entries.cutoff < NO_LOCALIZATION and "cutoff" in namelist.given(AssimToolsNml.group_name):
+        raise namelist.error(AssimToolsNml, "cutoff", f"{GLOBAL} Set cutoff = 1000000.0, or use_enkf_n = .false.")
+    asked = [name for name in LOCALIZING_OPTIONS if getattr(entries, name)]
+    for name in asked + ["adaptive_localization_threshold"] * (entries.adaptive_localization_threshold > 0):
+        raise namelist.error(AssimToolsNml, name, f"{GLOBAL} Remove this entry, or set use_enkf_n = .false.")
 
 
 class Transform(NamedTuple):
@@ -27,10 +71,10 @@ class Transform(NamedTuple):
     mixing: Matrix
 
 
-def finite_size_transform(values: Ensemble, observed: Table, rows: Indices) -> Transform:
-    """From these columns of the members' estimates. There must be one at least, each with a positive error variance."""
-    scaled, innovation = _whiten(values, observed, rows)
-    if len(rows) >= len(values):
+def finite_size_transform(prior: Ensemble, values: Vector, error_variances: Vector) -> Transform:
+    """Find the analysis from the prior (members, observations). It needs an observation, and positive variances."""
+    scaled, innovation = _whiten(prior, values, error_variances)
+    if len(values) >= len(prior):
         squares, vectors = np.linalg.eigh(_gram(scaled))
         directions = vectors.T.copy()
     else:  # with many members the observations' side is the smaller problem
@@ -41,7 +85,7 @@ def finite_size_transform(values: Ensemble, observed: Table, rows: Indices) -> T
 
 
 def transform_ensemble(ensemble: Ensemble, transform: Transform) -> None:
-    """In place. A variable's arithmetic does not depend on its neighbours, as it would in a BLAS product."""
+    """Apply a transform in place. A variable's bits do not depend on its neighbours, as they would under BLAS."""
     inflation, directions, mixing = transform
     if directions.shape != mixing.shape or mixing.shape[1] != len(ensemble):
         raise ValueError("the transform is for another number of members")
@@ -50,23 +94,24 @@ def transform_ensemble(ensemble: Ensemble, transform: Transform) -> None:
 
 
 @kernel
-def _whiten(values: Ensemble, observed: Table, rows: Indices) -> tuple[Matrix, Vector]:
-    """Sᵀ, with a row for each observation, and δ."""
-    size = len(values)
-    scaled, innovation = np.empty((len(rows), size)), np.empty(len(rows))
-    for i in range(len(rows)):
-        row, total = rows[i], 0.0
+def _whiten(prior: Ensemble, values: Vector, error_variances: Vector) -> tuple[Matrix, Vector]:
+    """Return Sᵀ, with a row for each observation, and δ."""
+    size = len(prior)
+    scaled, innovation = np.empty((len(values), size)), np.empty(len(values))
+    for i in range(len(values)):
+        total = 0.0
         for m in range(size):
-            total += values[m, row]
-        mean, scale = total / size, 1.0 / math.sqrt(observed[row].error_variance)
+            total += prior[m, i]
+        mean, scale = total / size, 1.0 / math.sqrt(error_variances[i])
         for m in range(size):
-            scaled[i, m] = (values[m, row] - mean) * scale
-        innovation[i] = (observed[row].value - mean) * scale
+            scaled[i, m] = (prior[m, i] - mean) * scale
+        innovation[i] = (values[i] - mean) * scale
     return scaled, innovation
 
 
 @kernel
 def _gram(scaled: Matrix) -> Matrix:
+    """Return S·Sᵀ, (members, members)."""
     size = scaled.shape[1]
     gram = np.zeros((size, size))
     for i in range(len(scaled)):
@@ -83,6 +128,7 @@ def _add_multiple(total: Vector, factor: float, term: Vector) -> None:
 
 @kernel
 def _solve(scaled: Matrix, innovation: Vector, directions: Matrix, squares: Vector) -> tuple[float, Matrix]:
+    """Return λ and the `mixing` of a Transform, from the directions V and their squared singular values."""
     count, size = directions.shape
     pull, largest = np.zeros(size), 0.0  # S·δ
     for i in range(len(scaled)):
@@ -107,7 +153,7 @@ def _solve(scaled: Matrix, innovation: Vector, directions: Matrix, squares: Vect
 
 @inner
 def _best_inflation(s2: Vector, w2: Vector, size: int) -> float:
-    """The least of the minima of J(λ) = Σ w²/(λs² + N − 1) + a/λ + b·ln λ.
+    """Find the λ at the lowest minimum of J(λ) = Σ w²/(λs² + N − 1) + a/λ + b·ln λ.
 
     J falls until λ = a/b, and is above b·ln λ, which bounds the search. Between, each minimum is bracketed.
     """
@@ -135,7 +181,7 @@ def _best_inflation(s2: Vector, w2: Vector, size: int) -> float:
 
 @inner
 def _cost(log_inflation: float, s2: Vector, w2: Vector, size: int, a: float, b: float) -> tuple[float, float]:
-    """J and its derivative by ln λ."""
+    """Return J and its derivative by ln λ."""
     inflation = math.exp(log_inflation)
     cost, slope = a / inflation + b * log_inflation, b - a / inflation
     for k in range(len(s2)):
@@ -147,6 +193,7 @@ def _cost(log_inflation: float, s2: Vector, w2: Vector, size: int, a: float, b: 
 
 @kernel
 def _transform(start: int, stop: int, ensemble: Ensemble, root: float, directions: Matrix, mixing: Matrix) -> None:
+    """Apply a transform to the variables from start to stop."""
     count, size = directions.shape
     scratch, anomalies, components = np.empty(TILE), np.empty((size, TILE)), np.empty((count, TILE))
     for first in range(start, stop, TILE):

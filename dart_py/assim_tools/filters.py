@@ -20,12 +20,12 @@ from dart_py.utilities.random_seq import Stream, normal
 
 
 class Filters(NamedTuple):
-    """The first four have a row for each observation of the window."""
+    """What record_observation needs. The first four arrays have a row for each observation of the window."""
 
-    kinds: Table  # LAW: its filter
-    spaces: Table  # LAW: the probit space in which its prior is held
+    kinds: Table  # OPTION: its filter
+    spaces: Table  # OPTION: the probit space in which its prior is held
     fits: Matrix  # of that space to the whole ensemble, before any observation
-    skipped: Mask  # set where a prior has no spread to fit
+    skipped: Mask  # set where a prior has no spread to fit a rank histogram to
     scores: Matrix  # rank_scores of one group
     stream: Stream  # of the EnKF
     sort_increments: bool
@@ -36,6 +36,7 @@ class Filters(NamedTuple):
 
 
 def new_scratch(ens_size: int) -> tuple[Matrix, Indices]:
+    """Allocate the `scratch` and `order` of Filters."""
     return np.empty((6, MEMBERS + ens_size)), np.empty(ens_size, np.int64)
 
 
@@ -64,6 +65,10 @@ def record_observation(
         if filters.sort_increments and (filters.kinds[row].kind == qceff_options.ENKF or inflation is not None):
             _pair_by_rank(prior, posterior, filters.order[:size], scratch[3, :size])
         ending = to_probit(prior, space, filters.scores, filters.order[:size], fit)
+        if ending == NO_SPREAD and space.kind != qceff_options.RANK_HISTOGRAM:  # it counts, but moves nothing
+            for column in range(len(record)):
+                record[column] = 0.0
+            continue
         if ending == NO_SPREAD:
             filters.skipped[row] = True
             for other in range(len(records)):
@@ -86,7 +91,7 @@ def record_observation(
 
 @inner
 def _update(
-    x: Vector, mean: float, variance: float, value: float, error_variance: float, law: Any, filters: Filters
+    x: Vector, mean: float, variance: float, value: float, error_variance: float, option: Any, filters: Filters
 ) -> int:
     """Turn a prior ensemble into the posterior."""
     size, scratch = len(x), filters.scratch
@@ -95,22 +100,22 @@ def _update(
     if error_variance == 0.0:
         for m in range(size):
             x[m] = value
-    elif not confine(x, law.lower, law.upper, law.slack):
+    elif not confine(x, option.lower, option.upper, option.slack):
         return qceff_options.OUTSIDE_FILTER
-    elif law.kind == qceff_options.EAKF:
+    elif option.kind == qceff_options.EAKF:
         shift, scale = eakf(mean, variance, value, error_variance)
         for m in range(size):
             x[m] += shift + scale * (x[m] - mean)
-    elif law.kind == qceff_options.ENKF:
+    elif option.kind == qceff_options.ENKF:
         _perturbed_observations(x, variance, value, error_variance, filters.stream, scratch[3, :size])
-    elif law.kind == qceff_options.GAMMA_FILTER:
+    elif option.kind == qceff_options.GAMMA_FILTER:
         return _gamma_filter(x, mean, variance, value, error_variance)
     else:
-        order, ascending, bounded = filters.order[:size], scratch[3, :size], law.kind == qceff_options.BOUNDED_RHF
+        order, ascending, bounded = filters.order[:size], scratch[3, :size], option.kind == qceff_options.BOUNDED_RHF
         sort_members(x, order)
         for k in range(size):
             ascending[k] = x[order[k]]
-        histogram = Histogram(ascending, math.sqrt(variance), law.lower, law.upper, filters.scores[PROBIT, 2])
+        histogram = Histogram(ascending, math.sqrt(variance), option.lower, option.upper, filters.scores[PROBIT, 2])
         trapezoids, tails = filters.trapezoids and not bounded, filters.gaussian_tails and not bounded
         histogram_filter(histogram, order, value, error_variance, bounded, trapezoids, tails, scratch[4], scratch[5], x)
     return DONE
@@ -120,7 +125,7 @@ def _update(
 def _perturbed_observations(
     x: Vector, variance: float, value: float, error_variance: float, stream: Stream, noise: Vector
 ) -> None:
-    """The EnKF of Burgers et al. (1998), with noise that sums to zero."""
+    """Update x in place by the EnKF of Burgers et al. (1998), with noise that sums to zero."""
     total, gain = 0.0, variance / (variance + error_variance)
     for m in range(len(x)):
         noise[m] = math.sqrt(error_variance) * normal(stream)
@@ -131,7 +136,7 @@ def _perturbed_observations(
 
 @inner
 def _gamma_filter(x: Vector, mean: float, variance: float, value: float, error_variance: float) -> int:
-    """The prior and the likelihood are gammas with their means and variances, and so their product is one."""
+    """Update x in place, taking the prior and the likelihood as gammas with their means and variances."""
     shape, rate = mean * mean / variance, mean / variance
     new_shape, new_rate = shape + value * value / error_variance - 1.0, rate + value / error_variance
     if not (new_shape > 0.0 and new_rate > 0.0):
@@ -144,7 +149,7 @@ def _gamma_filter(x: Vector, mean: float, variance: float, value: float, error_v
 
 @inner
 def _pair_by_rank(prior: Vector, posterior: Vector, order: Indices, ascending: Vector) -> None:
-    """The same posterior by the smallest increments, which spoil a regression least (Anderson 2003)."""
+    """Reorder the posterior to give the smallest increments, which spoil a regression least (Anderson 2003)."""
     sort_members(posterior, order)
     for k in range(len(order)):
         ascending[k] = posterior[order[k]]

@@ -33,13 +33,14 @@ class LocalizationDiagnostics:
         self.table = np.full((2, len(schedule.rows), 6), np.nan)
 
     def note(self, geometry: Geometry, start: int, rows: Indices, is_posterior: bool) -> None:
+        """Keep the cutoffs and counts of these rows of the window that begins with observation `start`."""
         sources = geometry.sources
         columns = geometry.full_cutoffs, geometry.full_counts, sources[:, CUTOFF], geometry.counts
         values = np.column_stack([*columns, sources[:, VERTICAL], sources[:, WHICH_VERTICAL]])
         self.table[int(is_posterior), start + rows] = values[rows]
 
     def write(self, outputs: Outputs) -> None:
-        """As in DART, a run adds to the file."""
+        """Add this run's lines to the file, as DART does."""
         schedule, threshold = self.schedule, self.entries.adaptive_localization_threshold
         times, places = schedule.sequence.times[schedule.order].tolist(), schedule.locations.coordinates.tolist()
         with outputs.stage(self.path, self.path if self.path.is_file() else None).open("a") as file:
@@ -54,6 +55,7 @@ class LocalizationDiagnostics:
 
 
 def _describe(coordinates: list[float], vertical: float, which: float) -> str:
+    """Spell a location as the file has it."""
     if len(coordinates) == 1:
         return f"X: {coordinates[0]:9.7f}"
     text = f"Lon/Lat(deg): {math.degrees(coordinates[0]):12.8f} {math.degrees(coordinates[1]):12.8f}  Vert:"

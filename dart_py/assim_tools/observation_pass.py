@@ -13,6 +13,7 @@ from dart_py.adaptive_inflate.observation_space import Arrays
 from dart_py.assim_tools.adjustments import Adjustments
 from dart_py.assim_tools.filters import Filters, record_observation
 from dart_py.assim_tools.increments import eakf
+from dart_py.assim_tools.own_update import OwnUpdate
 from dart_py.assim_tools.qceff_options import CONTRADICTION, DONE, Failure
 from dart_py.assim_tools.records import MEAN_INCREMENT, SCALE, record_prior
 from dart_py.assim_tools.state_pass import Observations, state_pass
@@ -35,11 +36,13 @@ def observation_pass(
     synchronize: Callable[[Ensemble, Indices], None],
     filters: Filters | None = None,
     inflation: Arrays | None = None,
+    own_update: OwnUpdate | None = None,
 ) -> None:
     """Fill the records of these rows. `priors` is used up. Without options["update"] they do not feel each other.
 
     This process keeps up only the priors own(rows); synchronize(priors, rows) fetches the others' for one block.
     Without `filters` all are the EAKF. With them the records must be general, and `inflation` may be flavor 1's.
+    `own_update` takes the place of every filter, and needs general records too.
     """
     for start in range(0, len(rows), BLOCK):
         if start and options[0]["update"]:
@@ -51,7 +54,10 @@ def observation_pass(
             state_pass(priors, observations.sources, tiles, observations, earlier, options, NO_INFLATION, NO_RULE)
             synchronize(priors, rows[start : start + BLOCK])
         block = rows[start : start + BLOCK]
-        row, ending = _assimilate_block(priors, *observations, block, options, NO_RULE, filters, inflation)
+        if own_update is None:
+            row, ending = _assimilate_block(priors, *observations, block, options, NO_RULE, filters, inflation)
+        else:
+            row, ending = own_update.assimilate_block(priors, observations, block, options, vertical_scales)
         if ending != DONE:
             raise Failure(row, ending)
 
@@ -69,7 +75,10 @@ def _assimilate_block(
     filters: Filters | None,
     inflation: Arrays | None,
 ) -> tuple[int, int]:
-    """Return the row at which it ended, and how. numba leaves out the branches for arguments that are None."""
+    """Fill the records of these rows, one after another, and return the row at which it ended, and how.
+
+    numba leaves out the branches for arguments that are None.
+    """
     groups = records.shape[1]
     size = len(priors) // groups
     tile, prior = new_tile(len(priors), groups), np.empty(size)

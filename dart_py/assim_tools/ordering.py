@@ -31,6 +31,7 @@ def sort_members(x: Vector, order: Indices) -> None:
 
 @inner
 def _sift(x: Vector, heap: Indices, root: int, size: int) -> None:
+    """Move the root of a heap down to its place."""
     parent = root
     while 2 * parent + 1 < size:
         child = 2 * parent + 1

@@ -39,22 +39,22 @@ COST = 50  # of transforming one value, in multiply-adds
 
 @cache
 def rank_scores(size: int) -> Matrix:
-    """The probit and the logit of each doubled rank: all that a histogram's own members can become."""
+    """Return the probit and the logit of each doubled rank: all that a histogram's own members can become."""
     q = np.arange(2 * size + 3).clip(1, 2 * size + 1) / (2 * size + 2)
     return np.array([[normal_quantile(value) for value in q], np.log(q / (1.0 - q))])
 
 
 @inner
-def _histogram(law: Any, fit: Vector) -> Histogram:
-    return Histogram(fit[MEMBERS:], fit[SD], law.lower, law.upper, fit[A])
+def _histogram(distribution: Any, fit: Vector) -> Histogram:
+    return Histogram(fit[MEMBERS:], fit[SD], distribution.lower, distribution.upper, fit[A])
 
 
 @inner
-def to_probit(x: Vector, law: Any, scores: Matrix, order: Indices, fit: Vector) -> int:
+def to_probit(x: Vector, distribution: Any, scores: Matrix, order: Indices, fit: Vector) -> int:
     """Fit the distribution and transform x in place. Without spread x becomes 0, and from_probit puts it back."""
-    if law.kind == NORMAL:
+    if distribution.kind == NORMAL:
         return DONE
-    inside, varies = confine(x, law.lower, law.upper, law.slack), False
+    inside, varies = confine(x, distribution.lower, distribution.upper, distribution.slack), False
     mean, variance = moments(x)
     for m in range(len(x)):
         varies |= x[m] != x[0]
@@ -66,67 +66,68 @@ def to_probit(x: Vector, law: Any, scores: Matrix, order: Indices, fit: Vector) 
     if not inside:
         return PRIOR_OUTSIDE
     fit[SD] = math.sqrt(variance)
-    if law.kind == RANK_HISTOGRAM:
+    if distribution.kind == RANK_HISTOGRAM:
         sort_members(x, order)
         for k in range(len(x)):
             fit[MEMBERS + k] = x[order[k]]
         fit[A] = scores[PROBIT, 2]
-        histogram, row = _histogram(law, fit), LOGIT if law.logit else PROBIT
+        histogram, row = _histogram(distribution, fit), LOGIT if distribution.logit else PROBIT
         for k in range(len(x)):
             x[order[k]] = scores[row, doubled_rank(histogram, k)]
         return DONE
-    if law.kind == GAMMA:
+    if distribution.kind == GAMMA:
         fit[A], fit[B] = mean * mean / variance, variance / mean
-    elif law.kind == BETA:
+    elif distribution.kind == BETA:
         concentration = mean * (1.0 - mean) / variance - 1.0
         if not concentration > 0.0:
             return NO_BETA
         fit[A], fit[B] = mean * concentration, (1.0 - mean) * concentration
-    return DONE if with_fit(x, law, fit) else PRIOR_OUTSIDE
+    return DONE if with_fit(x, distribution, fit) else PRIOR_OUTSIDE
 
 
 @kernel
-def with_fit(x: Vector, law: Any, fit: Vector) -> bool:
+def with_fit(x: Vector, distribution: Any, fit: Vector) -> bool:
     """Transform other values by the same fit. False if one lies outside the bounds or has no finite image."""
-    if law.kind == NORMAL:
+    if distribution.kind == NORMAL:
         return True
-    if not confine(x, law.lower, law.upper, law.slack):
+    if not confine(x, distribution.lower, distribution.upper, distribution.slack):
         return False
-    histogram, finite = _histogram(law, fit), True
+    histogram, finite = _histogram(distribution, fit), True
     for m in range(len(x)):
-        if law.kind == LOG_NORMAL:
+        if distribution.kind == LOG_NORMAL:
             x[m] = math.log(x[m])
         else:
-            if law.kind == RANK_HISTOGRAM:
+            if distribution.kind == RANK_HISTOGRAM:
                 q = histogram_cdf(histogram, x[m])
-            elif law.kind == UNIFORM:
-                q = (x[m] - law.lower) / (law.upper - law.lower)
+            elif distribution.kind == UNIFORM:
+                q = (x[m] - distribution.lower) / (distribution.upper - distribution.lower)
             else:
-                q = skewed_cdf(law.kind == BETA, fit[A], fit[B], x[m])
-            x[m] = math.log(q / (1.0 - q)) if law.logit else normal_quantile(q)
+                q = skewed_cdf(distribution.kind == BETA, fit[A], fit[B], x[m])
+            x[m] = math.log(q / (1.0 - q)) if distribution.logit else normal_quantile(q)
         finite &= math.isfinite(x[m])
     return finite
 
 
 @inner
-def from_probit(z: Vector, law: Any, fit: Vector) -> None:
-    if law.kind == NORMAL:
+def from_probit(z: Vector, distribution: Any, fit: Vector) -> None:
+    """Undo to_probit in place, by the fit that it made."""
+    if distribution.kind == NORMAL:
         return
     if fit[SD] == 0.0:
         copy(fit[MEMBERS:], z)
         return
-    histogram = _histogram(law, fit)
+    histogram = _histogram(distribution, fit)
     for m in range(len(z)):
-        if law.kind == LOG_NORMAL:
+        if distribution.kind == LOG_NORMAL:
             z[m] = math.exp(z[m])
             continue
-        q = 1.0 / (1.0 + math.exp(-z[m])) if law.logit else normal_cdf(z[m])
-        if law.kind == RANK_HISTOGRAM:
+        q = 1.0 / (1.0 + math.exp(-z[m])) if distribution.logit else normal_cdf(z[m])
+        if distribution.kind == RANK_HISTOGRAM:
             z[m] = histogram_quantile(histogram, q)
-        elif law.kind == UNIFORM:
-            z[m] = min(law.lower + q * (law.upper - law.lower), law.upper)
+        elif distribution.kind == UNIFORM:
+            z[m] = min(distribution.lower + q * (distribution.upper - distribution.lower), distribution.upper)
         else:
-            z[m] = skewed_quantile(law.kind == BETA, fit[A], fit[B], q)
+            z[m] = skewed_quantile(distribution.kind == BETA, fit[A], fit[B], q)
 
 
 @kernel
@@ -136,11 +137,12 @@ def _transform(
     forward: bool,
     ensemble: Ensemble,
     columns: Indices,
-    laws: Table,
+    distributions: Table,
     scores: Matrix,
     fits: Matrix,
     endings: Indices,
 ) -> None:
+    """Transform columns[start:stop] to probit space, or back."""
     size = fits.shape[2] - MEMBERS
     x, order = np.empty(size), np.empty(size, np.int64)
     for k in range(start, stop):
@@ -149,26 +151,30 @@ def _transform(
             for m in range(size):
                 x[m] = ensemble[group * size + m, column]
             if forward:
-                endings[k, group] = to_probit(x, laws[k], scores, order, fits[k, group])
+                endings[k, group] = to_probit(x, distributions[k], scores, order, fits[k, group])
+                if endings[k, group] > NO_SPREAD:  # the message quotes the members as they were
+                    continue
             else:
-                from_probit(x, laws[k], fits[k, group])
+                from_probit(x, distributions[k], fits[k, group])
             for m in range(size):
                 ensemble[group * size + m, column] = x[m]
 
 
 class Probits:
-    """Takes these columns of the ensemble to probit space, in place, each by its own of `laws` and group by group."""
+    """Takes these columns of the ensemble to probit space in place, each by its own distribution, group by group."""
 
-    def __init__(self, ensemble: Ensemble, columns: Indices, laws: Table, groups: int = 1) -> None:
+    def __init__(self, ensemble: Ensemble, columns: Indices, distributions: Table, groups: int = 1) -> None:
         size = len(ensemble) // groups
         self.fits = np.empty((len(columns), groups, MEMBERS + size))
         self.endings = np.zeros((len(columns), groups), np.int64)
         self._work = len(columns), COST * len(ensemble) * len(columns)
-        self._arguments = ensemble, columns, laws, rank_scores(size), self.fits, self.endings
+        self._arguments = ensemble, columns, distributions, rank_scores(size), self.fits, self.endings
         in_parallel(_transform, *self._work, True, *self._arguments)
         self.all_done = not np.count_nonzero(self.endings)
         if not self.all_done and self.endings.max() > NO_SPREAD:
-            raise Failure(int(columns[self.endings.argmax() // groups]), int(self.endings.max()))
+            place, group = divmod(int(self.endings.argmax()), groups)
+            raise Failure(int(columns[place]), int(self.endings.max()), slice(group * size, (group + 1) * size))
 
     def transform_back(self) -> None:
+        """Bring the columns back from probit space, by the same fits."""
         in_parallel(_transform, *self._work, False, *self._arguments)

@@ -28,7 +28,7 @@ from dart_py.obs_def.observer import Estimates
 from dart_py.obs_def.quality_control import ASSIMILATED
 from dart_py.obs_def.schedule import Network, Schedule
 from dart_py.obs_sequence import ObsSequence
-from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
 from dart_py.utilities.errors import DartError, did_you_mean
 from dart_py.utilities.random_seq import new_stream
 
@@ -39,28 +39,29 @@ log = logging.getLogger("dart_py")
 
 
 class Choices:
-    """laws[part, quantity], for the PARTS of a table and the numbers of `quantities`."""
+    """The table as one run uses it: options[part, quantity], for its PARTS and the numbers of `quantities`."""
 
     def __init__(self, model: Model, type_names: dict[int, str]) -> None:
         namelist, self.model = model.namelist, model
         self.quantities = Quantities(model, type_names)
-        self.laws = np.zeros((len(PARTS), len(self.quantities.names)), qceff_options.LAW)
-        self.laws["lower"], self.laws["upper"] = UNBOUNDED
-        self.laws["kind"][FILTER] = FILTERS[namelist[FilterKindNml].filter_kind]
+        self.options = np.zeros((len(PARTS), len(self.quantities.names)), qceff_options.OPTION)
+        self.options["lower"], self.options["upper"] = UNBOUNDED
+        self.options["kind"][FILTER] = FILTERS[namelist[FilterKindNml].filter_kind]
         name = namelist[AlgorithmInfoNml].qceff_table_filename.strip()
         self.path = namelist.folder / name
         self.rows = read_qceff_table(self.path) if name else {}
         transform = namelist[ProbitTransformNml]
         namelist[KdeNml]
-        self.laws["slack"] = ROUNDING * transform.fix_bound_violations
-        self.laws["logit"] = transform.use_logit_instead_of_probit
+        self.options["slack"] = ROUNDING * transform.fix_bound_violations
+        self.options["logit"] = transform.use_logit_instead_of_probit
         for number, quantity in enumerate(self.quantities.names):
             for part, choice in enumerate(self.rows[quantity].parts if quantity in self.rows else ()):
-                law = self.laws[part, number]
-                law["kind"], law["lower"], law["upper"] = choice
+                option = self.options[part, number]
+                option["kind"], option["lower"], option["upper"] = choice
 
     def of(self, part: int, quantities: Indices) -> Table:
-        chosen = self.laws[part, quantities]
+        """Return the options of one part for these quantities, and refuse any that dart-py lacks."""
+        chosen = self.options[part, quantities]
         if (kde := chosen["kind"] == KDE).any():
             cure = "BOUNDED_NORMAL_RHF" if part == FILTER else "BOUNDED_NORMAL_RH_DISTRIBUTION"
             cause = f"{PARTS[part]} asks for kernel density estimation, which dart-py does not have. Use {cure}."
@@ -68,9 +69,11 @@ class Choices:
         return chosen
 
     def error(self, quantity: int, message: str) -> DartError:
+        """Make an error that points at a quantity's row of the table."""
         return DartError(message, self.path, self.rows[self.quantities.names[quantity]].line)
 
     def warn_of_idle_rows(self) -> None:
+        """Warn of each row whose quantity the model does not have."""
         known = {*self.quantities.names, *self.model.observation_types.values()} - {""}
         for name, row in self.rows.items():
             if name not in known:
@@ -88,41 +91,44 @@ class StateSpace:
         self.choices, self.part, self.variables = choices, part, layout.variables
         chosen = choices.of(part, choices.quantities.of_variables(layout.variables))
         self.columns = np.flatnonzero(chosen["kind"] != qceff_options.NORMAL)
-        self.laws = chosen[self.columns]
+        self.options = chosen[self.columns]
 
     @contextmanager
     def __call__(self, ensemble: Ensemble, groups: int = 1) -> Iterator[list[Indices]]:
-        """Yields each group's columns that have no spread."""
+        """Yield, for each group, the columns that DART passes by: those with no spread to fit a rank histogram to."""
         try:
-            probits = Probits(ensemble, self.columns, self.laws, groups)
+            probits = Probits(ensemble, self.columns, self.options, groups)
         except qceff_options.Failure as failure:
-            raise self._error(*failure.args) from None
+            raise self._error(ensemble, *failure.args) from None
         if probits.all_done:
             yield [self.columns[:0]] * groups
         else:
-            yield [self.columns[endings == qceff_options.NO_SPREAD] for endings in probits.endings.T]
+            is_histogram = self.options["kind"] == qceff_options.RANK_HISTOGRAM
+            yield [self.columns[is_histogram & (ended == qceff_options.NO_SPREAD)] for ended in probits.endings.T]
         probits.transform_back()
 
-    def _error(self, column: int, ending: int) -> DartError:
+    def _error(self, ensemble: Ensemble, column: int, ending: int, members: slice) -> DartError:
         variable = self.variables[column]
         quantity = int(self.choices.quantities.of_variables(variable))
-        cause = _explain(ending, self.choices.laws[self.part, quantity], PARTS[self.part])
-        return self.choices.error(quantity, f"state variable {variable + 1}: {cause}")
+        option = self.choices.options[self.part, quantity]
+        cause = _explain(ending, option, PARTS[self.part], _worst_member(ensemble[:, column], members, option))
+        return self.choices.error(quantity, f"{_describe_variable(self.choices.model, variable)}: {cause}")
 
 
 def state_space(choices: Choices, part: int, layout: Layout) -> StateSpace | None:
-    """None, on every rank, where every variable's distribution is normal."""
+    """Return the probit space of one part of the table, or None if every variable's distribution is normal."""
     return StateSpace(choices, part, layout) if choices.of(part, choices.quantities.in_state)["kind"].any() else None
 
 
 def inflation_space(model: Model, layout: Layout) -> StateSpace | None:
+    """Return the probit space in which the state is inflated, if there is one."""
     return state_space(Choices(model, {}), INFLATION, layout)
 
 
 def error_bounds(model: Model, sequence: ObsSequence) -> Matrix | None:
-    """The least and the greatest value that each observation may be given, or None if there are no bounds."""
+    """Return the least and the greatest value that each observation may be given, or None if there are no bounds."""
     choices = Choices(model, sequence.type_names)
-    bounds = np.column_stack([choices.laws[OBS_ERROR]["lower"], choices.laws[OBS_ERROR]["upper"]])
+    bounds = np.column_stack([choices.options[OBS_ERROR]["lower"], choices.options[OBS_ERROR]["upper"]])
     return bounds[choices.quantities.of_observations(sequence.types)] if np.isfinite(bounds).any() else None
 
 
@@ -142,11 +148,11 @@ class ObservationFilters:
         self._network: Network | None = None
 
     def prepare(self, estimates: Estimates, groups: int) -> Filters:
-        """Take the estimates to probit space."""
+        """Take a window's estimates to probit space in place, and return what the observation pass needs."""
         if estimates.network is not self._network:
             self._network = estimates.network
             self._quantities = self.choices.quantities.of_observations(estimates.network.types)
-            self._kinds, self._spaces = (self.choices.laws[part, self._quantities] for part in (FILTER, OBSERVED))
+            self._kinds, self._spaces = (self.choices.options[part, self._quantities] for part in (FILTER, OBSERVED))
             self._columns, self._scratch = np.arange(len(self._kinds)), new_scratch(len(estimates.values))
         spaces = self._spaces
         if len(estimates.usable) < len(spaces):  # the others may hold anything
@@ -156,8 +162,8 @@ class ObservationFilters:
         scores = rank_scores(len(estimates.values) // groups)
         return Filters(self._kinds, spaces, fits, skipped, scores, self.stream, *self._options, *self._scratch)
 
-    def explain(self, column: int, ending: int) -> str:
-        """Why an observation of the latest window could not be assimilated, and what to do."""
+    def explain(self, priors: Ensemble, column: int, ending: int, members: slice | None = None) -> str:
+        """Say why an observation of the latest window could not be assimilated, and what to do."""
         if ending == qceff_options.CONTRADICTION:
             return "it has no error variance and the ensemble no spread there, so neither can give way. Give it one."
         part = FILTER if ending in (qceff_options.OUTSIDE_FILTER, qceff_options.NO_GAMMA) else OBSERVED
@@ -165,17 +171,37 @@ class ObservationFilters:
         if (row := self.choices.rows.get(self.choices.quantities.names[quantity])) is None:  # so it has no bounds
             return "its prior ensemble is no longer finite. Keep inf_lower_bound positive, and lower inf_upper_bound."
         place = f"{PARTS[part]} ({self.choices.path}:{row.line})"
-        return _explain(ending, self.choices.laws[part, quantity], place)
+        option, member = self.choices.options[part, quantity], "a member"
+        if members is not None or self._spaces[column]["kind"] == qceff_options.NORMAL:  # else it is in probit space
+            member = _worst_member(priors[:, column], members or slice(0, len(priors)), option)
+        return _explain(ending, option, place, member)
 
 
-def _explain(ending: int, law: np.void, place: str) -> str:
+def _describe_variable(model: Model, variable: int) -> str:
+    """Name a state variable by its field and its indices there, counted from 1."""
+    for field, (key, span) in zip(model.fields, model.slices.items(), strict=True):
+        if span.start <= variable < span.stop:
+            indices = zip(field.dimensions, np.unravel_index(variable - span.start, field.shape), strict=True)
+            place = ", ".join(f"{dimension} {index + 1}" for dimension, index in indices)
+            return f"{key}{f' at {place}' if place else ''} (state variable {variable + 1})"
+    return f"state variable {variable + 1}"
+
+
+def _worst_member(values: Vector, members: slice, option: np.void) -> str:
+    """Name the one of these members that lies furthest outside the bounds, or else nearest to one."""
+    with np.errstate(invalid="ignore"):
+        worst = members.start + np.maximum(option["lower"] - values, values - option["upper"])[members].argmax()
+    return f"member {worst + 1}, with the value {values[worst]:.6g},"
+
+
+def _explain(ending: int, option: np.void, place: str, member: str) -> str:
     if ending == qceff_options.NO_BETA:
         return f"the ensemble is too widely spread for the beta distribution of {place}. Choose another."
     if ending == qceff_options.NO_GAMMA:
         return f"its value is too small beside its error for the gamma filter of {place}. Use BOUNDED_NORMAL_RHF."
-    bounds = f"the range of {place}, {law['lower']:g} to {law['upper']:g}"
+    bounds = f"the range of {place}, {option['lower']:g} to {option['upper']:g}"
     if ending == qceff_options.POSTERIOR_OUTSIDE:
         return f"the filter moved a member out of {bounds}. Give obs_inc_info BOUNDED_NORMAL_RHF with those bounds."
     cure = "Bound every step in the table, or widen the bounds"
-    rounding = "" if law["slack"] else "; for rounding errors, set fix_bound_violations in &probit_transform_nml"
-    return f"a member is not inside {bounds}. {cure}{rounding}."
+    rounding = "" if option["slack"] else "; for rounding errors, set fix_bound_violations in &probit_transform_nml"
+    return f"{member} is not inside {bounds}. {cure}{rounding}."

@@ -8,7 +8,8 @@ from dart_py.utilities.compiled import inner
 NORMAL, RANK_HISTOGRAM, GAMMA, BETA, LOG_NORMAL, UNIFORM = range(6)  # the kinds of distribution
 EAKF, ENKF, UNBOUNDED_RHF, BOUNDED_RHF, GAMMA_FILTER = range(5)  # and of filter
 
-LAW = np.dtype(
+# One part of a row of the table: a distribution or a filter, with its bounds.
+OPTION = np.dtype(
     [
         ("kind", "i8"),
         ("lower", "f8"),  # infinite where there is no bound
@@ -24,11 +25,15 @@ DONE, NO_SPREAD, CONTRADICTION, PRIOR_OUTSIDE, POSTERIOR_OUTSIDE, OUTSIDE_FILTER
 
 
 class Failure(Exception):
-    """A variable or an observation cannot be updated. The arguments are its column and how the attempt ended."""
+    """A variable or an observation cannot be updated.
+
+    The arguments are its column, how the attempt ended, and the members (a slice) that failed.
+    """
 
 
 @inner
 def moments(x: Vector) -> tuple[float, float]:
+    """Return the mean and the variance of an ensemble (members,)."""
     total = squares = 0.0
     for m in range(len(x)):
         total += x[m]
@@ -53,5 +58,6 @@ def confine(x: Vector, lower: float, upper: float, slack: float) -> bool:
 
 @inner
 def copy(source: Vector, target: Vector) -> None:
+    """Copy a vector without the temporary array that numba's slices may make."""
     for m in range(len(source)):
         target[m] = source[m]

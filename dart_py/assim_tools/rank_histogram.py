@@ -15,6 +15,8 @@ FLAT_TAIL = 0.01  # a tail is uniform where its bound leaves it less than this s
 
 
 class Histogram(NamedTuple):
+    """A distribution with equal mass between neighbouring members, and normal tails that end at the bounds."""
+
     members: Vector  # sorted
     sd: float
     lower: float
@@ -24,7 +26,7 @@ class Histogram(NamedTuple):
 
 @inner
 def doubled_rank(h: Histogram, k: int) -> int:
-    """2(N + 1) times the quantile of members[k]. Ties share their ranks, and those on a bound share the tail too."""
+    """Return 2(N + 1) times the quantile of members[k]. Ties share their ranks, and those on a bound the tail too."""
     x, first, last = h.members, k, k
     while first > 0 and x[first - 1] == x[k]:
         first -= 1
@@ -35,7 +37,7 @@ def doubled_rank(h: Histogram, k: int) -> int:
 
 @inner
 def _tail(h: Histogram, upper: bool) -> tuple[float, float, float, float, float]:
-    """Its member, bound and sd (negative in the upper tail), and its normal's mass beyond the bound and before it."""
+    """Return a tail's member, bound and sd (negative if upper), and its normal's mass beyond and before the bound."""
     member, bound, sd = (h.members[-1], h.upper, -h.sd) if upper else (h.members[0], h.lower, h.sd)
     cut = normal_cdf(h.edge + (bound - member) / sd) if math.isfinite(bound) else 0.0
     kept = 1.0 / (len(h.members) + 1) - cut
@@ -44,7 +46,7 @@ def _tail(h: Histogram, upper: bool) -> tuple[float, float, float, float, float]
 
 @inner
 def _tail_value(h: Histogram, upper: bool, share: float) -> float:
-    """The value beyond which this share of a tail lies."""
+    """Return the value beyond which this share of a tail lies."""
     member, bound, sd, cut, kept = _tail(h, upper)
     if kept == 0.0:
         value = bound + share * (member - bound)
@@ -64,6 +66,7 @@ def _count_up_to(ascending: Vector, value: float) -> int:
 
 @inner
 def histogram_cdf(h: Histogram, value: float) -> float:
+    """Return the share of the distribution that lies below a value."""
     x, region = h.members, 1.0 / (len(h.members) + 1)
     k = _count_up_to(x, value)
     if k > 0 and x[k - 1] == value:
@@ -77,6 +80,7 @@ def histogram_cdf(h: Histogram, value: float) -> float:
 
 @inner
 def histogram_quantile(h: Histogram, q: float) -> float:
+    """Return the value below which the share q of the distribution lies."""
     x, position = h.members, q * (len(h.members) + 1)
     if 1.0 <= position < len(x):
         k = int(position)

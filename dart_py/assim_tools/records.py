@@ -24,6 +24,7 @@ INVERSE_NORM, MEAN_INCREMENT, SCALE, ANOMALIES = range(4)  # the first is 1/‖a
 
 
 def new_options(**values: object) -> Table:
+    """Make the one row of OPTIONS that kernels take."""
     options = np.zeros(1, OPTIONS)
     for name, value in values.items():
         options[name] = value
@@ -31,12 +32,13 @@ def new_options(**values: object) -> Table:
 
 
 def new_records(observations: int, ens_size: int, groups: int, general: bool = False) -> Matrix:
+    """Allocate records (observations, groups, values). General ones have room for any filter's increments."""
     return np.empty((observations, groups, ANOMALIES + (1 + general) * (ens_size // groups)))
 
 
 @inner
 def record_prior(prior: Vector, record: Vector) -> tuple[float, float]:
-    """Begin a record, and return the prior's mean and variance."""
+    """Fill a record's anomalies and their norm from a prior (members,), and return its mean and variance."""
     total = squares = 0.0
     for m in range(len(prior)):
         total += prior[m]

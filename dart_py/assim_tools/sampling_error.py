@@ -24,7 +24,7 @@ WIDEST_RATIO = 4.0  # in v. With 3 members w has no variance, so it ends about w
 
 
 def compute_table(ens_size: int) -> Matrix:
-    """The mean true correlation and α, for each bin. Two members always correlate fully, so any table serves them."""
+    """Compute (2, BINS): each bin's mean true correlation, and α. Two members always correlate fully."""
     n = max(ens_size - 1, 2)
     nodes, node_weights = np.polynomial.legendre.leggauss(NODES_IN_BIN)
     t = np.linspace(-1.0, 1.0, 2 * NODES + 1)[:, None] * math.acosh(math.exp(DEPTH / (n - 0.5)))
@@ -45,7 +45,7 @@ def compute_table(ens_size: int) -> Matrix:
 
 
 def as_corrections(table: Matrix) -> Matrix:
-    """The same broken lines on even steps, continued to no correction at a correlation of ±1."""
+    """Put a table on the even steps of `adjustments`, and continue it to no correction at a correlation of ±1."""
     steps, knots = np.linspace(-1.0, 1.0, STEPS + 1), np.r_[-1.0, CENTRES, 1.0]
     ends = zip((-1.0, 1.0), table, strict=True)
     return np.array([np.interp(steps, knots, np.r_[first, values, 1.0]) for first, values in ends])

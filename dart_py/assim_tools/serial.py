@@ -4,32 +4,42 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.adaptive_inflate.flavors import StateInflation
-from dart_py.assim_tools.adjustments import Adjustments
+from dart_py.adaptive_inflate.flavors import Flavor
+from dart_py.adaptive_inflate.inflation import Inflation
+from dart_py.adaptive_inflate.observation_space import ObservationSpaceInflation
+from dart_py.adaptive_inflate.step import AnalysisStep
+from dart_py.assim_tools.adjustments import Adjustments, restoration_slope
 from dart_py.assim_tools.geometry import Geometry
 from dart_py.assim_tools.localization_diagnostics import LocalizationDiagnostics
 from dart_py.assim_tools.observation_pass import observation_pass
+from dart_py.assim_tools.own_update import OwnUpdate
 from dart_py.assim_tools.qceff import Choices, ObservationFilters, state_space
 from dart_py.assim_tools.qceff_options import Failure
 from dart_py.assim_tools.records import new_options, new_records
 from dart_py.assim_tools.sampling_error import as_corrections
-from dart_py.assim_tools.settings import CovCutoffNml, RegFactorNml
+from dart_py.assim_tools.settings import AssimToolsNml, CovCutoffNml, RegFactorNml
 from dart_py.assim_tools.state_pass import Observations, state_pass
 from dart_py.assim_tools.tables.qceff_table import STATE
 from dart_py.assim_tools.tables.sampling_error_table import sampling_error_table
-from dart_py.ensemble_manager.layout import Layout, ObservationShares
+from dart_py.ensemble_manager.layout import ObservationShares
 from dart_py.ensemble_manager.outputs import Outputs
-from dart_py.model import Model
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_def.observer import Estimates
 from dart_py.obs_def.quality_control import ASSIMILATED, EVALUATED, OUTLIER, VERTICAL_FAILED
-from dart_py.obs_def.schedule import Schedule
 from dart_py.utilities.arrays import Ensemble, Indices, Memory, Table
+from dart_py.utilities.errors import DartError
 
 
 class SerialAnalysis:
-    def __init__(self, model: Model, layout: Layout, schedule: Schedule) -> None:
-        namelist = model.namelist
+    """Assimilates one observation after another, and updates the adaptive inflation on the way."""
+
+    def __init__(
+        self, step: AnalysisStep, inflation: Inflation, own_update: OwnUpdate | None = None, keeps_priors: bool = False
+    ) -> None:
+        """With `keeps_priors`, the step gets a copy of the observations' priors, which the analysis uses up."""
+        model, layout, schedule, namelist = step.model, step.layout, step.observer.schedule, step.model.namelist
+        self.inflation, self._own_update, self._keeps_priors = inflation, own_update, keeps_priors
+        self._flavor_1 = inflation.prior if isinstance(inflation.prior, ObservationSpaceInflation) else None
         self.layout, self.schedule, self.groups = layout, schedule, namelist[FilterNml].num_groups
         self.geometry = Geometry(model, layout, schedule.sequence.type_names)
         if self.groups > 1:
@@ -45,6 +55,7 @@ class SerialAnalysis:
         choices.warn_of_idle_rows()
         self._filters, self._space = ObservationFilters(choices, schedule), state_space(choices, STATE, layout)
         entries = self.geometry.entries
+        self._refuse_mixtures()
         self._diagnostics = LocalizationDiagnostics(schedule) if entries.output_localization_diagnostics else None
 
         # A floor may raise a cutoff, but DART has by then looked for neighbours only as far as the old one reached.
@@ -53,15 +64,33 @@ class SerialAnalysis:
             entries.adaptive_localization_threshold > 0 and entries.adaptive_cutoff_floor > least_cutoff
         )
         self._adjustments = None
-        if entries.sampling_error_correction or entries.adjust_obs_impact or self._limits_reach:
+        if (
+            entries.sampling_error_correction
+            or entries.adjust_obs_impact
+            or entries.spread_restoration
+            or self._limits_reach
+        ):
             impacts = np.empty((0, 0)) if self.geometry.impacts is None else self.geometry.impacts.factors
             corrections, group_size = np.empty((0, 0)), namelist[FilterNml].ens_size // self.groups
             if entries.sampling_error_correction:
                 table = layout.ranks.from_first(lambda: sampling_error_table(namelist.folder, group_size))
                 corrections = as_corrections(table)
-            self._adjustments = Adjustments(impacts, corrections, np.empty(0))
+            slope = restoration_slope(group_size) if entries.spread_restoration else 0.0
+            self._adjustments = Adjustments(impacts, corrections, np.empty(0), slope)
+
+    def _refuse_mixtures(self) -> None:
+        """Refuse spread restoration with any filter but the EAKF, and a user's update with any other update."""
+        rival = "inf_flavor = 1" if self._flavor_1 else ""
+        if not self._filters.is_plain:
+            rival = "another filter or distribution for the observations (filter_kind, or the QCEFF table)"
+        if self._own_update is not None and rival:
+            raise DartError(f"obs_update decides how observations are updated, and so does {rival}. Keep one of them.")
+        if self.geometry.entries.spread_restoration and (rival or self._own_update is not None):
+            cause = f"it is made for the plain EAKF, and this run has {rival or 'an obs_update'}. Set it to .false."
+            raise self.schedule.model.namelist.error(AssimToolsNml, "spread_restoration", cause)
 
     def memory(self) -> Memory:
+        """Return the live arrays that one cycle leaves to the next."""
         memory = Memory({}, {})
         if self._filters.is_random:
             memory.common["enkf_noise"] = self._filters.stream
@@ -70,32 +99,40 @@ class SerialAnalysis:
         return memory
 
     def paths(self) -> list[Path]:
-        """Of the files that `write_files` writes."""
+        """List the files that `write_files` writes."""
         return [] if self._diagnostics is None else [self._diagnostics.path]
 
     def write_files(self, outputs: Outputs) -> None:
-        """Any diagnostics of its own, after the run. Every rank calls this."""
+        """Write the localization diagnostics after the run, if they are wanted. Every rank calls this."""
         if self._diagnostics is not None and self.layout.ranks.is_first:
             self._diagnostics.write(outputs)
 
-    def assimilate(
-        self, ensemble: Ensemble, estimates: Estimates, inflation: StateInflation, update: bool = True
-    ) -> None:
-        """Update the ensemble in place, and `inflation` on the way. Without `update`, only the inflation."""
+    def assimilate(self, step: AnalysisStep, prior: Estimates) -> None:
+        """Update the ensemble in place, and the prior inflation on the way."""
+        self.geometry.update(step.ensemble, prior.network)
+        step.screened_prior = prior = without_unplaced(prior, self.geometry, set_qc=True)
+        if self._keeps_priors:
+            step.prior_values = prior.values.copy()
+            step.forget_observations()
+        self._make_passes(step.ensemble, prior, self.inflation.prior, update=True)
+
+    def revisit(self, step: AnalysisStep, posterior: Estimates) -> None:
+        """Go through the observations again, to update the posterior inflation. The ensemble stays as it is."""
+        inflation = self.inflation.posterior
+        if inflation.adapts or (inflation.revisits and (self._filters.is_random or self._diagnostics)):
+            self.geometry.update(step.ensemble, posterior.network)
+            posterior = without_unplaced(posterior, self.geometry, set_qc=False)
+            self._make_passes(step.ensemble, posterior, inflation, update=False)
+
+    def _make_passes(self, ensemble: Ensemble, estimates: Estimates, inflation: Flavor, update: bool) -> None:
         geometry = self.geometry
-        geometry.update(ensemble, estimates.network)
-        if geometry.unplaced is not None and geometry.entries.convert_all_obs_verticals_first:
-            estimates = estimates._replace(usable=estimates.usable[~geometry.unplaced[estimates.usable]])
-            if update:
-                qc = estimates.observed["qc"]
-                qc[geometry.unplaced & ((qc == ASSIMILATED) | (qc == EVALUATED) | (qc == OUTLIER))] = VERTICAL_FAILED
         inflation.adapt_uniformly(estimates)
         moves_state = update or inflation.adapts_locally
         # DART computes increments even for the inflation alone, and so spends the EnKF's random numbers.
         if not (moves_state or self._filters.is_random or self._diagnostics):
             return
 
-        observations, rows = self._record(estimates, inflation, update)
+        observations, rows = self._record(estimates, update)
         if self._diagnostics is not None:
             self._diagnostics.note(geometry, estimates.window.start, rows, is_posterior=not update)
         if not moves_state:
@@ -113,14 +150,14 @@ class SerialAnalysis:
             else:
                 state_pass(*arguments)
 
-    def _record(self, estimates: Estimates, inflation: StateInflation, update: bool) -> tuple[Observations, Indices]:
-        """The observation pass. Returns the records, and the rows that have one."""
+    def _record(self, estimates: Estimates, update: bool) -> tuple[Observations, Indices]:
+        """Make the observation pass, and return the records and the rows that have one."""
         geometry, priors, rows, adjustments = self.geometry, estimates.values, estimates.usable, self._adjustments
         if adjustments is not None and self._limits_reach:
             adjustments = adjustments._replace(reaches=2.0 * geometry.full_cutoffs)
-        flavor_1 = inflation.observation_space
+        flavor_1, own_update = (self._flavor_1, self._own_update) if update else (None, None)
         general = flavor_1 is not None or not self._filters.is_plain
-        records = new_records(len(geometry.sources), len(priors), self.groups, general)
+        records = new_records(len(geometry.sources), len(priors), self.groups, general or own_update is not None)
         observations = Observations(geometry.sources, records, estimates.innovations, adjustments)
         shares = ObservationShares(self.layout.ranks, estimates.network.locations)
         try:
@@ -134,11 +171,24 @@ class SerialAnalysis:
                 shares.own,
                 shares.synchronize,
                 filters,
-                None if flavor_1 is None else flavor_1.arrays(),
+                None if flavor_1 is None else flavor_1.kernel_arguments(),
+                own_update,
             )
         except Failure as failure:
-            row, ending = failure.args
-            raise self.schedule.error(estimates.window.start + row, self._filters.explain(row, ending)) from None
+            row = failure.args[0]
+            raise self.schedule.error(
+                estimates.window.start + row, self._filters.explain(priors, *failure.args)
+            ) from None
         if filters is not None and np.count_nonzero(filters.skipped):
             rows = rows[~filters.skipped[rows]]
         return observations, rows
+
+
+def without_unplaced(estimates: Estimates, geometry: Geometry, set_qc: bool) -> Estimates:
+    """Leave out the observations whose vertical could not be converted, and with `set_qc` give them QC 8."""
+    if geometry.unplaced is None:
+        return estimates
+    if set_qc:
+        qc = estimates.observed["qc"]
+        qc[geometry.unplaced & ((qc == ASSIMILATED) | (qc == EVALUATED) | (qc == OUTLIER))] = VERTICAL_FAILED
+    return estimates._replace(usable=estimates.usable[~geometry.unplaced[estimates.usable]])

@@ -16,7 +16,9 @@ class AssimToolsNml(Group, name="assim_tools_nml"):
     )
     special_localization_cutoffs: tuple[float, ...] = entry((), "A cutoff for each of special_localization_obs_types.")
     convert_all_obs_verticals_first: bool = entry(
-        True, "Give QC 8 to an observation whose vertical cannot be converted to the coordinate of localization."
+        True,
+        "Convert the observations' verticals to the coordinate of localization first, as dart-py always does.",
+        differs="One that cannot be converted gets QC 8 under .false. too, where Fortran leaves it at 0.",
     )
     convert_all_state_verticals_first: bool = entry(
         False, "Convert the state's verticals before the analysis, as dart-py always does.", no_effect=True
@@ -53,7 +55,11 @@ class AssimToolsNml(Group, name="assim_tools_nml"):
         "", "For adjust_obs_impact: a text file whose lines are an observation type, a quantity and a factor."
     )
     allow_any_impact_values: bool = entry(False, "Allow factors outside 0 to 1 in obs_impact_filename.")
-    spread_restoration: bool = entry(False, "Restore spread lost to regression.", refused="DART refuses it too")
+    spread_restoration: bool = entry(
+        False,
+        "Give each variable back the spread that sampling error in a regression takes from it. For the EAKF only.",
+        differs="It works as in v9 and v10; v11 has dropped it, and stops.",
+    )
 
     print_every_nth_obs: int = entry(
         0, "Makes Fortran report its progress through the observations; dart-py has a progress bar.", no_effect=True
@@ -131,3 +137,12 @@ class FilterKindNml(Group, name="filter_kind_nml"):
 
 class EnkfNNml(Group, name="enkf_n_nml"):
     use_enkf_n: bool = entry(False, "Analyse with the finite-size filter, which inflates by itself and is global.")
+
+
+class OwnMethodsNml(Group, name="own_methods_nml"):
+    """Each method is a Python file, as 'mine.py', or one of several in a file, as 'mine.py:Name'."""
+
+    inflation: tuple[str, ...] = entry((), "Files with your own inflation schemes, which follow the built-in ones.")
+    obs_update: str = entry("", "A file with your own update in observation space, in the EAKF's place.")
+    analysis: str = entry("", "A file with your own whole analysis, in the serial filter's place.")
+    seed: int = entry(0, "Another seed gives those methods other random numbers.", minimum=0)

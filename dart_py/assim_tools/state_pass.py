@@ -14,7 +14,7 @@ from dart_py.utilities.compiled.lanes import WIDTH
 
 
 class Observations(NamedTuple):
-    """One window's observations, a row of each array for each."""
+    """One window's observations as the passes take them. Each array has a row for each observation."""
 
     sources: Matrix  # where they are and how far they reach (location.distance)
     records: Matrix  # assim_tools.records
@@ -59,6 +59,7 @@ def _replay_tiles(
     inflation: Matrix,
     rule: Table,
 ) -> None:
+    """Do the state pass for the tiles from start to stop."""
     option, tile = options[0], new_tile(len(ensemble), records.shape[1])
     lists, box = np.empty((len(SPANS), len(rows) + 1), np.int64), np.empty((2, BOX_COLUMNS))
     for t in range(start, stop):
@@ -68,12 +69,12 @@ def _replay_tiles(
         variables = order[t * WIDTH : (t + 1) * WIDTH]
         load_tile(tile, ensemble, places, variables)
         if option.adapt:
-            gather(inflation, variables, tile.belief)
-            begin_tile(tile.belief)
+            gather(inflation, variables, tile.inflation)
+            begin_tile(tile.inflation)
         replay(tile, near, sources, records, innovations, options, rule, adjustments)
         if option.update:
             unload_lanes(tile, 0, len(variables), ensemble, variables)
         if option.adapt:
             for lane in range(len(variables)):
-                inflation[MEAN, variables[lane]] = tile.belief[MEAN, lane]
-                inflation[SD, variables[lane]] = tile.belief[SD, lane]
+                inflation[MEAN, variables[lane]] = tile.inflation[MEAN, lane]
+                inflation[SD, variables[lane]] = tile.inflation[SD, lane]

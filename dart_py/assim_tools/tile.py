@@ -1,11 +1,14 @@
-"""WIDTH variables that stay in the first-level cache while their observations go by, one variable to a lane."""
+"""A tile is WIDTH nearby variables, which stay in the first-level cache while their observations go by.
+
+Each variable has one lane of the processor's vectors, so one instruction works on several of them.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dart_py.adaptive_inflate.bayesian import BELIEF_ROWS, update_tile
-from dart_py.assim_tools.adjustments import Adjustments, correction, impact
+from dart_py.adaptive_inflate.bayesian import TILE_ROWS, update_tile
+from dart_py.assim_tools.adjustments import Adjustments, correction, impact, restoration
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT, SCALE
 from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
 from dart_py.location.localization import taper
@@ -31,14 +34,14 @@ BATCH = 32
 
 
 class Tile(NamedTuple):
-    """Every matrix has WIDTH columns."""
+    """The working copy of a tile's variables. Every matrix has WIDTH columns."""
 
     anomalies: Matrix  # a row for each member, from its group's mean
     means: Matrix  # these three have a row for each group
     slopes: Matrix  # of the regression on the latest observation
     correlations: Matrix
     places: Matrix
-    belief: Matrix  # about the inflation
+    inflation: Matrix  # the rows of adaptive_inflate.bayesian
     moved: Matrix  # one row: positive once an observation has reached the lane
     weights: Matrix  # the localization of a batch of observations,
     reaching: Indices  # and their rows
@@ -46,8 +49,9 @@ class Tile(NamedTuple):
 
 @kernel
 def new_tile(ens_size: int, groups: int) -> Tile:
+    """Allocate a tile as one block of memory."""
     a, b, c, d = ens_size, ens_size + groups, ens_size + 2 * groups, ens_size + 3 * groups
-    e, f = d + PLACE_COLUMNS, d + PLACE_COLUMNS + BELIEF_ROWS
+    e, f = d + PLACE_COLUMNS, d + PLACE_COLUMNS + TILE_ROWS
     memory = np.empty((f + 2 + BATCH) * WIDTH)
     skip = (-np.int64(memory.ctypes.data) % 64) // 8  # start on a cache line
     rows = memory[skip : skip + len(memory) - WIDTH].reshape(-1, WIDTH)
@@ -67,6 +71,7 @@ def gather(rows: Matrix, columns: Indices, lanes: Matrix) -> None:
 
 @inner
 def load_tile(tile: Tile, ensemble: Ensemble, places: Matrix, variables: Indices) -> None:
+    """Fill a tile with the places, means and anomalies of these columns of the ensemble."""
     gather(ensemble, variables, tile.anomalies)
     for lane in range(WIDTH):
         place = places[variables[min(lane, len(variables) - 1)]]
@@ -86,7 +91,7 @@ def load_tile(tile: Tile, ensemble: Ensemble, places: Matrix, variables: Indices
 
 @inner
 def unload_lanes(tile: Tile, start: int, stop: int, ensemble: Ensemble, variables: Indices) -> None:
-    """Variables that no observation reached keep every bit."""
+    """Write these lanes back into the ensemble. Variables that no observation reached keep every bit."""
     size = len(ensemble) // len(tile.means)
     for group in range(len(tile.means)):
         for member in range(group * size, (group + 1) * size):
@@ -144,9 +149,13 @@ def replay(
                 slope = where(reached, weight * load(tile.slopes, group), 0.0)
                 store(tile.means, group, fma(slope, records[row, group, MEAN_INCREMENT], load(tile.means, group)))
                 store(tile.slopes, group, slope * records[row, group, SCALE])
+                if adjustments is not None and adjustments.restoration_slope != 0.0 and option.update:
+                    growth = 1.0 + where(reached, weight, 0.0) * restoration(adjustments, records[row, group])
+                    for member in range(group * size, (group + 1) * size):
+                        store(tile.anomalies, member, load(tile.anomalies, member) * growth)
                 if option.adapt:
                     gamma = weight * minimum(absolute(load(tile.correlations, group)), 1.0)
-                    update_tile(tile.belief, reached, gamma, innovations[row, group], size, rule[0])
+                    update_tile(tile.inflation, reached, gamma, innovations[row, group], size, rule[0])
             store(tile.moved, 0, load(tile.moved, 0) + where(reached, 1.0, 0.0))
             if option.update:
                 pending = row
@@ -189,7 +198,7 @@ def _sweep(
 
 @inner
 def _agreement(slopes: Matrix) -> Lanes:
-    """How far the groups' regressions can be trusted (the hierarchical filter of Anderson 2007, Physica D 230)."""
+    """Return how far the groups' regressions agree (the hierarchical filter of Anderson 2007, Physica D 230)."""
     total, squares, products = broadcast(0.0), broadcast(0.0), broadcast(0.0)
     for group in range(len(slopes)):
         slope = load(slopes, group)

@@ -54,9 +54,10 @@ class Fingerprint:
         files: list[Path] = []
         for group in self._groups:
             settings |= {f"&{group.group_name} {entry.name}": value for entry, value in entries_that_matter(group)}
-            for value in vars(group).values():
-                if isinstance(value, str) and value and group is not self.run.entries:
-                    files.append(model.namelist.folder / value)  # templates and tables
+            for value in vars(group).values() if group is not self.run.entries else ():
+                texts = [text for text in (value if isinstance(value, tuple) else [value]) if isinstance(text, str)]
+                files += [model.namelist.folder / text for text in texts if text]  # templates, tables and code
+        files += self.run.own_methods.files()
         home = model_folder(type(model))
         if not (is_built_in := home in built_in_models().values()):  # its name is its folder's, which may be renamed
             files += source_files(type(model), model.namelist.folder)

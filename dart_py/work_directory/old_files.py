@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dart_py.adaptive_inflate.flavors import COPY_NAMES, StateInflation
+from dart_py.adaptive_inflate.flavors import COPY_NAMES, OBSERVATION_SPACE, Flavor
+from dart_py.adaptive_inflate.observation_space import ObservationSpaceInflation
 from dart_py.ensemble_manager.layout import BATCH_VALUES
 from dart_py.ensemble_manager.outputs import Outputs, check_writable
 from dart_py.filter import Filter, Recorder
@@ -50,10 +51,10 @@ class OldStageFiles(StageFiles):
         self._inflation_files = {
             column: namelist.folder / self.old.inf_out_file_name[column]
             for column in (PRIOR, POSTERIOR)
-            if self.old.inf_output_restart[column] and self._columns[column].has_belief
+            if self.old.inf_output_restart[column] and self._columns[column].has_mean_and_sd
         }
         self._inflation_times = {column: self._inflation_time(column) for column in self._inflation_files}
-        is_flavor_1 = run.inflation.prior.observation_space is not None
+        is_flavor_1 = run.inflation.prior.flavor == OBSERVATION_SPACE
         self._series_files = [namelist.folder / self.old.inf_diag_file_name[PRIOR]] * is_flavor_1
         for path in self.paths():
             check_writable(path)
@@ -86,9 +87,9 @@ class OldStageFiles(StageFiles):
                 self._batches.append(batch)
         run.recorders["output"].append(partial(self._write_last, outputs))
 
-    def _shown(self, column: StateInflation) -> Matrix:
+    def _shown(self, column: Flavor) -> Matrix:
         """The inflation that was applied to the state. Today's files have the posterior's after it has adapted."""
-        if not column.flavor or column.observation_space is not None:
+        if not column.flavor or column.flavor == OBSERVATION_SPACE:
             return np.repeat(NO_INFLATION, len(self.run.layout.variables), axis=1)
         if column is self._columns[PRIOR] or not column.adapts:
             return column.field
@@ -109,10 +110,10 @@ class OldStageFiles(StageFiles):
         for path in self._mean_files:
             self._write_gathered(outputs, path, time, mean_and_sd(run.ensemble)[0][None])
         for column, path in self._inflation_files.items():
-            if (flavor_1 := self._columns[column].observation_space) is None:
+            if not isinstance(flavor_1 := self._columns[column], ObservationSpaceInflation):
                 self._write_gathered(outputs, path, self._inflation_times[column], self._columns[column].field)
             elif run.layout.ranks.is_first:
-                outputs.stage(path).write_text("{!r} {!r}\n".format(*flavor_1.belief.tolist()))
+                outputs.stage(path).write_text("{!r} {!r}\n".format(*flavor_1.mean_and_sd.tolist()))
         for path in self._series_files if run.layout.ranks.is_first else ():
             series = run.inflation.series()
             columns = (series[name].tolist() for name in ("time", "obs_space_inflation_mean", "obs_space_inflation_sd"))
@@ -122,7 +123,7 @@ class OldStageFiles(StageFiles):
     def _inflation_time(self, column: int) -> int:
         """DART never dates the inflation: it keeps the time of the file that it came from."""
         is_restarted = set(COPY_NAMES[column]) & set(self.run.inflation.from_restart())
-        if not is_restarted or self._columns[column].observation_space is not None:
+        if not is_restarted or self._columns[column].flavor == OBSERVATION_SPACE:
             return 0
         model = self.run.model
         return read_restart(model.namelist.folder / self.old.inf_in_file_name[column], model).times[0]

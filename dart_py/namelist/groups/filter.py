@@ -29,6 +29,7 @@ class FilterNml(CyclingEntries, name="filter_nml"):
     output_mean: bool = entry(True, "Write the ensemble mean.")
     output_sd: bool = entry(True, "Write the ensemble standard deviation.")
 
+    # adaptive_inflate.flavors reads the inf_* entries, and checks them together.
     inf_flavor: tuple[int, int] = entry(
         (0, 0),
         "Prior and posterior inflation: 0 none, 1 in observation space, 2 adaptive for each variable, "
@@ -36,7 +37,9 @@ class FilterNml(CyclingEntries, name="filter_nml"):
         choices=(0, 1, 2, 3, 4, 5),
     )
     inf_initial: tuple[float, float] = entry((1.0, 1.0), "First inflation of the variance; for flavor 4, the weight.")
-    inf_sd_initial: tuple[float, float] = entry((0.0, 0.0), "Its standard deviation; 0 keeps the inflation constant.")
+    inf_sd_initial: tuple[float, float] = entry(
+        (0.0, 0.0), "Its standard deviation. With 0 observations leave the inflation alone, but inf_damping still acts."
+    )
     inf_initial_from_restart: tuple[bool, bool] = entry((False, False), "Read the inflation from the input files.")
     inf_sd_initial_from_restart: tuple[bool, bool] = entry((False, False), "Read its standard deviation from them.")
     inf_deterministic: tuple[bool, bool] = entry((True, True), "Scale the anomalies; if false, add noise instead.")
@@ -51,7 +54,9 @@ class FilterNml(CyclingEntries, name="filter_nml"):
     distributed_state: bool = entry(True, "Forward operators always see whole members.", no_effect=True)
     write_all_stages_at_end: bool = entry(False, "Files always appear together at the end.", no_effect=True)
     write_obs_every_cycle: bool = entry(False, "A debugging aid; the last file is the same.", no_effect=True)
-    allow_missing_clm: bool = entry(False, "Allow missing values in the state.", refused="no model here has them")
+    allow_missing_clm: bool = entry(
+        False, "Allow values that are missing in some members only; they are neither inflated nor updated."
+    )
 
     @property
     def members_read(self) -> int:
@@ -69,22 +74,3 @@ class FilterNml(CyclingEntries, name="filter_nml"):
         yield from super().problems()
         if self.ens_size % self.num_groups or self.ens_size < 2 * self.num_groups:
             yield "num_groups", f"{self.ens_size} members do not make {self.num_groups} equal groups of 2 or more."
-        if self.inf_flavor[PRIOR] == 4:
-            yield "inf_flavor", "flavor 4 relaxes the posterior. Put it in the second column: inf_flavor = 0, 4."
-        if self.inf_flavor[POSTERIOR] == 1:
-            yield "inf_flavor", "flavor 1 acts within the analysis. Put it in the first column: inf_flavor = 1, 0."
-        if self.inf_flavor[POSTERIOR] and not self.compute_posterior:
-            yield "compute_posterior", "posterior inflation needs it. Set it to .true., or inf_flavor(2) to 0."
-        for column, flavor in enumerate(self.inf_flavor):
-            if flavor not in (0, 4):
-                yield from self._inflation_problems(column)
-
-    def _inflation_problems(self, column: int) -> Iterator[tuple[str, str]]:
-        if self.inf_initial[column] < 0 and not self.inf_initial_from_restart[column]:
-            yield "inf_initial", "inflation scales a variance. Make it positive; 1.0 is no inflation."
-        if self.inf_lower_bound[column] > self.inf_upper_bound[column]:
-            yield "inf_lower_bound", "is above inf_upper_bound. Lower it."
-        if self.inf_flavor[column] == 5 and not 1 <= self.inf_sd_max_change[column] <= 2:
-            yield "inf_sd_max_change", "must lie between 1.0 and 2.0; 1.05 is usual."
-        if not self.inf_deterministic[column] and self.inf_lower_bound[column] < 1:
-            yield "inf_lower_bound", "noise cannot deflate. Make it 1.0 or more, or set inf_deterministic = .true."
