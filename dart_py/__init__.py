@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from dart_py.experiments.sweeps.running import sweep
     from dart_py.location import Locations
     from dart_py.model import CircleModel, Field, Leg, Model
+    from dart_py.model.grid_model import GridModel
     from dart_py.namelist import Group, entry
+    from dart_py.obs_def.operator import ForwardOperator
     from dart_py.utilities.errors import DartError
 
 __all__ = [
@@ -29,6 +31,8 @@ __all__ = [
     "DartError",
     "Experiment",
     "Field",
+    "ForwardOperator",
+    "GridModel",
     "Group",
     "InflationScheme",
     "Leg",
@@ -51,6 +55,8 @@ _HOMES = {
     "utilities.errors": ["DartError"],
     "location": ["Locations"],
     "model": ["CircleModel", "Field", "Leg", "Model"],
+    "model.grid_model": ["GridModel"],
+    "obs_def.operator": ["ForwardOperator"],
     "namelist": ["Group", "entry"],
     "experiments.sweeps.running": ["sweep"],
 }

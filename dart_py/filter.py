@@ -42,7 +42,7 @@ class Filter:
         self.forecaster = Forecaster(model, layout, self.entries)
         self.observer = Observer(sequence, model, layout, start_time)
         self.windows = self.observer.schedule.windows
-        self.ensemble: Ensemble = np.empty((self.entries.ens_size, len(layout.variables)))
+        self.ensemble: Ensemble = np.empty((self.entries.ens_size, layout.own_count))
         self.own_methods = own_methods(model.namelist) if methods is None else methods
         self.step, self.inflation, self.analysis = set_up_methods(
             self.ensemble, self.forecaster, self.observer, self.own_methods

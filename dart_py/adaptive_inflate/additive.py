@@ -42,7 +42,7 @@ class AdditiveInflation(InflationScheme):
             cause = f"{step.model.name} cannot be advanced here. Set this to .false., or async = 2 in &filter_nml."
             raise namelist.error(AdditiveInflationNml, "evolved", cause)
         self.library = Library(namelist.folder / self.entries.library_file, step.model, step.layout)
-        self._fields = np.empty((step.ens_size, len(step.variables)))
+        self._fields = np.empty((step.ens_size, step.variable_count))
 
     def before_forecast(self, step: AnalysisStep) -> None:
         """Choose this cycle's fields. Evolved ones grow for one interval on the mean of the last analysis."""

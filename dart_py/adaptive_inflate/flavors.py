@@ -10,10 +10,11 @@ import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import MEAN, RULE, SD
 from dart_py.adaptive_inflate.scheme import InflationScheme
+from dart_py.ensemble_manager.layout import Layout
 from dart_py.namelist import Group, Namelist, entry
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.obs_def.observer import Estimates
-from dart_py.utilities.arrays import Indices, Matrix, Memory, Table, Vector
+from dart_py.utilities.arrays import Matrix, Memory, Table, Vector
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.random_seq import POSITION, WORDS, Stream
 
@@ -110,9 +111,9 @@ class Flavor(InflationScheme):
         self.rule = _rule(self.entries, namelist[InflationNml], column)
         self.stream: Stream | None = None  # of the noise that inflates, where inf_deterministic is false
 
-    def restart(self, row: int, whole: Vector, variables: Indices) -> None:
+    def restart(self, row: int, whole: Vector, layout: Layout) -> None:
         """Start the MEAN or the SD from its values for the whole state."""
-        self.field[row] = whole[variables]
+        self.field[row] = layout.own_part(whole)
 
     def adapt_uniformly(self, estimates: Estimates) -> None:
         """Update an inflation that is one number for the whole state, and so needs only the observations."""

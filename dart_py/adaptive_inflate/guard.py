@@ -43,15 +43,15 @@ class Guard:
     def call(self, code: Callable[..., Any], action: Callable[[], None]) -> None:
         """Carry out an `action` that may change the ensemble. Variables with missing values are kept as they were."""
         step, ensemble = self.step, self.step.ensemble
-        missing = ~np.isfinite(ensemble.sum(axis=0))
-        kept = ensemble[:, missing]
+        not_finite = ~np.isfinite(ensemble.sum(axis=0))
+        kept, missing = ensemble[:, not_finite], not_finite | step.missing
 
         def checked() -> None:
             action()
             if len(spoilt := np.flatnonzero(~(missing | np.isfinite(ensemble.sum(axis=0))))):
                 cause = f"{code.__qualname__} left NaN or an infinity in state variable {step.variables[spoilt[0]] + 1}"
                 raise error_at(code, f"{cause}, in cycle {step.cycle + 1}. Look for a division by a zero spread.")
-            ensemble[:, missing] = kept
+            ensemble[:, not_finite] = kept
 
         step.forget_observations()
         self.attempt(code, checked, missing)

@@ -58,7 +58,7 @@ class Inflation(MethodStorage):
         self._written = _written_by_users([*own_schemes, *others], namelist)
         columns = [column for column in COPY_NAMES if read_column(namelist, column).flavor or column in self._written]
         self.names = [name for column in columns for name in COPY_NAMES[column]]
-        self.table = np.zeros((len(self.names), len(step.variables)))
+        self.table = np.zeros((len(self.names), step.variable_count))
         self._fields = {column: self.table[2 * place : 2 * place + 2] for place, column in enumerate(columns)}
         self.prior, self.posterior = (self._flavor(namelist, column) for column in (PRIOR, POSTERIOR))
 
@@ -128,7 +128,7 @@ class Inflation(MethodStorage):
     def restart(self, name: str, whole: Vector) -> None:
         """Start one of those rows from its values for the whole state."""
         flavor = self.prior if name in COPY_NAMES[PRIOR] else self.posterior
-        flavor.restart(COPY_NAMES[flavor.column].index(name), whole, self.step.variables)
+        flavor.restart(COPY_NAMES[flavor.column].index(name), whole, self.step.layout)
 
 
 def _written_by_users(methods: Sequence[Method], namelist: Namelist) -> dict[int, tuple[Method, str]]:

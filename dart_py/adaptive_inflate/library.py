@@ -28,14 +28,16 @@ def write_library(path: str | PathLike[str], model: Model, fields: Iterable[Arra
     with Outputs() as outputs, write_dataset(outputs.stage(path), path) as dataset:
         dataset.set_fill_off()
         dataset.createDimension("member", None)
-        model.write_metadata(dataset)
+        model.write_domain_metadata(dataset, 0)
         dataset.setncatts({VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION), "title": description or path.name})
-        variables = [define_field(dataset, field, field.name, "f8", ("member",), False) for field in model.fields]
+        variables = [
+            define_field(dataset, field, field.name, "f8", ("member",), False) for field in model.joined_fields
+        ]
         for number, given in enumerate(fields):
             state = np.asarray(given, dtype=np.float64)
             if state.shape != (model.size,) or not np.isfinite(state).all():
                 raise DartError(f"field {number + 1} is not {model.size} finite numbers. Give one state in each row.")
-            for field, variable in zip(model.fields, variables, strict=True):
+            for field, variable in zip(model.joined_fields, variables, strict=True):
                 variable[number] = state[model.slices[field.name]].reshape(field.shape)
         _check_count(len(dataset.dimensions["member"]))
 
@@ -52,14 +54,14 @@ class Library:
         self.path, self.model, self.layout = path, model, layout
         with open_dataset(path) as dataset:
             check_version(dataset, VERSION_ATTRIBUTE, FORMAT_VERSION, "a file from `dart-py make_library`")
-            for field in model.fields:
+            for field in model.joined_fields:
                 if locate(dataset, field, field.name)[2] is None:
                     raise DartError(f"'{field.name}' has no dimension 'member'. Make the library again.")
             self.count = len(dataset.dimensions["member"])
             _check_count(self.count)
         self._kept: Ensemble | None = None
         if self.count * model.size <= KEPT_VALUES * layout.ranks.size:
-            self._kept = np.empty((self.count, len(layout.variables)))
+            self._kept = np.empty((self.count, layout.own_count))
             self._read(np.arange(self.count), self._kept)
 
     def take(self, numbers: Indices, share: Ensemble) -> None:
@@ -72,7 +74,7 @@ class Library:
     def _read(self, numbers: Indices, share: Ensemble) -> None:
         """Read these fields. Each is read by one rank, which hands the others their parts."""
         with open_dataset(self.path) as dataset:
-            places = [(field.name, *locate(dataset, field, field.name)) for field in self.model.fields]
+            places = [(field.name, *locate(dataset, field, field.name)) for field in self.model.joined_fields]
             for rows, states in self.layout.whole_rows(share, read=False, write=True):
                 for number, state in zip(numbers[rows], states, strict=True):
                     for name, variable, index, member_axis in places:

@@ -164,13 +164,13 @@ def start_method(method: Method, step: AnalysisStep) -> None:
     """Give the carried values their arrays, call `start`, and fix their shapes."""
     for name, carried in carried_by(method).items():
         initial = vars(method).get(name, carried.initial)
-        wide = np.repeat(initial[..., None], len(step.variables), -1) if carried.by_variable else initial.copy()
+        wide = np.repeat(initial[..., None], step.variable_count, -1) if carried.by_variable else initial.copy()
         vars(method)[name] = wide
     method.start(step)
     vars(method)["_has_started"] = True
     for name, carried in carried_by(method).items():
         shape = vars(method)[name].shape
-        if carried.by_variable and (shape if carried.written_as else shape[-1:]) != step.variables.shape:
+        if carried.by_variable and (shape if carried.written_as else shape[-1:]) != (step.variable_count,):
             raise DartError(f"'{name}' has the shape {shape}. Give it a value for each of step.variables.")
         if carried.series and shape:
             raise DartError(f"'{name}' has the shape {shape}, but a series is one number. Leave out series=True.")

@@ -9,6 +9,7 @@ from dart_py.adaptive_inflate.anomalies import scale_anomalies
 from dart_py.adaptive_inflate.bayesian import MEAN, SD, update_uniform
 from dart_py.adaptive_inflate.flavors import UNIFORM, Flavor
 from dart_py.adaptive_inflate.step import AnalysisStep
+from dart_py.ensemble_manager.layout import Layout
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_def.observer import Estimates
 from dart_py.utilities.arrays import Ensemble, Indices, Vector
@@ -34,9 +35,9 @@ class MultiplicativeInflation(Flavor):
         if not entries.deterministic:
             self.stream = new_stream(NOISE_SEEDS[filter_entries.inf_deterministic[: self.column].count(False)])
 
-    def restart(self, row: int, whole: Vector, variables: Indices) -> None:
+    def restart(self, row: int, whole: Vector, layout: Layout) -> None:
         """Flavor 3 is one number, and takes the file's first."""
-        self.field[row] = whole[0] if self.flavor == UNIFORM else whole[variables]
+        self.field[row] = whole[0] if self.flavor == UNIFORM else layout.own_part(whole)
 
     def adapt_uniformly(self, estimates: Estimates) -> None:
         if self.flavor == UNIFORM and self.adapts and len(self.mean):

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from dart_py.adaptive_inflate.bayesian import MEAN, SD, likelihood_of, updated
 from dart_py.adaptive_inflate.flavors import Flavor
 from dart_py.adaptive_inflate.step import AnalysisStep
-from dart_py.utilities.arrays import Indices, Table, Vector
+from dart_py.ensemble_manager.layout import Layout
+from dart_py.utilities.arrays import Table, Vector
 from dart_py.utilities.compiled import inner
 from dart_py.utilities.random_seq import Stream, new_stream, normal
 
@@ -36,7 +37,7 @@ class ObservationSpaceInflation(Flavor):
         """Repeat the two numbers for every variable, for the state files."""
         self.field[:] = self.mean_and_sd[:, None]
 
-    def restart(self, row: int, whole: Vector, variables: Indices) -> None:
+    def restart(self, row: int, whole: Vector, layout: Layout) -> None:
         self.field[row] = self.mean_and_sd[row] = whole[0]
 
     def kernel_arguments(self) -> Arrays:

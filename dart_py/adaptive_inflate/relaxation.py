@@ -50,7 +50,7 @@ class RelaxationToPriorPerturbations(InflationScheme):
     def start(self, step: AnalysisStep) -> None:
         namelist = step.model.namelist
         self.weight, self.groups = namelist[RelaxationNml].rtpp_weight, namelist[FilterNml].num_groups
-        self._prior = np.empty((step.ens_size, len(step.variables)))
+        self._prior = np.empty((step.ens_size, step.variable_count))
 
     def note_prior(self, step: AnalysisStep) -> None:
         self._prior[:] = step.ensemble

@@ -73,7 +73,7 @@ class AnalysisStep:
     """One cycle as a method sees it. Under MPI a rank has all members of some variables, and all observations.
 
     ensemble: (members, variables), this rank's share. Change it in place, or assign to it.
-    variables, locations: the index in the state vector, and the place, of each of its columns.
+    variables, locations: the index in the state vector, and the place, of each of its `variable_count` columns.
     cycle, time, previous_time: the cycle's number in this run from 0, its time in seconds, and the time before it.
     model, ens_size: the model, with its `fields` and `slices`, and the number of members.
 
@@ -83,7 +83,7 @@ class AnalysisStep:
     def __init__(
         self, ensemble: Ensemble, forecaster: Forecaster, observer: Observer, tools: AnalysisTools, seed: int
     ) -> None:
-        self.model, self.variables, self.ens_size = forecaster.model, forecaster.layout.variables, len(ensemble)
+        self.model, self.ens_size, self.variable_count = forecaster.model, *ensemble.shape
         self.cycle = self.time = self.previous_time = -1
         self._ensemble, self._groups = ensemble, self.model.namelist[FilterNml].num_groups
         self._observations: Observations | None = None
@@ -101,7 +101,7 @@ class AnalysisStep:
     @property
     def ensemble(self) -> Ensemble:
         if self.cycle < 0:
-            raise DartError("`start` comes before the members are read. Use step.ens_size and step.variables there.")
+            raise DartError("`start` comes before the members are read. Use step.ens_size and step.variable_count.")
         return self._ensemble
 
     @ensemble.setter
@@ -110,14 +110,19 @@ class AnalysisStep:
             raise DartError(f"the ensemble has the shape {self._ensemble.shape}, and cannot take {np.shape(members)}.")
         self.ensemble[...] = members
 
+    @property
+    def variables(self) -> Indices:
+        return self.layout.variables
+
     @cached_property
     def locations(self) -> Locations:
         return self.model.locations[self.variables]
 
     @property
     def missing(self) -> Mask:
-        """Which variables have no value (NaN) in some member, as over land in an ocean. No method can change those."""
-        return np.isnan(self.ensemble.sum(axis=0))
+        """Which variables have no value in some member, as over land in an ocean. No method can change those."""
+        shown, hidden = np.isnan(self.ensemble.sum(axis=0)), self.layout.gaps.mask
+        return shown if hidden is None else shown | hidden
 
     def mean_and_spread(self) -> tuple[Vector, Vector]:
         """Return the mean and the standard deviation of each variable of the ensemble as it is now."""
@@ -130,9 +135,9 @@ class AnalysisStep:
         scaling is done in probit space where a QCEFF table asks for that.
         """
         factors = np.asarray(factor, dtype=np.float64)
-        if factors.shape not in ((), self.variables.shape):
-            raise DartError(f"the factor has the shape {factors.shape}. Give one number, or {self.variables.shape}.")
-        factors = np.full(self.variables.shape, factors)
+        if factors.shape not in ((), (self.variable_count,)):
+            raise DartError(f"the factor has the shape {factors.shape}. Give one number, or {self.variable_count}.")
+        factors = np.full((self.variable_count,), factors)
         if not np.isfinite(factors).all():
             factors[self.missing] = 1.0
             if not np.isfinite(factors).all():
@@ -181,8 +186,8 @@ class AnalysisStep:
     def sum(self, values: ArrayLike) -> Any:
         """Sum an array (..., variables) over the whole state, without the `missing` variables. Collective."""
         terms = np.asarray(values, dtype=np.float64)
-        if terms.shape[-1:] != self.variables.shape:
-            raise DartError(f"step.sum got the shape {terms.shape}. Give it a last axis of {len(self.variables)}.")
+        if terms.shape[-1:] != (self.variable_count,):
+            raise DartError(f"step.sum got the shape {terms.shape}. Give it a last axis of {self.variable_count}.")
         self.meet("step.sum")
         return sum_over_ranks(terms if self.cycle < 0 else terms[..., ~self.missing], self.layout.ranks)[()]
 

@@ -146,7 +146,7 @@ class OldStageFiles(StageFiles):
 
 def record_old_truth(run: TruthRun, record: Recorder) -> Recorder:
     """True_State.nc has the last time only if output_interval falls on it."""
-    last_cycle, last_time = len(run.schedule.windows) - 1, run.schedule.windows.times[-1]
+    last_cycle, last_time = len(run.schedule.windows) - 1, run.schedule.windows.end_time
     if run.entries.is_recorded(last_cycle):
         return record
     return lambda time: None if time == last_time else record(time)

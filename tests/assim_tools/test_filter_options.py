@@ -6,7 +6,7 @@ from assim_tools.references import HEADER, HISTOGRAM, RHF, row, write_sampling_e
 from core.naive import filtered, still_model, with_values
 
 from dart_py import DartError, Locations
-from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE_SEED
+from dart_py.adaptive_inflate.observation_space import NOISE_SEED
 from dart_py.assim_tools.sampling_error import compute_table
 from dart_py.assim_tools.tables import sampling_error_table
 from dart_py.obs_def import networks
@@ -69,7 +69,7 @@ def test_observation_space_inflation_equals_the_naive_loop(deterministic, model,
     entries = {"inf_flavor": (1, 0), "inf_initial": (1.2, 1.0), "inf_deterministic": (deterministic, True)}
     entries |= {"inf_sd_initial": (sd, 0.0), "inf_sd_lower_bound": (sd, 0.0)}
     run = assimilate(model("", 10, filter=entries, assim_tools={"sort_obs_inc": False}), ensemble, values)
-    stream, inflation = new_stream(OBSERVATION_SPACE_SEED), 1.2
+    stream, inflation = new_stream(NOISE_SEED), 1.2
     for y in values:
         h = ensemble[:, 0]
         a, v = h - h.mean(), h.var(ddof=1)
@@ -85,7 +85,7 @@ def test_observation_space_inflation_equals_the_naive_loop(deterministic, model,
         increments = gain * (y - h.mean()) + np.sqrt(1 - gain) * wide - a
         ensemble = ensemble + np.outer(increments, a @ ensemble / (a @ a))
     np.testing.assert_allclose(run.ensemble, ensemble, atol=1e-12)
-    np.testing.assert_allclose(run.inflation.prior.observation_space.belief, [inflation, sd])
+    np.testing.assert_allclose(run.inflation.prior.mean_and_sd, [inflation, sd])
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,6 @@ LAYERS = [
     *("filter", "perfect_model_obs", "assim_tools", "adaptive_inflate", "model", "obs_def", "state_io", "obs_sequence"),
     *("namelist", "ensemble_manager", "location", "utilities"),
 ]
-UPWARD_FOR_NOW = {("adaptive_inflate", "assim_tools")}
 # The lessons are a user's code: they import the public paths.
 FILES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): file
@@ -46,7 +45,7 @@ def test_the_layers_are_the_packages():
 
 def test_imports_point_down():
     pairs = {(package_of(module), package_of(needed)) for module, needed in NEEDS}
-    assert {pair for pair in pairs if LAYERS.index(pair[1]) < LAYERS.index(pair[0])} <= UPWARD_FOR_NOW
+    assert {pair for pair in pairs if LAYERS.index(pair[1]) < LAYERS.index(pair[0])} == set()
     assert [pair for pair in IMPORTS if pair[1].startswith("dart_py.models.") and ".papers." not in pair[0]] == []
 
 

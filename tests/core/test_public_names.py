@@ -9,7 +9,8 @@ from dart_py import former_paths, plots
 
 ROOT = Path(__file__).parents[2]
 PROMISED = {
-    "dart_py": "CircleModel DartError Experiment Field Group Leg Locations Model Result entry plots sweep",
+    "dart_py": "Analysis AnalysisStep Carried CircleModel DartError Experiment Field ForwardOperator GridModel Group "
+    "InflationScheme Leg Locations Model ObservationUpdate Result entry plots sweep",
     "dart_py.arrays": "Ensemble Operator Vector",
     "dart_py.compiled": "kernel",
     "dart_py.diagnostics.inflation_measures": "eccentricity",
