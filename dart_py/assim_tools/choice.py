@@ -26,7 +26,7 @@ def set_up_methods(
     own = own.for_run(namelist)
     neighbourhoods = Neighbourhoods(model, layout, observer.schedule.sequence.type_names)
     tools = AnalysisTools(cache(lambda: inflation_space(model, layout)), neighbourhoods)
-    step = AnalysisStep(ensemble, forecaster, observer, tools, namelist[OwnMethodsNml].seed)
+    step = AnalysisStep(ensemble, forecaster, observer, tools, namelist[OwnMethodsNml].method_seed)
     inflation = Inflation(step, own.inflation, [m for m in (*own.obs_update, *own.analysis) if isinstance(m, Method)])
 
     analysis: SerialAnalysis | WholeAnalysis

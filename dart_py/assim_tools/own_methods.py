@@ -22,6 +22,10 @@ KINDS = {
 }
 
 
+# What a user may give for a kind: an object, a class, a function, a file's name, or a list of inflation schemes.
+Choice = Any
+
+
 class OwnMethods(NamedTuple):
     """Each field holds the methods of one kind. Only `inflation` may have several."""
 
@@ -59,11 +63,6 @@ def own_methods(namelist: Namelist, given: Mapping[str, Any] | None = None) -> O
     return OwnMethods(*(tuple(_methods(chosen[kind], kind, namelist)) for kind in KINDS))
 
 
-def own_groups(namelist: Namelist) -> list[type[Group]]:
-    """List the groups of the methods that the namelist names. This runs their files."""
-    return own_methods(namelist).groups() if namelist.has(OwnMethodsNml.group_name) else []
-
-
 def kind_named(key: str) -> str | None:
     """Return the kind of method that a key such as "inflation" or "own_methods_nml.inflation" names, if it does."""
     group, _, name = str(key).lower().rpartition(".")
@@ -72,16 +71,21 @@ def kind_named(key: str) -> str | None:
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Part Python settings into namelist entries, and methods by their kind, for `own_methods`."""
-    methods = {kind: value for key, value in settings.items() if (kind := kind_named(key)) and _is_choice(value)}
-    return {key: value for key, value in settings.items() if not (kind_named(key) and _is_choice(value))}, methods
+    entries, methods = {}, {}
+    for key, value in settings.items():
+        if (kind := kind_named(key)) and not isinstance(value, Mapping):  # {"inflation": {...}} sets &inflation_nml
+            methods[kind] = value
+        else:
+            entries[key] = value
+    return entries, methods
 
 
-def _is_choice(value: Any) -> bool:
-    """Tell a choice of methods from the entries of a group, as in {"inflation": {"exact_mode": True}}."""
-    return not isinstance(value, Mapping)
+def as_settings(**methods: Any) -> dict[str, Any]:
+    """Turn the keywords `inflation`, `obs_update` and `analysis` into settings, leaving out those that are None."""
+    return {f"{OwnMethodsNml.group_name}.{kind}": method for kind, method in methods.items() if method is not None}
 
 
-def _methods(choice: Any, kind: str, namelist: Namelist) -> Iterator[Any]:
+def _methods(choice: Choice, kind: str, namelist: Namelist) -> Iterator[Any]:
     """Turn None, a file's name, a class, an object or a list of those into objects."""
     base, required = KINDS[kind]
     for item in choice if isinstance(choice, list | tuple) else [choice]:

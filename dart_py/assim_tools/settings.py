@@ -145,4 +145,4 @@ class OwnMethodsNml(Group, name="own_methods_nml"):
     inflation: tuple[str, ...] = entry((), "Files with your own inflation schemes, which follow the built-in ones.")
     obs_update: str = entry("", "A file with your own update in observation space, in the EAKF's place.")
     analysis: str = entry("", "A file with your own whole analysis, in the serial filter's place.")
-    seed: int = entry(0, "Another seed gives those methods other random numbers.", minimum=0)
+    method_seed: int = entry(0, "Another seed gives those methods other random numbers.", minimum=0)

@@ -2,13 +2,14 @@
 
 import dataclasses
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from dart_py.assim_tools.own_methods import own_methods, split_settings
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.experiments.creation import create_work_directory
@@ -16,7 +17,7 @@ from dart_py.experiments.twin import Climate, Observing, example_sequence
 from dart_py.filter import Filter
 from dart_py.model import Model
 from dart_py.model.loading import model_folder
-from dart_py.namelist import Namelist
+from dart_py.namelist import Group, Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.obs_sequence.files import read_obs_seq
@@ -24,7 +25,7 @@ from dart_py.perfect_model_obs import Truth, TruthRun, truth_namelist
 from dart_py.state_io.file_names import input_files
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.inputs import read_ensemble, start_time
-from dart_py.work_directory.known_groups import all_groups
+from dart_py.work_directory.known_groups import all_groups, own_groups
 from dart_py.work_directory.run_truth import prepare_truth
 
 Settings = Mapping[str, Any]  # namelist entries: {"filter_nml.ens_size": 40} or {"filter_nml": {"ens_size": 40}}
@@ -44,7 +45,7 @@ class Scenario:
         if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**31):
             raise DartError(f"seed is {seed!r}. Give a whole number from 0.")
         self.model_class, self.namelist, self.seed = model_class, namelist, seed
-        self.groups = [*all_groups(), model_class.Settings, *model_class.groups]
+        self.groups = [*all_groups(), model_class.Settings, *model_class.groups, *own_groups(namelist)]
         namelist.check_overrides(self.groups)
         self.truth_model = model_class(truth_namelist(namelist))
         self.example: Example | None = None
@@ -62,8 +63,8 @@ class Scenario:
             scenario = cls(model_class, Namelist.read(folder / "input.nml"), seed)
             scenario.scratch = scratch
         else:
+            namelist.folder = Path()
             scenario = cls(model_class, namelist, seed)
-            scenario.namelist.folder = Path()
             scenario.climate = Climate(scenario.truth_model, seed)
             observing.network(scenario.truth_model)  # a mistake in it shows now, and not in the first run
         scenario.example = Example(namelist, observing)
@@ -96,16 +97,22 @@ class Scenario:
             return TruthRun(model, definitions, self.climate.truth, 0, self.seed).run_in_memory()
         return prepare_truth(model, self.seed).run_in_memory() if self.has_truth else None
 
-    def prepare(self, settings: Settings, variance_factor: float = 1.0) -> Filter:
-        """A filter that is ready to run, and has no recorders. The factor misstates the observations' errors to it."""
-        namelist = self.namelist.with_values(settings)
-        namelist.check_overrides(self.groups)
+    def prepare(self, settings: Settings, variance_factor: float = 1.0, groups: Sequence[type[Group]] = ()) -> Filter:
+        """Make a filter that is ready to run, and has no recorders.
+
+        The settings may hold a user's methods, and may set these further `groups`. The factor misstates the
+        observations' error variances to the filter.
+        """
+        entries_given, methods_given = split_settings(settings)
+        namelist = self.namelist.with_values(entries_given)
+        methods = own_methods(namelist, methods_given)
+        namelist.check_overrides([*self.groups, *own_groups(namelist, methods), *groups])
         model, entries = self.model_class(namelist), namelist[FilterNml]
         sequence = self.truth.sequence if self.truth else read_obs_seq(namelist.folder / entries.obs_sequence_in_name)
         if variance_factor != 1.0:
             sequence = dataclasses.replace(sequence, error_variances=variance_factor * sequence.error_variances)
         time = start_time(entries, model, input_files(model)[0]) if self.climate is None else entries.init_time or 0
-        run = Filter(model, sequence, Layout(Ranks(), model.locations), time)
+        run = Filter(model, sequence, Layout(Ranks(), model.locations), time, methods)
         if self.climate is None:
             read_ensemble(run)
         elif run.inflation.from_restart():

@@ -9,16 +9,18 @@ dart-py explain start_from_restart         what has become of an older release's
 dart-py explain --all --markdown           the reference page
 """
 
+import logging
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from pathlib import Path
 
-from dart_py.namelist import Group
+from dart_py.namelist import Group, Namelist
 from dart_py.namelist.entries import entries_of
 from dart_py.namelist.overrides import full_group_name
 from dart_py.namelist.reference import REFERENCE_HEADING, Topic, as_markdown, as_text, old_entries, overview
 from dart_py.utilities.errors import DartError, did_you_mean
-from dart_py.work_directory.known_groups import all_groups
+from dart_py.work_directory.known_groups import all_groups, own_groups
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,7 +34,7 @@ def main(options: Namespace) -> None:
     if options.all and options.names:
         raise DartError("give names or --all, not both.")
     topics = [Topic(group, list(entries_of(group).values())) for group in all_groups()]
-    own = _model_topics(options.model)
+    own = _model_topics(options.model) + _method_topics()
     if options.names:
         render = as_markdown if options.markdown else as_text
         print("\n\n".join([text for name in options.names for text in _describe(name, topics + own, render)]))
@@ -62,6 +64,18 @@ def _model_topics(name_or_path: str | None) -> list[Topic]:
         for group, models in users.items()
         if group not in general
     ]
+
+
+def _method_topics() -> list[Topic]:
+    """Return the settings of the user's own methods, if the input.nml in this folder names any."""
+    path = Path("input.nml")
+    if not (path.is_file() and b"own_methods_nml" in path.read_bytes().lower().replace(b"\0", b"")):
+        return []
+    try:
+        return [Topic(group, list(entries_of(group).values())) for group in own_groups(Namelist.read(path))]
+    except DartError as error:
+        logging.getLogger("dart_py").warning("your own methods are left out: %s", error)
+        return []
 
 
 def _describe(name: str, topics: list[Topic], render: Callable[[Topic], str]) -> list[str]:

@@ -4,7 +4,9 @@ from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 
-from dart_py.namelist import Group
+from dart_py.assim_tools.own_methods import OwnMethods, own_methods
+from dart_py.namelist import Group, Namelist
+from dart_py.utilities.errors import DartError
 
 PACKAGE = Path(__file__).parents[1]
 # A subject with a package of its own keeps its groups there, and so does a forward operator.
@@ -24,6 +26,17 @@ def all_groups() -> list[type[Group]]:
             if is_own and item.group_name not in ("", Group.group_name):
                 found.append(item)
     return sorted(dict.fromkeys(found), key=lambda group: group.group_name)
+
+
+def own_groups(namelist: Namelist, methods: OwnMethods | None = None) -> list[type[Group]]:
+    """Return the groups of a user's methods. By default they are those that the namelist names, whose files are run."""
+    groups = (own_methods(namelist) if methods is None else methods).groups()
+    taken = {Group.group_name, *(group.group_name for group in all_groups())} if groups else set()
+    for group in groups:
+        if group.group_name in taken:
+            cure = f'Rename the class, or give it another group, as in class {group.__name__}(..., name="my_own_nml").'
+            raise DartError(f"the settings of {group.__name__} would be in dart-py's own &{group.group_name}. {cure}")
+    return groups
 
 
 def is_of_a_tool(group: type[Group]) -> bool:

@@ -13,16 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dart_py.adaptive_inflate.inflation import inflation_problems
+from dart_py.assim_tools.own_methods import Choice, as_settings
 from dart_py.diagnostics import SPIN_UP
 from dart_py.ensemble_manager.task_farm import HandOut, farm, has_ranks
 from dart_py.experiments.experiment import Experiment, scenario_of
-from dart_py.experiments.scenario import Scenario
+from dart_py.experiments.scenario import Scenario, Settings
 from dart_py.experiments.sweeps.fingerprint import keys_of, set_up_of, truth_key
 from dart_py.experiments.sweeps.measures import field_scores, method_estimates, observation_scores
+from dart_py.experiments.sweeps.method_choices import as_stored, groups_of_choices, methods_of, with_labels
 from dart_py.experiments.sweeps.plan import Run, Values, axes_of, runs_of
 from dart_py.experiments.sweeps.results import SweepResult, describe
 from dart_py.experiments.sweeps.store import open_store
 from dart_py.experiments.sweeps.trial import Measure, Outcome, Trial, carry_out
+from dart_py.namelist import Group
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_def.progress import with_bar
 from dart_py.utilities.errors import DartError
@@ -40,6 +44,9 @@ def sweep(
     experiment: Experiment,
     vary: Mapping[str, Values] | None = None,
     *,
+    inflation: Choice = None,
+    obs_update: Choice = None,
+    analysis: Choice = None,
     seeds: int | Iterable[int] = 1,
     spin_up: float = SPIN_UP,
     measures: Sequence[Measure] = (),
@@ -55,6 +62,8 @@ def sweep(
 
     vary: entries with their values, or any name with {label: settings}. They are the filter's alone, so a change of
         &model_nml is a model error; "truth.model_nml.forcing" or "truth.error_variance" changes the truth too.
+    inflation, obs_update, analysis: your own methods, for every run. `vary` may name their settings. To compare
+        methods, vary these names themselves: {"inflation": [None, Mine(), Other()]}.
     seeds: how many, counting from the experiment's own, or which.
     spin_up: the cycles that are not scored: their share, or from 1 on their number.
     measures: more to measure; see dart_py.sweeps.measures.
@@ -62,7 +71,8 @@ def sweep(
     workers: processes (default: one for each core). Under mpiexec every rank calls this, and the ranks are the workers.
     """
     scenario = scenario_of(experiment)
-    return sweep_scenario(scenario, vary or {}, seeds, spin_up, measures, folder, restart, workers, progress)
+    methods = as_settings(inflation=inflation, obs_update=obs_update, analysis=analysis)
+    return sweep_scenario(scenario, vary or {}, seeds, spin_up, measures, folder, restart, workers, progress, methods)
 
 
 def sweep_scenario(
@@ -75,15 +85,19 @@ def sweep_scenario(
     restart: bool,
     workers: int | None,
     progress: bool = True,
+    methods: Settings | None = None,
 ) -> SweepResult:
     if not 0 <= spin_up < np.inf or (spin_up > 1 and spin_up % 1):
         raise DartError(f"spin_up is {spin_up}. Give a share of the cycles, from 0 to below 1, or a number of them.")
     if workers is not None and workers < 1:
         raise DartError(f"workers is {workers}. Give 1 or more.")
-    axes, seeds = axes_of(vary, scenario.groups), _seeds(seeds, scenario)
+    vary, methods = with_labels(vary), dict(methods or {})
+    groups = [*scenario.groups, *groups_of_choices(scenario.namelist, {"given": methods, "varied": vary})]
+    axes, seeds = axes_of(vary, groups), _seeds(seeds, scenario)
+    runs = [run._replace(settings=methods | run.settings) for run in runs_of(axes, seeds)]
     usual = [*([] if scenario.has_truth else [observation_scores]), field_scores, method_estimates]
     measures = [*usual, *(measure for measure in measures if measure not in usual)]
-    job = _Job(scenario, runs_of(axes, seeds), spin_up, measures)
+    job = _Job(scenario, runs, spin_up, measures, groups)
     if job.shares_files and has_ranks():
         raise DartError("with async = 2 the runs would overwrite each other's files. Run the sweep without MPI.")
     lead = partial(job.lead, None if folder is None else Path(folder), restart, progress)
@@ -110,7 +124,10 @@ class _Task(NamedTuple):
 
 
 class _Job:
-    def __init__(self, scenario: Scenario, runs: list[Run], spin_up: float, measures: list[Measure]) -> None:
+    def __init__(
+        self, scenario: Scenario, runs: list[Run], spin_up: float, measures: list[Measure], groups: list[type[Group]]
+    ) -> None:
+        self.groups = groups
         self.scenario, self.runs, self.spin_up, self.measures = scenario, runs, spin_up, measures
         self.truth_keys = [truth_key(run) for run in runs]
         self.most_members, self.shares_files = 0, False
@@ -118,8 +135,11 @@ class _Job:
         for run in {tuple(run.point.values()): run for run in runs}.values():
             if run.truth_settings and not scenario.has_truth:
                 raise DartError("there is no truth to vary, since there is no obs_seq.in. Vary the filter's entries.")
-            namelist = scenario.namelist.with_values(run.truth_settings).with_values(run.settings)
-            namelist.check_overrides(scenario.groups)
+            namelist, methods = methods_of(run, scenario.namelist)
+            namelist.check_overrides(groups)
+            methods.for_run(namelist)
+            for problem in inflation_problems(namelist):
+                raise problem
             self.most_members = max(self.most_members, namelist[FilterNml].ens_size)
             self.shares_files |= namelist[FilterNml].async_ != 0
 
@@ -129,7 +149,7 @@ class _Job:
             if folder is None:
                 scratch = Path(tempfile.mkdtemp(prefix="dart-py-"))
             else:
-                keys = keys_of(self.runs, self.scenario)
+                keys = keys_of(as_stored(self.runs, self.scenario.namelist), self.scenario)
                 set_up = set_up_of(self.scenario, self.spin_up, self.measures)
                 store = stack.enter_context(open_store(folder, set_up, keys, restart))
                 done = {run: outcome for run, key in enumerate(keys) if (outcome := store.load(key))}
@@ -169,7 +189,7 @@ class _Job:
             raise DartError(f"{error.message} (In the run with {run}.)", error.file, error.line) from None
 
     def _trial(self, scenario: Scenario, run: Run) -> Trial:
-        prepared = scenario.prepare(run.settings | SCORING, run.variance_factor)
+        prepared = scenario.prepare(run.settings | SCORING, run.variance_factor, self.groups)
         return Trial(prepared, scenario.truth, scenario.truth_model, self.spin_up)
 
     def _with_truth(self, task: _Task) -> Scenario:
