@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
+from dart_py.assim_tools.own_methods import Choice, as_settings
 from dart_py.experiments.creation import example_namelist
 from dart_py.experiments.scenario import Scenario, Settings
 from dart_py.experiments.twin import Observing
@@ -80,8 +81,19 @@ class Experiment:
         )
         return experiment
 
-    def run(self, settings: Settings | None = None, *, progress: bool = False) -> "Result":
+    def run(
+        self,
+        settings: Settings | None = None,
+        *,
+        inflation: Choice = None,
+        obs_update: Choice = None,
+        analysis: Choice = None,
+        progress: bool = False,
+    ) -> "Result":
         """Run the filter. These settings are its own, so a change of &model_nml here is a model error.
+
+        inflation, obs_update, analysis: your own `InflationScheme` (or a list of them), `ObservationUpdate` (or a plain
+            function) and `Analysis`. See docs/own_methods.md.
 
         The result has the stages of stages_to_write, with num_output_state_members members. What the inflation
         methods estimated, if anything, is in stages["inflation"].
@@ -89,8 +101,8 @@ class Experiment:
         from dart_py.diagnostics.data.labelled import Collector, state_dataset
         from dart_py.diagnostics.result import Result
 
-        scenario = self._scenario
-        run = scenario.prepare(settings or {})
+        scenario, methods = self._scenario, as_settings(inflation=inflation, obs_update=obs_update, analysis=analysis)
+        run = scenario.prepare({**(settings or {}), **methods})
         collectors, batches = {}, []
         for stage in run.entries.stages_to_write:
             copies = stage_copies(run, stage)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dart_py.adaptive_inflate.inflation import inflation_problems
 from dart_py.ensemble_manager.layout import BATCH_VALUES, Layout
 from dart_py.ensemble_manager.outputs import check_writable
 from dart_py.ensemble_manager.ranks import Ranks
@@ -84,6 +85,7 @@ class Inspection:
     def _check_groups(self, model: type[Model] | None) -> None:
         """Find the mistakes of every group. Those that stop neither filter nor a twin experiment are only noted."""
         of_model = [model.Settings, *model.groups] if model else []
+        of_model += self._try(own_groups, self.namelist) or []
         if model:
             with suppress(DartError):  # this gives each --set its group; its mistakes show later, in their turn
                 self.namelist.check_overrides([*all_groups(), *of_model])
@@ -96,6 +98,8 @@ class Inspection:
                 self.notes += [f"for that tool only: {problem}" for problem in problems]
             else:
                 found += problems
+        with suppress(DartError):  # these need sound groups, whose mistakes are found above
+            found += inflation_problems(self.namelist)
         for problem in sorted(found, key=lambda problem: problem.line or sys.maxsize):
             self._add(problem)
 

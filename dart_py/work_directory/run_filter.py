@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dart_py.adaptive_inflate.inflation import inflation_problems
 from dart_py.adaptive_inflate.settings import InflationNml
 from dart_py.assim_tools.settings import AssimToolsNml, CovCutoffNml
 from dart_py.ensemble_manager.layout import Layout
@@ -58,6 +59,8 @@ def check_filter_settings(model: Model) -> None:
     """Raise now whatever is wrong in the groups that every filter reads."""
     for group in FILTER_GROUPS:
         model.namelist[group]
+    for problem in inflation_problems(model.namelist):
+        raise problem
 
 
 def prepare_filter(model: Model, ranks: Ranks) -> Filter:
