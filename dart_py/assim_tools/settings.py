@@ -12,7 +12,7 @@ class AssimToolsNml(Group, name="assim_tools_nml"):
         above=0,
     )
     special_localization_obs_types: tuple[str, ...] = entry(
-        (), "Observation types that have a cutoff of their own, in special_localization_cutoffs."
+        (), "Observation types that have a cutoff of their own, in special_localization_cutoffs.", ends_at_filler=True
     )
     special_localization_cutoffs: tuple[float, ...] = entry((), "A cutoff for each of special_localization_obs_types.")
     convert_all_obs_verticals_first: bool = entry(

@@ -28,7 +28,7 @@ from dart_py.state_io.member_files import check_member_files
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.journal import read_journal
 from dart_py.work_directory.checkpoint import has_checkpoint
-from dart_py.work_directory.known_groups import all_groups, is_of_a_tool
+from dart_py.work_directory.known_groups import all_groups, is_of_a_tool, own_groups
 from dart_py.work_directory.mistakes import is_in_use
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import prepare_filter, stage_files_of
