@@ -25,7 +25,7 @@ PROMISED = {
     "dart_py.model_check.checks": "check_model",
     "dart_py.model_registry": "load_model",
     "dart_py.models.two_level": "diagnostics example libraries nature",
-    "dart_py.namelist": "Group Namelist entry",
+    "dart_py.namelist": "Former Group Namelist Release entry",
     "dart_py.namelist.groups.filter": "FilterNml",
     "dart_py.obs_sequence": "ObsSequence networks",
     "dart_py.obs_sequence.files": "read_obs_seq write_obs_seq",
