@@ -2,7 +2,7 @@
 
 import logging
 from collections import ChainMap, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from dart_py.obs_def.observer import Observer
 from dart_py.obs_def.progress import cycles
 from dart_py.obs_def.windows import Window
 from dart_py.obs_sequence import ObsSequence
+from dart_py.state_io.ensemble_gaps import find_gaps
 from dart_py.utilities.arrays import Ensemble, Memory
 from dart_py.utilities.random_seq import normals
 
@@ -71,7 +72,7 @@ class Filter:
 
     def cycle(self, window: Window) -> None:
         """Advance the ensemble to a window's time, and assimilate the window's observations."""
-        ensemble, step, schemes = self.ensemble, self.step, self.inflation
+        ensemble, step, schemes, gaps = self.ensemble, self.step, self.inflation, self.layout.gaps
         record = self._record if self.entries.is_recorded(window.cycle) else _skip
         step.begin(window, self.time)
 
@@ -85,7 +86,8 @@ class Filter:
 
         step.screened_prior = prior = self.observer.estimate(ensemble, window, is_prior=True)
         schemes.call("note_prior")
-        self.analysis.assimilate(step, prior)
+        with gaps.hidden(ensemble):  # as they are from each scheme, so that no method can change a missing value
+            self.analysis.assimilate(step, prior)
         schemes.call("note_posterior")
         record("postassim")
 
@@ -100,16 +102,25 @@ class Filter:
         for recorder in self.recorders[stage]:
             recorder(self.time)
 
-    def complete_ensemble(self) -> None:
-        """Perturb the first member into an ensemble, if that is asked for. Call it once the members are read."""
+    def complete_ensemble(self, files: Sequence[Sequence[Path]] = ()) -> None:
+        """Perturb the first member into an ensemble, if that is asked for. Call it once the members are read.
+
+        `files` are those of each member, for an error about missing values to name.
+        """
         entries = self.entries
         if entries.perturb_from_single_instance:
             self.ensemble[1:] = self.ensemble[0]
+        find_gaps(self.model, self.layout, self.ensemble, files)
+        if entries.perturb_from_single_instance:
             for members, states in self.layout.whole_rows(self.ensemble, write=True):
                 self.model.perturb(states, members, entries.ens_size, entries.perturbation_amplitude)
+            if self.layout.gaps.mask is not None:
+                np.copyto(self.ensemble, np.nan, where=self.layout.gaps.mask)
             if self.model.noise_per_step and (drawn := entries.ens_size * self.model.noise_per_perturbation):
                 normals(self.forecaster.stream, drawn)
-        has_spread = any((member != self.ensemble[0]).any() for member in self.ensemble[1:])
+        has_spread = any(
+            (member < self.ensemble[0]).any() or (member > self.ensemble[0]).any() for member in self.ensemble[1:]
+        )
         if any(self.layout.ranks.collect(has_spread)):
             return
         if entries.perturb_from_single_instance:

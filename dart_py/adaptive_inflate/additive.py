@@ -51,7 +51,11 @@ class AdditiveInflation(InflationScheme):
         if self.entries.evolved:
             grown = np.tile(step.mean_and_spread()[0], (step.ens_size, 1))
             add_centred(grown, self._fields, self.entries.scale)
-            step.forecaster.advance(grown, step.previous_time, step.time)
+            if step.layout.gaps.mask is not None:
+                grown[:, step.layout.gaps.mask] = np.nan
+            step.forecaster.advance(grown, step.previous_time, step.time, tracks_gaps=False)
+            if step.model.may_have_gaps:
+                grown[:, np.isnan(grown.sum(axis=0))] = 0.0
             self._fields = grown
 
     def after_analysis(self, step: AnalysisStep) -> None:

@@ -41,20 +41,19 @@ class Guard:
         return lambda _: self.call(code, action)
 
     def call(self, code: Callable[..., Any], action: Callable[[], None]) -> None:
-        """Carry out an `action` that may change the ensemble. Variables with missing values are kept as they were."""
+        """Carry out an `action` that may change the ensemble. It sees missing values as NaN, and cannot change them."""
         step, ensemble = self.step, self.step.ensemble
-        not_finite = ~np.isfinite(ensemble.sum(axis=0))
-        kept, missing = ensemble[:, not_finite], not_finite | step.missing
+        missing = ~np.isfinite(ensemble.sum(axis=0)) | step.missing
 
         def checked() -> None:
             action()
             if len(spoilt := np.flatnonzero(~(missing | np.isfinite(ensemble.sum(axis=0))))):
                 cause = f"{code.__qualname__} left NaN or an infinity in state variable {step.variables[spoilt[0]] + 1}"
                 raise error_at(code, f"{cause}, in cycle {step.cycle + 1}. Look for a division by a zero spread.")
-            ensemble[:, not_finite] = kept
 
         step.forget_observations()
-        self.attempt(code, checked, missing)
+        with step.layout.gaps.shown(ensemble):
+            self.attempt(code, checked, missing)
 
     def attempt(self, code: Callable[..., Any], action: Callable[[], T], missing: Mask | None = None) -> T:
         """Carry out `action`, which calls the user's `code` within a cycle, and return what it returns."""

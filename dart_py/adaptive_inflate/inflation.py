@@ -108,9 +108,10 @@ class Inflation(MethodStorage):
         return guard
 
     def call(self, hook: str) -> None:
-        """Call this method of `InflationScheme` on every scheme that defines it."""
+        """Call this method of `InflationScheme` on every scheme that defines it. None of them can change a gap."""
         for call in self._calls[hook]:
-            call(self.step)
+            with self.step.layout.gaps.hidden(self.step.ensemble):
+                call(self.step)
 
     def memory(self) -> Memory:
         common, by_variable = super().memory()

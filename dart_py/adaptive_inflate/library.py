@@ -35,6 +35,8 @@ def write_library(path: str | PathLike[str], model: Model, fields: Iterable[Arra
         ]
         for number, given in enumerate(fields):
             state = np.asarray(given, dtype=np.float64)
+            if model.may_have_gaps and not np.isnan(state).all():  # nothing is added where a field lacks a value
+                state = np.where(np.isnan(state), 0.0, state)
             if state.shape != (model.size,) or not np.isfinite(state).all():
                 raise DartError(f"field {number + 1} is not {model.size} finite numbers. Give one state in each row.")
             for field, variable in zip(model.joined_fields, variables, strict=True):
@@ -80,5 +82,5 @@ class Library:
                     for name, variable, index, member_axis in places:
                         index[member_axis or 0] = number
                         state[self.model.slices[name]] = variable[tuple(index)].ravel()
-                    if not np.abs(state).max() < UNWRITTEN:
+                    if not -UNWRITTEN < state.min() <= state.max() < UNWRITTEN:
                         raise DartError(f"field {number + 1} has a value that is not a number. Make the library again.")

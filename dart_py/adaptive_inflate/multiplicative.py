@@ -32,6 +32,7 @@ class MultiplicativeInflation(Flavor):
         self.adapts = entries.sd_initial > 0 or entries.sd_initial_from_restart
         self.adapts_locally = self.adapts and self.flavor != UNIFORM
         self.revisits = self.adapts or entries.sd_initial == 0
+        self._skips_gaps = filter_entries.allow_missing_clm  # without it, DART draws noise for fill values too
         if not entries.deterministic:
             self.stream = new_stream(NOISE_SEEDS[filter_entries.inf_deterministic[: self.column].count(False)])
 
@@ -72,9 +73,12 @@ class MultiplicativeInflation(Flavor):
             factors = self.mean.copy()
             if constants is not None:
                 factors[constants[group]] = 1.0
-            inflated = np.flatnonzero(self.layout.everywhere(factors) > 1.0)
-            for start in range(0, len(inflated), NOISE_CHUNK):
-                chunk = inflated[start : start + NOISE_CHUNK]
+            if self._skips_gaps and self.layout.gaps.mask is not None:
+                factors[self.layout.gaps.mask] = 1.0
+            is_inflated = self.layout.everywhere(factors) > 1.0
+            for start in range(0, len(is_inflated), NOISE_CHUNK):
+                if not len(chunk := start + np.flatnonzero(is_inflated[start : start + NOISE_CHUNK])):
+                    continue
                 noise = normals(stream, len(chunk) * len(members)).reshape(len(chunk), -1)
                 first, stop = np.searchsorted(own, [chunk[0], chunk[-1] + 1])
                 mine = first + np.flatnonzero(factors[first:stop] > 1.0)

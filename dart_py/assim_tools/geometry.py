@@ -1,13 +1,16 @@
 """Where the analysis takes this rank's variables and a window's observations to be, and how far each one reaches."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from dart_py.assim_tools.adaptive_localization import count_neighbours, shrunk_cutoffs
+from dart_py.assim_tools.regions import Region, Regions
 from dart_py.assim_tools.settings import AssimToolsNml
 from dart_py.assim_tools.tables.obs_impact import Impacts
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.location import Locations, distance
-from dart_py.location.neighbours import Tiles, tile_places
+from dart_py.location.neighbours import tile_places
 from dart_py.model import Model
 from dart_py.namelist import Group
 from dart_py.namelist.groups.location import LocationNml
@@ -18,15 +21,15 @@ from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Vector
 from dart_py.utilities.errors import did_you_mean
 from dart_py.utilities.moments import mean_and_sd
 
+DAMPING_SAMPLE = 1000
+
 
 class Geometry:
-    """After `update`: `places` and `tiles` of the variables, `sources` of the observations (see location.distance).
+    """After `update`, `sources` has a row for each observation, and `regions()` gives the variables' places.
 
-    They are kept for as long as they cannot have changed.
+    location.distance describes the rows. They are kept for as long as they cannot have changed.
     """
 
-    places: Matrix
-    tiles: Tiles
     sources: Matrix
     # Where neighbours are counted: each observation's cutoff before it adapted, and its neighbours then and now.
     full_cutoffs: Vector
@@ -45,11 +48,10 @@ class Geometry:
             self.metric = distance.ROUNDED_SPHERE if sphere.approximate_distance else distance.SPHERE
             if not sphere.horiz_dist_only:
                 self._sphere, self.vertical_scales[1:] = sphere, 1.0 / np.array(sphere.normalizations())
-        self._follows_mean = self._sphere is not None and any(
-            getattr(type(model), hook) is not getattr(Model, hook)
-            for hook in ("localize_state", "localize_observations")
-        )
+        self._follows_mean = self._sphere is not None and model.converts_verticals
         self.impacts = Impacts(model, type_names) if self.entries.adjust_obs_impact else None
+        self._regions = Regions(model, layout, self._places, self.vertical_scales, self.impacts)
+        self._mean: Vector | None = None  # of the whole state, from `update` to `release`, if places depend on it
         self._damped_vertical = 0  # the coordinate in which the model has a damping layer, if it has one
         self._network: Network | None = None
         self.unplaced: Mask | None = None  # the observations whose vertical could not be converted, if any
@@ -57,34 +59,42 @@ class Geometry:
     def _check_types(self, group: type[Group], entry: str) -> None:
         known = {*self.model.observation_types, *(name.upper() for name in self.type_names.values())}
         for name in getattr(self.model.namelist[group], entry):
-            if name.upper() not in known:
+            if name.upper() not in known and not self.model.obs_definitions.quantity_of(name.upper()):
                 message = (
                     f"{name} is not a type of {self.model.name} or of the observations.{did_you_mean(name, known)}"
                 )
                 raise self.model.namelist.error(group, entry, message)
 
     def update(self, ensemble: Ensemble, network: Network) -> None:
+        """Place a window's observations, with verticals from the ensemble's present mean. Every rank calls this."""
         if network is self._network and not self._follows_mean:
             return
-        state, observations = None, None
+        observations = None
         if self._follows_mean:
-            mean = self.layout.everywhere(mean_and_sd(ensemble)[0])
-            state = self.model.localize_state(mean, self.layout.variables)
-            observations = self.model.localize_observations(mean, network.locations.made_finite())
-        if state is not None or self._network is None:
-            self.places = self._places(self.model.locations[self.layout.variables] if state is None else state)
-            if len(self.places) != len(self.layout.variables):
-                raise ValueError(
-                    f"{self.model.name} gives {len(self.places)} places for {len(self.layout.variables)} variables"
-                )
-            if self.impacts is not None:
-                self.impacts.label_places(self.places, self.layout.variables)
-            if self._sphere is not None:
-                damped = self.places[np.isfinite(self.places[:, distance.DEPTH]), distance.WHICH_VERTICAL]
-                self._damped_vertical = int(max(self.layout.ranks.collect(damped.max(initial=0))))
-            self.tiles = tile_places(self.places, np.arange(len(self.places)), self.vertical_scales)
+            own_mean = mean_and_sd(ensemble)[0]
+            if self.layout.gaps.mask is not None:
+                own_mean[self.layout.gaps.mask] = np.nan
+            self._mean = self.layout.everywhere(own_mean)
+            observations = self.model.localize_observations(self._mean, network.locations.made_finite())
+        if self._network is None and self._sphere is not None:
+            self._damped_vertical = self._find_damped_vertical()
         self.sources = self._sources(network.locations if observations is None else observations, network.types)
         self._network = network
+
+    def regions(self) -> Iterable[Region]:
+        """Return the places of the variables that this rank updates, a region at a time, as of the last `update`."""
+        return self._regions.each(self._mean)
+
+    def release(self) -> None:
+        """Give up the memory of the whole state's mean, once the regions have been used."""
+        self._mean = None
+
+    def _find_damped_vertical(self) -> int:
+        """Return the coordinate of the model's damping layer, or 0, from variables that sample every field."""
+        ends = [end for part in self.model.slices.values() for end in (part.start, part.stop - 1)]
+        sample = np.union1d(ends, np.linspace(0, self.layout.size - 1, DAMPING_SAMPLE).astype(np.int64))
+        places = self._places(self._regions.locations(sample, self._mean))
+        return int(places[np.isfinite(places[:, distance.DEPTH]), distance.WHICH_VERTICAL].max(initial=0))
 
     def _places(self, locations: Locations, columns: int = distance.PLACE_COLUMNS) -> Matrix:
         places = distance.places_of(locations, self.metric, columns)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dart_py.adaptive_inflate.step import AnalysisStep, Neighbourhood
 from dart_py.assim_tools.geometry import Geometry
+from dart_py.assim_tools.regions import Region
 from dart_py.assim_tools.settings import CovCutoffNml
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.location.distance import CUTOFF, IMPACT_ROW, PLACE_COLUMNS, QUANTITY, distances
@@ -40,20 +41,20 @@ class Neighbourhoods:
     def __call__(self, step: AnalysisStep, network: Network, rows: Indices) -> Iterator[Neighbourhood]:
         """Go through the variables that these rows of the window's observations reach."""
         geometry = self.update(step, network)
-        return self._of_tiles(geometry, np.ascontiguousarray(geometry.sources[rows]), step.missing)
+        sources = np.ascontiguousarray(geometry.sources[rows])
+        return (found for region in geometry.regions() for found in self._of_region(geometry, region, sources))
 
-    def _of_tiles(self, geometry: Geometry, sources: Matrix, missing: np.ndarray) -> Iterator[Neighbourhood]:
-        places, (order, boxes), rows = geometry.places, geometry.tiles, np.arange(len(sources))
+    def _of_region(self, geometry: Geometry, region: Region, sources: Matrix) -> Iterator[Neighbourhood]:
+        (places, (order, boxes), columns), rows = region, np.arange(len(sources))
         shape, lists = self.model.namelist[CovCutoffNml].select_localization, np.empty((len(SPANS), len(rows) + 1), int)
         for tile in range(len(boxes)):
-            columns = order[tile * WIDTH : (tile + 1) * WIDTH]
-            near, weights = _weigh_tile(tile, columns, places, boxes, sources, rows, geometry.metric, shape, lists)
-            for lane, column in enumerate(columns.tolist()):
-                weight = weights[:, lane]
+            lanes = slice(tile * WIDTH, (tile + 1) * WIDTH)
+            near, weights = _weigh_tile(tile, order[lanes], places, boxes, sources, rows, geometry.metric, shape, lists)
+            for weight, place, column in zip(weights.T, order[lanes], columns[lanes].tolist(), strict=False):
                 if geometry.impacts is not None:
-                    factors = geometry.impacts.factors[:, int(places[column, QUANTITY])]
+                    factors = geometry.impacts.factors[:, int(places[place, QUANTITY])]
                     weight = weight * factors[sources[near, IMPACT_ROW].astype(int)]
-                if (reaches := weight > 0.0).any() and not missing[column]:
+                if (reaches := weight > 0.0).any():
                     yield column, near[reaches], weight[reaches]
 
 

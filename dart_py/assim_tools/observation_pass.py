@@ -84,7 +84,7 @@ def _assimilate_block(
     tile, prior = new_tile(len(priors), groups), np.empty(size)
     for start in range(0, len(rows), WIDTH):
         lanes = rows[start : start + WIDTH]
-        load_tile(tile, priors, sources, lanes)
+        load_tile(tile, priors, lanes, sources, lanes)
         for lane in range(len(lanes)):
             row, unseen = lanes[lane], rows[start + lane - 1 if lane else 0 : start + lane]
             if options[0].update:

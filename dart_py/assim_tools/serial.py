@@ -115,6 +115,7 @@ class SerialAnalysis:
             step.prior_values = prior.values.copy()
             step.forget_observations()
         self._make_passes(step.ensemble, prior, self.inflation.prior, update=True)
+        self.geometry.release()
 
     def revisit(self, step: AnalysisStep, posterior: Estimates) -> None:
         """Go through the observations again, to update the posterior inflation. The ensemble stays as it is."""
@@ -123,6 +124,7 @@ class SerialAnalysis:
             self.geometry.update(step.ensemble, posterior.network)
             posterior = without_unplaced(posterior, self.geometry, set_qc=False)
             self._make_passes(step.ensemble, posterior, inflation, update=False)
+            self.geometry.release()
 
     def _make_passes(self, ensemble: Ensemble, estimates: Estimates, inflation: Flavor, update: bool) -> None:
         geometry = self.geometry
@@ -138,7 +140,7 @@ class SerialAnalysis:
         if not moves_state:
             return
         options, field = self._options[update, inflation.adapts_locally], inflation.field
-        arguments = ensemble, geometry.places, geometry.tiles, observations, rows, options, field, inflation.rule
+        arguments = ensemble, geometry.regions(), observations, rows, options, field, inflation.rule
         if self._space is None:
             state_pass(*arguments)
             return

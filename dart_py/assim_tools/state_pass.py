@@ -1,13 +1,15 @@
 """The state pass: each tile of variables replays the records of the observations near it."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import MEAN, SD, begin_tile
 from dart_py.assim_tools.adjustments import Adjustments
+from dart_py.assim_tools.regions import Region
 from dart_py.assim_tools.tile import gather, load_tile, new_tile, replay, unload_lanes
-from dart_py.location.neighbours import BOX_COLUMNS, SPANS, Tiles, near_tile
+from dart_py.location.neighbours import BOX_COLUMNS, SPANS, near_tile
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table
 from dart_py.utilities.compiled import in_parallel, kernel
 from dart_py.utilities.compiled.lanes import WIDTH
@@ -24,22 +26,22 @@ class Observations(NamedTuple):
 
 def state_pass(
     ensemble: Ensemble,
-    places: Matrix,
-    tiles: Tiles,
+    regions: Iterable[Region],
     observations: Observations,
     rows: Indices,
     options: Table,
     inflation: Matrix,
     rule: Table,
 ) -> None:
-    """Update the tiled variables in place with these rows of the observations.
+    """Update the variables of these regions in place with these rows of the observations.
 
     With options["adapt"], `inflation` (its mean and sd for each variable) is updated too, by `rule`.
     """
-    cost = len(tiles.order) * len(rows) * len(ensemble)
-    in_parallel(
-        _replay_tiles, len(tiles.boxes), cost, ensemble, places, *tiles, *observations, rows, options, inflation, rule
-    )
+    shared = *observations, rows, options, inflation, rule
+    for places, (order, boxes), columns in regions:
+        cost = len(order) * len(rows) * len(ensemble)
+        in_parallel(_replay_tiles, len(boxes), cost, ensemble, columns, places, order, boxes, *shared)
+        del places, order, boxes, columns  # make room for the next region's
 
 
 @kernel
@@ -47,6 +49,7 @@ def _replay_tiles(
     start: int,
     stop: int,
     ensemble: Ensemble,
+    columns: Indices,
     places: Matrix,
     order: Indices,
     boxes: Matrix,
@@ -66,8 +69,8 @@ def _replay_tiles(
         near = lists[-1, : near_tile(t, t == start, boxes, sources, rows, option.metric, lists, box)]
         if len(near) == 0:
             continue
-        variables = order[t * WIDTH : (t + 1) * WIDTH]
-        load_tile(tile, ensemble, places, variables)
+        variables = columns[t * WIDTH : (t + 1) * WIDTH]
+        load_tile(tile, ensemble, variables, places, order[t * WIDTH : (t + 1) * WIDTH])
         if option.adapt:
             gather(inflation, variables, tile.inflation)
             begin_tile(tile.inflation)

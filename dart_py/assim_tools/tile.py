@@ -70,11 +70,11 @@ def gather(rows: Matrix, columns: Indices, lanes: Matrix) -> None:
 
 
 @inner
-def load_tile(tile: Tile, ensemble: Ensemble, places: Matrix, variables: Indices) -> None:
+def load_tile(tile: Tile, ensemble: Ensemble, variables: Indices, places: Matrix, rows: Indices) -> None:
     """Fill a tile with the places, means and anomalies of these columns of the ensemble."""
     gather(ensemble, variables, tile.anomalies)
     for lane in range(WIDTH):
-        place = places[variables[min(lane, len(variables) - 1)]]
+        place = places[rows[min(lane, len(rows) - 1)]]
         for column in range(PLACE_COLUMNS):
             tile.places[column, lane] = place[column]
     size = len(ensemble) // len(tile.means)

@@ -33,6 +33,8 @@ class WholeAnalysis:
             _ = neighbourhoods.geometry  # a mistake in the entries of localization shows now
         title = "EnKF-N" if neighbourhoods is None else type(method).__name__
         _refuse_serial_methods(inflation.step.model.namelist, inflation, title)
+        takes_increments = inflation.step.model.takes_increments(inflation.step.variables)
+        self._without_increments = slice(0) if takes_increments is None else ~takes_increments
 
     def assimilate(self, step: AnalysisStep, prior: Estimates) -> None:
         """Update the ensemble in place, and a prior inflation of flavor 3."""
@@ -40,11 +42,13 @@ class WholeAnalysis:
             geometry = self._neighbourhoods.update(step, prior.network)
             step.screened_prior = prior = without_unplaced(prior, geometry, set_qc=True)
         self.inflation.prior.adapt_uniformly(prior)
+        kept = step.ensemble[:, self._without_increments]
         if self._guard is None:
             step.forget_observations()
             self.method.analyse(step)
         else:
             self._guard.call(self.method.analyse, lambda: self._analyse(step))
+        step.ensemble[:, self._without_increments] = kept
 
     def _analyse(self, step: AnalysisStep) -> None:
         if (posterior := self.method.analyse(step)) is not None:

@@ -21,6 +21,7 @@ class Gaps:
 
     def __init__(self, ranks: Ranks) -> None:
         self.ranks = ranks
+        self.are_known = False  # whether `find` has been called
         self.exist = False  # on any rank
         self.mask: Mask | None = None  # True for the share's columns that any member lacks; None if there are none
         self.uneven: Indices = np.empty(0, dtype=np.int64)  # the columns that only some members lack
@@ -29,7 +30,7 @@ class Gaps:
 
     def find(self, ensemble: Ensemble) -> None:
         """Look for gaps, after members have been read or advanced. Every rank must call this."""
-        self.mask, self.uneven = None, self.uneven[:0]
+        self.are_known, self.mask, self.uneven = True, None, self.uneven[:0]
         if first_non_finite(ensemble) >= 0:
             in_any = np.isnan(ensemble[0])
             in_all = in_any.copy()

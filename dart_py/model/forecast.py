@@ -45,8 +45,11 @@ class Forecaster:
                 f"to {end_text}. Keep one window of them (last_obs_days and last_obs_seconds), or set async = 2."
             )
 
-    def advance(self, ensemble: Ensemble, start: int, end: int) -> None:
-        """Move this rank's share of the ensemble, in place, by a whole number of the model's steps."""
+    def advance(self, ensemble: Ensemble, start: int, end: int, tracks_gaps: bool = True) -> None:
+        """Move this rank's share of the ensemble, in place, by a whole number of the model's steps.
+
+        Afterwards `layout.gaps` describes it, unless `tracks_gaps` is false because it is not the filter's ensemble.
+        """
         steps = (end - start) // self.model.time_step
         if steps == 0:
             return
@@ -54,7 +57,12 @@ class Forecaster:
         noise = None
         if per_step := self.model.noise_per_step:
             noise = normals(self.stream, len(ensemble) * steps * per_step).reshape(len(ensemble), steps, per_step)
-        blown, has_gaps = len(ensemble), self.layout.gaps.exist
+        gaps = self.layout.gaps
+        if not gaps.are_known and tracks_gaps:
+            find_gaps(self.model, self.layout, ensemble)
+        blown, has_gaps = len(ensemble), gaps.exist
+        if has_gaps and not gaps.are_all_that_is_not_finite(ensemble):  # an analysis's NaNs must not become gaps
+            blown = next(m for m in range(len(ensemble)) if not gaps.are_all_that_is_not_finite(ensemble[m : m + 1]))
         for members, states in self.layout.whole_rows(ensemble, write=True):
             was_missing = np.isnan(states) if has_gaps else False
             self._advance(states, Leg(start, steps, members, None if noise is None else noise[members]))
@@ -69,7 +77,7 @@ class Forecaster:
                 "are too long a time step (&model_nml), too much inflation (inf_upper_bound, inf_damping), and "
                 "increments from poor observations (outlier_threshold) or too wide a localization (cutoff)."
             )
-        if any(has_gaps for _, has_gaps in outcomes):
+        if tracks_gaps and any(has_gaps for _, has_gaps in outcomes):
             find_gaps(self.model, self.layout, ensemble)
 
     def _has_blown_up(self, states: Ensemble, was_missing: Mask | bool) -> Mask:

@@ -11,14 +11,18 @@ CHUNK = 512  # variables at a time, so that a second look at the members finds t
 
 
 def mean_and_sd(ensemble: Ensemble) -> tuple[Vector, Vector]:
-    mean, sd = np.empty((2, ensemble.shape[1]))
+    """Return the mean and the sample standard deviation of each column of (members, variables).
+
+    Both are NaN for a variable that any member lacks.
+    """
+    mean, sd = np.empty(ensemble.shape[1]), np.empty(ensemble.shape[1])
     in_parallel(fill_mean_and_sd, len(mean), ensemble.size, ensemble, mean, sd)
     return mean, sd
 
 
 @inner
 def column_means(members: Ensemble, first: int, means: Vector) -> None:
-    """Of the len(means) columns from `first` on."""
+    """Fill `means` with the members' means of as many columns, from column `first` on."""
     for i in range(len(means)):
         means[i] = 0.0
     for m in range(len(members)):
@@ -31,6 +35,7 @@ def column_means(members: Ensemble, first: int, means: Vector) -> None:
 
 @kernel
 def fill_mean_and_sd(start: int, stop: int, ensemble: Ensemble, mean: Vector, sd: Vector) -> None:
+    """Fill the part of `mean` and `sd` from `start` to `stop`. The squares are summed about the mean."""
     for first in range(start, stop, CHUNK):
         means, squares = mean[first : min(first + CHUNK, stop)], sd[first : min(first + CHUNK, stop)]
         column_means(ensemble, first, means)
@@ -46,7 +51,7 @@ def fill_mean_and_sd(start: int, stop: int, ensemble: Ensemble, mean: Vector, sd
 
 @kernel
 def first_non_finite(ensemble: Ensemble) -> int:
-    """The first member that holds a NaN or an infinity, or -1."""
+    """Return the first member that holds a NaN or an infinity, or -1."""
     for m in range(len(ensemble)):
         finite = True
         for i in range(ensemble.shape[1]):

@@ -13,7 +13,6 @@ from dart_py.namelist.groups.filter import PRIOR, FilterNml
 from dart_py.namelist.groups.old_files import old_files
 from dart_py.state_io.any_format import check_members, read_members, read_time
 from dart_py.state_io.datasets import existing_file, open_dataset
-from dart_py.state_io.ensemble_gaps import find_gaps
 from dart_py.state_io.file_names import copy_files, input_members
 from dart_py.state_io.reading import by_domain, check_times, read_field
 from dart_py.state_io.structure import StateStructure
@@ -49,9 +48,7 @@ def check_input_files(model: Model) -> None:
 def read_ensemble(run: Filter) -> None:
     """Fill the filter's ensemble, each member read by one rank, and any inflation that comes from a restart."""
     _read_members(run)
-    members = run.ensemble[: run.entries.members_read]
-    find_gaps(run.model, run.layout, members, input_members(run.model))
-    run.complete_ensemble()
+    run.complete_ensemble(input_members(run.model))
     for name in run.inflation.from_restart():
         run.inflation.restart(name, read_inflation(run.model, name))
 

@@ -28,7 +28,7 @@ def check_memory(model: Model, sequence: ObsSequence, ranks: Ranks) -> None:
 
 def check_window_memory(run: Filter) -> None:
     """Refuse a window too large for memory. Every rank holds each member's estimate of all its observations."""
-    most = int(np.diff(run.windows.edges).max())
+    most = int(np.diff(run.windows.edges).max(initial=0))
     if excess := beyond_memory(8 * run.entries.ens_size * most):
         cause = f"{run.entries.ens_size:,} members' estimates of a window's {most:,} observations need {excess}."
         raise run.model.namelist.error(FilterNml, "ens_size", f"{cause} Use fewer of either.")

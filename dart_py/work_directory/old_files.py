@@ -90,7 +90,7 @@ class OldStageFiles(StageFiles):
     def _shown(self, column: Flavor) -> Matrix:
         """The inflation that was applied to the state. Today's files have the posterior's after it has adapted."""
         if not column.flavor or column.flavor == OBSERVATION_SPACE:
-            return np.repeat(NO_INFLATION, len(self.run.layout.variables), axis=1)
+            return np.repeat(NO_INFLATION, self.run.layout.own_count, axis=1)
         if column is self._columns[PRIOR] or not column.adapts:
             return column.field
         applied = np.empty_like(column.field)

@@ -69,8 +69,6 @@ def prepare_truth(model: Model, seed: int = 0, only_to_observe: bool = False) ->
         check_times(files, model, files[0])
         run = TruthRun(model, sequence, np.broadcast_to(np.nan, model.size), start_time(entries, model, files[0]), seed)
         read_members(files, model, np.arange(1), run.state, 1, _fields_needed(run) if only_to_observe else None)
-        if run.schedule.windows.end_time != run.time:  # the forecast must know which NaNs are no blow-up
-            run.layout.gaps.find(run.state)
         return run
     if entries.init_time:
         log.warning("as in DART, a cold start is at time 0 whatever init_time_days and init_time_seconds say.")

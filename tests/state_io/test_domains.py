@@ -5,6 +5,11 @@ import pytest
 from netCDF4 import Dataset
 
 from dart_py import Experiment, Result
+from dart_py.adaptive_inflate.library import Library, write_library
+from dart_py.ensemble_manager.layout import Layout
+from dart_py.ensemble_manager.ranks import Ranks
+from dart_py.model.loading import load_model
+from dart_py.namelist import Namelist
 from dart_py.state_io import reading
 
 FILL_INFLATION = [
@@ -131,3 +136,12 @@ def test_results_are_the_same_from_files_from_one_file_and_in_memory(basins):
         assert from_files[name].dims == in_memory[name].dims
         np.testing.assert_array_equal(from_files[name], in_memory[name])
         np.testing.assert_array_equal(work.read("preassim.nc", name), in_memory[name].values.ravel())
+
+
+def test_a_library_holds_every_domain(basins, rng):
+    work = basins()
+    model = load_model(str(work.path / "basins.py"))(Namelist.read(work.path / "input.nml"))
+    fields, found = rng.normal(size=(3, model.size)), np.empty((3, model.size))
+    write_library(work.path / "library.nc", model, fields)
+    Library(work.path / "library.nc", model, Layout(Ranks(), model.locations)).take(np.arange(3), found)
+    np.testing.assert_array_equal(found, fields)

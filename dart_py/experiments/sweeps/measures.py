@@ -9,7 +9,7 @@ import numpy as np
 from dart_py.diagnostics.scores.inflation_measures import deflation_share, eccentricity
 from dart_py.experiments.sweeps.trial import STAGES, Measured, Series, Trial
 from dart_py.obs_def.quality_control import EVALUATED_POSTERIOR_FAILED, OUTLIER
-from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
+from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Vector
 from dart_py.utilities.compiled import kernel
 from dart_py.utilities.moments import fill_mean_and_sd, mean_and_sd
 
@@ -25,10 +25,12 @@ def field_scores(trial: Trial) -> Finish:
     run, slices = trial.filter, trial.model.slices
     edges, work = np.array([0, *(part.stop for part in slices.values())]), np.empty((2, trial.model.size))
     truth = trial.truth if trial.has_truth else np.empty((0, 0))
+    no_gaps = np.zeros(0, dtype=bool)
     tables = {side: np.full((trial.cycles, len(slices), 3), np.nan) for side in STAGES}
 
     def record(inflation: Vector, table: Matrix, time: int) -> None:
-        _score_fields(run.ensemble, truth, inflation, edges, work, table, run.cycles_done)
+        gaps = no_gaps if run.layout.gaps.mask is None else run.layout.gaps.mask
+        _score_fields(run.ensemble, truth, inflation, gaps, edges, work, table, run.cycles_done)
 
     for side, stage in STAGES.items():
         run.recorders[stage].append(partial(record, trial.inflation(side), tables[side]))
@@ -145,7 +147,8 @@ def _lost_the_truth(trial: Trial, prior: Matrix) -> str | None:
     far = rmse > TIMES_THE_SPREAD * spread
     if far.any():
         far &= rmse > [
-            SHARE_OF_CLIMATE * trial.truth[:, s].var(axis=0).mean() ** 0.5 for s in trial.model.slices.values()
+            SHARE_OF_CLIMATE * np.ma.masked_invalid(trial.truth[:, s].var(axis=0)).mean() ** 0.5
+            for s in trial.model.slices.values()
         ]
     if 2 * far.sum() < len(far):
         return None
@@ -154,17 +157,29 @@ def _lost_the_truth(trial: Trial, prior: Matrix) -> str | None:
 
 @kernel
 def _score_fields(
-    ensemble: Ensemble, truth: Matrix, inflation: Vector, edges: Indices, work: Matrix, table: Matrix, cycle: int
+    ensemble: Ensemble,
+    truth: Matrix,
+    inflation: Vector,
+    gaps: Mask,
+    edges: Indices,
+    work: Matrix,
+    table: Matrix,
+    cycle: int,
 ) -> None:
     mean, sd = work[0], work[1]
     fill_mean_and_sd(0, len(mean), ensemble, mean, sd)
     for field in range(len(edges) - 1):
         error = variance = factor = 0.0
+        size = 0
         for i in range(edges[field], edges[field + 1]):
+            if len(gaps) and (gaps[i] or (len(truth) and math.isnan(truth[cycle, i]))):
+                continue
+            size += 1
             error += (mean[i] - truth[cycle, i]) ** 2 if len(truth) else math.nan
             variance += sd[i] ** 2
             factor += inflation[i] if len(inflation) else math.nan
-        size = edges[field + 1] - edges[field]
+        if size == 0:
+            continue
         table[cycle, field, 0] = math.sqrt(error / size)
         table[cycle, field, 1] = math.sqrt(variance / size)
         table[cycle, field, 2] = factor / size
@@ -173,7 +188,8 @@ def _score_fields(
 @kernel
 def _count_ranks(ensemble: Ensemble, truth: Matrix, cycle: int, counts: Matrix) -> None:
     for i in range(ensemble.shape[1]):
-        rank = 0
+        rank, total = 0, truth[cycle, i]
         for m in range(len(ensemble)):
             rank += ensemble[m, i] < truth[cycle, i]
-        counts[i, rank] += 1
+            total += ensemble[m, i]
+        counts[i, rank] += not math.isnan(total)  # a missing value has no rank
