@@ -48,5 +48,7 @@ class Definition(StartingPoint):
                 value = getattr(self.namelist[group], attribute)
                 if name not in (*varied, *FILE_ENTRIES) and value != getattr(example[group], attribute):
                     settings[f"{group_name}.{name}"] = value
-        network = vars(self.observing) | {"cycles": cycles} | ({"sites": None} if "random_sites" in varied else {})
+        network: dict[str, Any] = vars(self.observing) | {"cycles": cycles}
+        if "random_sites" in varied:
+            del network["sites"]
         return Experiment(self.model_class, {**settings, **(changes or {})}, **network)

@@ -9,7 +9,7 @@ from dart_py.obs_def.networks import random_sites
 from ._definitions import Definition
 
 PAPER = Definition("anderson_2007_model_error")
-MANY, FEW = np.size(PAPER.observing.sites), 40  # sites
+MANY, FEW = np.asarray(PAPER.observing.sites).size, 40  # sites
 NETWORKS = {count: {"truth.sites": random_sites(count).position} for count in (MANY, FEW)}
 TUTORIAL = "1 prior"  # the method of the tutorial's figures
 FLAVORS = {
