@@ -45,7 +45,7 @@ class Experiment:
         operators: Sequence[type[ForwardOperator]] = (),
         obs_type: str | None = None,
     ) -> None:
-        """The experiment that `dart-py init MODEL` would set up, with these changes.
+        """Set up the experiment that `dart-py init MODEL` would, with these changes.
 
         settings: laid over the model's input.nml, for the truth and for every run.
         cycles, period_steps: how many times to observe, and how many model steps apart.
@@ -70,7 +70,7 @@ class Experiment:
         seed: int = 0,
         operators: Sequence[type[ForwardOperator]] = (),
     ) -> Self:
-        """The experiment of a work directory, in which nothing is written. `seed` gives other observation errors.
+        """Set up a work directory's experiment. Nothing is written there. `seed` gives other observation errors.
 
         Without an obs_seq.in there is no truth, and the filter's own observations are used.
         """
@@ -128,5 +128,5 @@ class Experiment:
 
 
 def scenario_of(experiment: Experiment) -> Scenario:
-    """What lies behind an experiment. It is not among the class's own names, because those are public."""
+    """Return the scenario behind an experiment. It is no attribute of the class, because those are all public."""
     return experiment._scenario

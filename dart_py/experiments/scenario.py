@@ -39,7 +39,11 @@ class Example(NamedTuple):
 
 
 class Scenario:
-    """Its inputs are the files in the namelist's folder, unless it has a `climate`. Nothing is written there."""
+    """A model, its settings and its inputs, from which any number of filters can be prepared.
+
+    The truth and the first ensemble come from `climate` if there is one, and otherwise from the files in the namelist's
+    folder. Nothing is written there.
+    """
 
     def __init__(self, model_class: type[Model], namelist: Namelist, seed: int = 0) -> None:
         if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**31):
@@ -54,6 +58,7 @@ class Scenario:
 
     @classmethod
     def of_example(cls, model_class: type[Model], namelist: Namelist, observing: Observing, seed: int = 0) -> Self:
+        """Make the scenario of a model's example. A model that writes its own example does so in a scratch folder."""
         if hasattr(model_class, "write_example"):
             if observing.changes_network:
                 raise DartError(f"{model_class.name} brings its own network. To change it, use Experiment.from_folder.")
@@ -71,7 +76,7 @@ class Scenario:
         return scenario
 
     def variant(self, settings: Settings, observing: Mapping[str, Any], seed: int) -> "Scenario":
-        """Another truth: with more settings, changes to `Observing`, and this seed."""
+        """Return a scenario with another truth: with more settings, these changes to `Observing`, and this seed."""
         if self.example is not None and (self.climate is not None or settings or observing):
             changed = dataclasses.replace(self.example.observing, **observing)
             return self.of_example(self.model_class, self.example.namelist.with_values(settings), changed, seed)
@@ -88,9 +93,11 @@ class Scenario:
 
     @cached_property
     def truth(self) -> Truth | None:
+        """The true states and their observations, made on first use. It is None where the observations are real."""
         return self.make_truth(self.truth_model)
 
     def make_truth(self, model: Model) -> Truth | None:
+        """Run this model as the truth, and observe it."""
         if self.climate is not None and self.example is not None:
             observing = self.example.observing
             definitions = example_sequence(model, observing.cycles, observing.network(model), observing.period_steps)

@@ -1,4 +1,4 @@
-"""One observation at a time, by the filter itself: a single cycle of a model that stands still."""
+"""The effect of a single observation, computed by the filter itself in one cycle of a model that stands still."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from dart_py.utilities.errors import DartError
 NO_LOCALIZATION = 1e6  # a cutoff; the circle's length is 1
 
 
-class _Still(CircleModel):
+class _MotionlessModel(CircleModel):
     class Settings(CircleSettings):
         model_size: int = entry(1, "Number of variables.", minimum=1)
 
@@ -27,7 +27,7 @@ def _one_cycle(prior: Ensemble, variable: int, value: float, error_variance: flo
     if not (np.isfinite(prior).all() and math.isfinite(value)):
         raise DartError("the ensemble or the observation has a value that is not finite. Give numbers.")
     sizes = {"filter_nml.ens_size": len(prior), "model_nml.model_size": prior.shape[1]}
-    model = _Still(Namelist().with_values(sizes | settings))
+    model = _MotionlessModel(Namelist().with_values(sizes | settings))
     observation = model.identity_network(np.array([variable]), error_variance)
     observation = replace(observation, copy_names=["observations"], copies=np.full((1, 1), float(value)))
     run = Filter(model, observation, Layout(Ranks(), model.locations), 0)
@@ -39,9 +39,10 @@ def _one_cycle(prior: Ensemble, variable: int, value: float, error_variance: flo
 def assimilate(
     prior: ArrayLike, value: float, error_variance: float, *, variable: int = 0, cutoff: float = NO_LOCALIZATION
 ) -> Ensemble:
-    """The ensemble after one observation of `variable`, counted from 0.
+    """Return the ensemble after it has assimilated one observation of `variable`, counted from 0.
 
-    `prior` has a number for each member, or a row of variables that are evenly spaced around the unit circle.
+    `prior` has the shape (members,), or (members, variables) for variables that are evenly spaced around the unit
+    circle. The result has the same shape. `cutoff` is the localization's half-width.
     """
     members = np.asarray(prior, dtype=np.float64)
     if members.ndim not in (1, 2) or len(members) < 2:
@@ -60,9 +61,10 @@ def update_inflation(
     flavor: int = 2,
     ens_size: int = 20,
 ) -> tuple[float, float]:
-    """An observed variable's prior inflation and its sd after one observation, with lower bounds of 0 and no damping.
+    """Return an observed variable's prior inflation, and the sd of that inflation, after one observation.
 
-    `variance` is the ensemble's before inflation, and `innovation` the observation less the ensemble's mean.
+    `variance` is the ensemble's before inflation, and `innovation` is the observation less the ensemble's mean. The
+    lower bounds are 0, and there is no damping.
     """
     if flavor not in (2, 3, 5):
         raise DartError(f"flavor is {flavor}. Choose 2 or 3 (Gaussian) or 5 (inverse gamma).")

@@ -11,6 +11,7 @@ import numpy as np
 
 
 def file_digest(path: Path) -> str:
+    """Return the SHA-256 digest of a file's contents, in hexadecimal."""
     with path.open("rb") as contents:
         return hashlib.file_digest(contents, "sha256").hexdigest()
 

@@ -1,6 +1,7 @@
 """The layers of docs/architecture.md, and the pages that are made from the code."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -56,6 +57,26 @@ def test_the_package_uses_no_former_path():
 def test_no_module_imports_what_another_package_keeps_private():
     private = [(module, name) for module, name in OURS if re.search(r"\._[a-z]", name, re.IGNORECASE)]
     assert [(module, name) for module, name in private if package_of(module) != package_of(name)] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking alone, count too."""
+    needs = {module: {needed for by, needed in NEEDS if by == module} - {module} for module in FILES}
+    graphlib.TopologicalSorter(needs).prepare()  # its CycleError names the files
+
+
+def test_no_file_uses_a_private_attribute_of_another():
+    """The names of named tuples are public in spite of their underscore, and numba's cache has no public interface."""
+    allowed = {"_replace", "_asdict", "_make", "_fields", "_exit", "_run_exitfuncs", "_cache", "_rebuild", "_reduce"}
+    found = []
+    for file in [*FILES.values(), *ROOT.glob("models/*/*.py")]:
+        nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+        private = [node for node in nodes if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)]
+        own = {node.attr for node in private if ast.unparse(node.value) in ("self", "cls", "super()")}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+        found += [(file.name, node.lineno, node.attr) for node in private if node.attr not in own | allowed]
+    assert found == []
 
 
 def test_only_the_ensemble_manager_knows_mpi():

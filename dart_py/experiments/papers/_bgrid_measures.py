@@ -10,11 +10,12 @@ SNAPSHOTS = (1 / 8, 1 / 2, 1)  # of the run: days 50, 200 and 400
 
 
 def snapshot_days(cycles: int) -> list[int]:
+    """Return the three days of a run of this length on which the inflation is mapped."""
     return [max(round(share * cycles), 1) for share in SNAPSHOTS]
 
 
 def inflation_record(trial: Trial) -> Finish:
-    """The range of the inflation as it was applied, its sd, and maps of both for surface pressure on three days."""
+    """Measure the range and the sd of the applied inflation, and map both for surface pressure on three days."""
     prior, slices, days = trial.filter.inflation.prior, trial.model.slices, snapshot_days(trial.cycles)
     mean, sd = prior.field
     values = {

@@ -21,7 +21,10 @@ LAST_SHARE, TIMES_THE_SPREAD, SHARE_OF_CLIMATE = 0.25, 3.0, 0.5
 
 
 def field_scores(trial: Trial) -> Finish:
-    """prior_rmse, prior_spread, prior_inflation and the posterior's. With several fields: prior_rmse_ps and so on."""
+    """Measure prior_rmse, prior_spread and prior_inflation, and the same of the posterior.
+
+    If the model has several fields, each has its own scores, such as prior_rmse_ps.
+    """
     run, slices = trial.filter, trial.model.slices
     edges, work = np.array([0, *(part.stop for part in slices.values())]), np.empty((2, trial.model.size))
     truth = trial.truth if trial.has_truth else np.empty((0, 0))
@@ -46,12 +49,15 @@ def field_scores(trial: Trial) -> Finish:
 
 
 def method_estimates(trial: Trial) -> Finish:
-    """Whatever the inflation methods estimate as they go, such as rtps_weight or an error_variance_factor."""
+    """Measure whatever the inflation methods estimate as they go, such as rtps_weight."""
     return lambda: {name: Series(values) for name, values in trial.filter.inflation.series().items() if name != "time"}
 
 
 def inflation_scores(trial: Trial) -> Finish:
-    """prior_eccentricity, prior_deflation_share and prior_inflation_sd, and the posterior's: means over variables."""
+    """Measure prior_eccentricity, prior_deflation_share and prior_inflation_sd, and the same of the posterior.
+
+    Each is a mean over the variables.
+    """
     scores: dict[str, Series] = {}
 
     def add(side: str, mean: Vector, sd: Vector) -> None:
@@ -66,9 +72,10 @@ def inflation_scores(trial: Trial) -> Finish:
 
 
 def observation_scores(trial: Trial) -> Finish:
-    """obs_rmse and obs_total_spread of the prior, with the type after them if there are several. Needs no truth.
+    """Measure the prior's obs_rmse and obs_total_spread, which need no truth.
 
-    Outliers count, or a filter that rejects what it cannot fit would look good.
+    If there are several types of observation, each has its own scores. Outliers count, or a filter that rejects what it
+    cannot fit would look good.
     """
     observer, ratios = trial.filter.observer, {}
     schedule = observer.schedule
@@ -103,7 +110,7 @@ def observation_scores(trial: Trial) -> Finish:
 
 
 def time_mean_maps(trial: Trial) -> Finish:
-    """For each variable: prior_bias_map, prior_rmse_map, prior_spread_map, prior_inflation_map; the posterior's."""
+    """Measure each variable's time-mean bias, RMSE, spread and inflation, as prior_bias_map and so on."""
     sums = {side: np.zeros((4, trial.model.size)) for side in STAGES}
     inflations, truth = {side: trial.inflation(side) for side in STAGES}, trial.truth
 
@@ -126,7 +133,7 @@ def time_mean_maps(trial: Trial) -> Finish:
 
 
 def rank_histograms(trial: Trial) -> Finish:
-    """rank_histogram: for each state variable, how often 0, 1, ... N prior members lay below the truth."""
+    """Count how often 0, 1, ... N prior members lay below the truth, as rank_histogram (variables, N + 1)."""
     run, truth = trial.filter, trial.truth
     counts = np.zeros((trial.model.size, len(run.ensemble) + 1))
     trial.watch("prior", lambda ensemble, cycle: _count_ranks(ensemble, truth, cycle, counts))
@@ -142,7 +149,7 @@ def _last_cycles(trial: Trial) -> slice:
 
 
 def _lost_the_truth(trial: Trial, prior: Matrix) -> str | None:
-    """In at least half of the fields."""
+    """Return the evidence if the filter has diverged in at least half of the fields, and otherwise None."""
     rmse, spread, _ = prior[_last_cycles(trial)].mean(axis=0).T
     far = rmse > TIMES_THE_SPREAD * spread
     if far.any():

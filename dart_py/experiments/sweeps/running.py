@@ -87,6 +87,7 @@ def sweep_scenario(
     progress: bool = True,
     methods: Settings | None = None,
 ) -> SweepResult:
+    """Do what `sweep` does, for a scenario. `dart-py sweep` comes in here."""
     if not 0 <= spin_up < np.inf or (spin_up > 1 and spin_up % 1):
         raise DartError(f"spin_up is {spin_up}. Give a share of the cycles, from 0 to below 1, or a number of them.")
     if workers is not None and workers < 1:
@@ -124,6 +125,8 @@ class _Task(NamedTuple):
 
 
 class _Job:
+    """A sweep's runs. One process calls `lead`, and each worker calls `work` for the tasks that it is handed."""
+
     def __init__(
         self, scenario: Scenario, runs: list[Run], spin_up: float, measures: list[Measure], groups: list[type[Group]]
     ) -> None:
@@ -144,6 +147,7 @@ class _Job:
             self.shares_files |= namelist[FilterNml].async_ != 0
 
     def lead(self, folder: Path | None, restart: bool, progress: bool, hand_out: HandOut) -> list[Outcome]:
+        """Hand out the runs that are not stored yet, store each as it ends, and return all the outcomes in order."""
         with ExitStack() as stack:
             done: dict[int, Outcome] = {}
             if folder is None:
@@ -171,7 +175,7 @@ class _Job:
         return [done[run] for run in range(len(self.runs))]
 
     def _share_truths(self, runs: list[int], scratch: Path, hand_out: HandOut) -> list[_Task]:
-        """Have the truths made that several runs need. The tasks come back with those of one truth together."""
+        """Have the workers make the truths that several runs need. Returns the runs' tasks, grouped by truth."""
         users: dict[str, list[int]] = {}
         for run in runs:
             users.setdefault(self.truth_keys[run], []).append(run)
@@ -181,6 +185,7 @@ class _Job:
         return [_Task(run, False, files.get(key)) for key in users for run in users[key]]
 
     def work(self, task: _Task) -> Outcome | None:
+        """Make one run, or only its truth if that is what the task asks for."""
         run = self.runs[task.run]
         try:
             scenario = self._with_truth(task)
