@@ -18,12 +18,15 @@ from dart_py.utilities.digests import file_digest
 
 FREE_GROUPS = ("checkpoint_nml", "dart_py_nml", "perfect_model_obs_nml", "utilities_nml", "obs_sequence_nml")
 FREE_ENTRIES = ("silence", "trace_execution", "output_timestamps")
-ODD = np.uint64(0x9E3779B97F4A7C15)
+HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 DEFAULT = "the default"
 
 
 def entries_that_matter(group: Group) -> Iterator[tuple[Entry, Any]]:
-    """Those that may bear on results, with their values. Defaults are left out, so that a release may add entries."""
+    """Yield the entries that may bear on results, with their values.
+
+    Those at their defaults are left out, so that a checkpoint still fits after a release has added entries.
+    """
     for name, entry in entries_of(type(group)).items():
         value = getattr(group, entry.attribute)
         if value != entry.default and not entry.rules.no_effect and name not in FREE_ENTRIES:
@@ -31,7 +34,7 @@ def entries_that_matter(group: Group) -> Iterator[tuple[Entry, Any]]:
 
 
 class Fingerprint:
-    """Make it, on every rank, before the first cycle. What takes time is left until it is needed."""
+    """A record of a run's settings and inputs. Every rank must make it, before the first cycle changes the ensemble."""
 
     def __init__(self, run: Filter) -> None:
         self.run, self._start_time = run, run.time
@@ -40,15 +43,15 @@ class Fingerprint:
         self._ensemble, self._inflation = self._checksum(run.ensemble), self._checksum(run.inflation.table)
 
     def _checksum(self, share: Matrix) -> str:
-        """Sums modulo 2**64 do not depend on how the variables are divided among ranks."""
+        """Digest a (rows, variables) array that is divided among ranks. Sums modulo 2**64 do not depend on how."""
         layout = self.run.layout
-        weights = (2 * layout.variables.astype(np.uint64) + np.uint64(1)) * ODD
+        weights = (2 * layout.variables.astype(np.uint64) + np.uint64(1)) * HASH_MULTIPLIER
         sums = np.array([(bits ^ (bits >> np.uint64(32))) @ weights for bits in share.view(np.uint64)], np.uint64)
         return _digest(np.sum(layout.ranks.collect(sums), axis=0, dtype=np.uint64))
 
     @cached_property
     def parts(self) -> dict[str, dict[str, Any]]:
-        """As JSON would give them back."""
+        """The settings, and digests of the inputs and files, in the form in which a checkpoint's JSON returns them."""
         model, sequence = self.run.model, self.run.observer.schedule.sequence
         settings: dict[str, Any] = {}
         files: list[Path] = []
@@ -77,6 +80,7 @@ class Fingerprint:
         return dict(json.loads(json.dumps({"settings": settings, "inputs": inputs, "files": digests})))
 
     def changes_since(self, then: dict[str, dict[str, Any]]) -> list[str]:
+        """Describe each difference from an earlier run's `parts`. If settings differ, only they are named."""
         now = self.parts
         settings = [
             f"{name} was {_spelled(old)} and is {_spelled(new)}"
