@@ -41,7 +41,10 @@ _ARCCOSINES = np.array([math.acos(step / COSINE_STEPS) for step in range(-1000, 
 
 
 def places_of(locations: Locations, metric: int, columns: int = PLACE_COLUMNS) -> Matrix:
-    """Rows with the geometry filled in, no damping, and zero in the other columns."""
+    """Prepare locations for `distances`: a row for each, with the columns that are named above.
+
+    The geometry is filled in, DEPTH is infinite (no damping), and the other columns are zero.
+    """
     if locations.kind != ("loc1d" if metric == CIRCLE else "loc3d"):
         raise ValueError(f"{locations.kind} locations do not suit metric {metric}")
     places = np.zeros((len(locations), columns))
@@ -73,13 +76,17 @@ def _fill_places(coordinates: Matrix, metric: int, places: Matrix) -> None:
 
 @inner
 def search_margin(metric: int) -> float:
-    """By how much a distance may fall short of the straight line."""
+    """Return the radians by which a distance in this metric may fall short of the straight line."""
     return 1.01 / ANGLE_STEPS if metric == ROUNDED_SPHERE else 1e-9
 
 
 @inner
 def distances(places: Matrix, source: Vector, metric: int) -> Lanes:
-    """From an observation to each lane of `places`, whose rows are the columns above."""
+    """Compute the distance from an observation to each place of a tile: radians, or a share of the unit circle.
+
+    places: the tile, with a row for each of the columns named above and a lane for each place.
+    source: the observation's row. The vertical counts only where both have the same kind of vertical.
+    """
     if metric == CIRCLE:
         gap = absolute(load(places, LON) - source[LON])
         return minimum(gap, 1.0 - gap)
@@ -95,13 +102,14 @@ def distances(places: Matrix, source: Vector, metric: int) -> Lanes:
 
 @inner
 def _great_circle(places: Matrix, source: Vector) -> Lanes:
+    """Compute the angle from the chord, which keeps its digits at short distances."""
     dx, dy, dz = load(places, X) - source[X], load(places, Y) - source[Y], load(places, Z) - source[Z]
     return 2.0 * arcsin(minimum(0.5 * sqrt(fma(dx, dx, fma(dy, dy, dz * dz))), 1.0))
 
 
 @inner
 def _rounded_great_circle(places: Matrix, source: Vector) -> Lanes:
-    """The order of operations decides which way a cosine is truncated, so it is DART's."""
+    """Compute DART's approximate_distance. The order of operations is DART's, as it decides how a cosine is cut."""
     steps = minimum(absolute(source[LON] - load(places, LON)) * ANGLE_STEPS, len(_COSINES) - 1.0)
     cosine = load(places, Z) * source[Z] + load(places, COS_LAT) * source[COS_LAT] * look_up(_COSINES, steps)
     step = minimum(maximum(truncate(COSINE_STEPS * cosine), -COSINE_STEPS), COSINE_STEPS)

@@ -11,7 +11,7 @@ GASPARI_COHN, BOXCAR, RAMP = 1, 2, 3  # select_localization
 
 @inner
 def taper(distance: Lanes, cutoff: float, shape: int) -> Lanes:
-    """From 1 at no distance to 0 at twice the cutoff."""
+    """Compute the localization factor, which falls from 1 at no distance to 0 at twice the cutoff."""
     inside = distance < 2.0 * cutoff
     if shape == BOXCAR:
         return where(inside, 1.0, 0.0)
@@ -27,6 +27,7 @@ def taper(distance: Lanes, cutoff: float, shape: int) -> Lanes:
 
 @kernel
 def taper_values(distances: Vector, cutoff: float, shape: int) -> Vector:
+    """Compute the localization factor for each of an array of distances. `shape` is select_localization."""
     factors = np.empty(len(distances))
     for i in range(len(distances)):
         factors[i] = taper(distances[i], cutoff, shape)

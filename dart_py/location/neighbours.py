@@ -28,7 +28,10 @@ class Tiles(NamedTuple):
 
 
 def tile_places(places: Matrix, rows: Indices, vertical_scales: Vector) -> Tiles:
-    """Tile these rows. `vertical_scales` are radians for each unit of the verticals 0 to 4; they shape tiles only."""
+    """Sort these rows of `places` into tiles of neighbours.
+
+    vertical_scales: radians for each unit of the verticals 0 to 4. They shape the tiles, and change no result.
+    """
     points = np.empty((len(rows), 4), dtype=np.float32)
     order, boxes = rows.astype(np.int64), np.empty((-(-len(rows) // WIDTH), 2, BOX_COLUMNS))
     _build(places, vertical_scales, points, order, boxes)
@@ -37,6 +40,7 @@ def tile_places(places: Matrix, rows: Indices, vertical_scales: Vector) -> Tiles
 
 @kernel
 def _build(places: Matrix, vertical_scales: Vector, points: NDArray[np.float32], order: Indices, boxes: Matrix) -> None:
+    """Halve `order` along its longest axis again and again, down to tiles, and fill in each tile's box."""
     for i in range(len(order)):
         place = places[order[i]]
         which = int(place[WHICH_VERTICAL]) if 0 < place[WHICH_VERTICAL] < len(vertical_scales) else 0
@@ -59,6 +63,7 @@ def _build(places: Matrix, vertical_scales: Vector, points: NDArray[np.float32],
 
 @inner
 def _longest_axis(points: NDArray[np.float32], start: int, stop: int) -> int:
+    """Find the axis along which these points spread furthest."""
     longest, length = 0, -1.0
     for axis in range(4):
         low = high = points[start, axis]
@@ -93,12 +98,14 @@ def _partition(points: NDArray[np.float32], order: Indices, start: int, middle: 
 
 @inner
 def _empty(box: Matrix) -> None:
+    """Make a box that holds nothing."""
     for column in range(BOX_COLUMNS):
         box[LOW, column], box[HIGH, column] = math.inf, -math.inf
 
 
 @inner
 def _include(box: Matrix, place: Vector) -> None:
+    """Widen a box to hold a place."""
     for column in range(BOX_COLUMNS):
         if place[column] < box[LOW, column]:
             box[LOW, column] = place[column]
@@ -108,6 +115,7 @@ def _include(box: Matrix, place: Vector) -> None:
 
 @inner
 def _may_reach(source: Vector, box: Matrix, margin: float) -> bool:
+    """Tell whether any point of a box lies within twice an observation's cutoff."""
     total = 0.0
     for axis in range(4):
         gap = max(box[LOW, axis] - source[axis], source[axis] - box[HIGH, axis], 0.0)
@@ -122,9 +130,10 @@ def _may_reach(source: Vector, box: Matrix, margin: float) -> bool:
 def near_tile(
     tile: int, is_first: bool, boxes: Matrix, sources: Matrix, rows: Indices, metric: int, lists: Indices, box: Matrix
 ) -> int:
-    """How many `rows` of `sources` may reach a tile; they begin lists[-1]. Tiles are asked for one after another.
+    """Count the `rows` of `sources` that may reach a tile, and put them at the start of lists[-1].
 
-    `lists`, of shape (len(SPANS), len(rows) + 1), keeps each depth's answer and then its length; `box` is scratch.
+    Tiles must be asked for in order, with `is_first` true for the first, since each call builds on the last.
+    lists: (len(SPANS), len(rows) + 1). It keeps each depth's answer and then its length. `box` is scratch space.
     """
     for depth in range(len(SPANS)):
         span, kept = SPANS[depth], lists[depth]

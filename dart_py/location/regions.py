@@ -9,7 +9,10 @@ from dart_py.utilities.arrays import Mask, Vector
 
 
 def in_box(locations: Locations, low: Sequence[float], high: Sequence[float]) -> Mask:
-    """Corners are a position, lon and lat in degrees, or x, y and z. Positions and longitudes may wrap around."""
+    """Tell which places lie between the corners `low` and `high`. Positions and longitudes may wrap around.
+
+    A corner is a position on the circle, a longitude and a latitude in degrees, or x, y and z.
+    """
     if locations.kind == "loc1d":
         return _on_arc(locations.position, low[0], high[0])
     if locations.kind == "loc3d":
@@ -20,5 +23,5 @@ def in_box(locations: Locations, low: Sequence[float], high: Sequence[float]) ->
 
 
 def _on_arc(places: Vector, start: float, end: float) -> Mask:
-    """An arc that ends where it starts is the whole circle."""
+    """Tell which places lie on the way from `start` to `end`. An arc that ends where it starts is the whole circle."""
     return (start <= places) & (places <= end) if start < end else (start <= places) | (places <= end)

@@ -38,26 +38,29 @@ class FieldsOnCircle(CircleModel):
 
 
 def typed_network(positions: ArrayLike, error_variances: dict[str, float]) -> ObsSequence:
-    """One time's observations of each type at each position."""
+    """Make one time's observations: one of each type, with that type's error variance, at each position."""
     count = np.size(positions)
     types, variances = np.repeat(list(error_variances), count), np.repeat(list(error_variances.values()), count)
     return network(Locations.on_circle(np.tile(positions, len(error_variances))), types.tolist(), variances)
 
 
 def deviates_by_variable(variables: int, members: Indices, ens_size: int) -> Matrix:
-    """These members' rows of normal deviates that one stream deals to all members, a variable at a time."""
+    """Draw normal deviates of shape (members, variables) for these members of an ensemble.
+
+    As in DART on one task, a single stream is dealt to all members, one variable at a time.
+    """
     return normals(new_stream(1), variables * ens_size).reshape(variables, ens_size).T[members]
 
 
 @inner
 def lorenz_96_terms(x: Vector, j: int) -> float:
-    """(X_{j+1} − X_{j−2})·X_{j−1} − X_j: advection and damping, for a circle of two or more."""
+    """Compute Lorenz-96's advection and damping, (X_{j+1} − X_{j−2})·X_{j−1} − X_j, on a circle of two or more."""
     return (x[j + 1 - len(x)] - x[j - 2]) * x[j - 1] - x[j]
 
 
 @inner
 def value_between(values: Vector, position: float, first: int) -> float:
-    """Linear interpolation around a circle on which values[k] lies at first + k."""
+    """Interpolate linearly around a circle on which values[k] lies at the position first + k."""
     if not abs(position) < 1e15:  # a member that has blown up must not choose an index
         return math.nan
     below = math.floor(position)

@@ -34,6 +34,7 @@ class ExternalAdvance:
         self.format = model.namelist[ExternalModelNml].state_format
 
     def __call__(self, states: Ensemble, leg: Leg) -> None:
+        """Advance these members in place: write their files, run the command, and read its results."""
         if leg.steps == 0 or len(states) == 0:
             return
         target = leg.time + leg.steps * self.model.time_step
@@ -59,6 +60,7 @@ class ExternalAdvance:
             file.unlink(missing_ok=True)
 
     def _run(self, count: int, control: str) -> int:
+        """Run the command for `count` members and the named control file, and return its exit status."""
         environment = environment_without_rank()
         program = self.words[0]
         sys.stdout.flush()
@@ -79,7 +81,7 @@ class ExternalAdvance:
     def _failure(
         self, status: int, numbers: list[int], missing: list[tuple[int, Path]], control: Path, target: int
     ) -> DartError:
-        """Scripts take the members in order, so the first one without a result is the one that failed."""
+        """Describe a failed advance. Scripts take the members in order, so the first without a result has failed."""
         ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
         if missing:
             who, cause = f"member {missing[0][0]}", f"{ending} and left no {missing[0][1].name}"
@@ -93,6 +95,7 @@ class ExternalAdvance:
         )
 
     def _read(self, file: Path, number: int, target: int) -> Ensemble:
+        """Read one member's result, and check that it is finite and at the target time."""
         try:
             state, time = read_advanced_state(file, self.model)
         except DartError as error:
@@ -109,7 +112,7 @@ class ExternalAdvance:
 
 
 def _split(command: str) -> list[str]:
-    """The words of the command, which no shell sees. What only a shell would understand is refused."""
+    """Split the command into words. No shell sees it, so what only a shell would understand is refused."""
     try:
         lexer = shlex.shlex(command, posix=False, punctuation_chars=True)
         lexer.whitespace_split, lexer.commenters = True, ""

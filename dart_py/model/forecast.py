@@ -20,6 +20,8 @@ class BlowUp(DartError):
 
 
 class Forecaster:
+    """Advances states by the model's own dynamics, or with async = 2 by an external program."""
+
     def __init__(self, model: Model, layout: Layout, entries: CyclingEntries | None = None) -> None:
         self.model, self.layout = model, layout
         self.stream = new_stream(model.noise_seed) if model.noise_per_step else np.empty(0)
@@ -32,9 +34,11 @@ class Forecaster:
             self._advance, self.can_advance = ExternalAdvance(model, entries.adv_ens_command, layout.ranks.rank), True
 
     def memory(self) -> Memory:
+        """Return what a checkpoint must keep, which is the stream of the model's noise."""
         return Memory({"model_noise": self.stream}, {})
 
     def check_reaches(self, start: int, end: int) -> None:
+        """Refuse a run that needs a forecast from `start` to `end`, if there is nothing to make it."""
         if end != start and self._entries is not None and self._entries.async_ not in (0, 2):
             cause = "the model has to be advanced, and only 0 (in the process) and 2 (by adv_ens_command) do that."
             raise self.model.namelist.error(type(self._entries), "async", f"{cause} Choose one, or keep to one window.")

@@ -80,11 +80,11 @@ class Model(StateStructure):
     # Dynamics
 
     def initial_state(self) -> Vector:
-        """A state to start from where there is no file."""
+        """Return one state to start from where there is no file."""
         raise DartError(f"{self.name} has no cold start. Give it a state file (read_input_state_from_file = .true.).")
 
     def step(self, states: Ensemble) -> Ensemble:
-        """The states one time_step later."""
+        """Return the states, (members, variables), one time_step later."""
         raise NotImplementedError
 
     def advance(self, states: Ensemble, leg: Leg) -> None:
@@ -94,6 +94,7 @@ class Model(StateStructure):
 
     @property
     def has_dynamics(self) -> bool:
+        """Whether the model can make a forecast itself."""
         return type(self).step is not Model.step or type(self).advance is not Model.advance
 
     def perturb(self, states: Ensemble, members: Indices, ens_size: int, amplitude: float) -> None:
@@ -139,17 +140,17 @@ class Model(StateStructure):
         return ObsDefinitions(self)
 
     def example_network(self) -> ObsSequence:
-        """The observations of one time: by default every variable, with an error variance of 1."""
+        """Return the observations of one time in `dart-py init`: by default every variable, with a variance of 1."""
         return self.identity_network(np.arange(self.size), 1.0)
 
     def identity_network(self, variables: Indices, error_variance: float) -> ObsSequence:
-        """Observations of these variables (counted from 0) themselves."""
+        """Make observations of these state variables themselves, which are counted from 0."""
         from dart_py.obs_def.networks import identity_network
 
         return identity_network(self.locations, variables, error_variance)
 
     def from_truth(self, states: Ensemble, truth_model: "Model") -> Ensemble:
-        """The truth in this model's variables, where &dart_py_nml's truth_settings give it others."""
+        """Convert the truth to this model's variables, where &dart_py_nml's truth_settings give it others."""
         if truth_model.size != self.size:
             raise DartError(
                 f"the truth has {truth_model.size} variables but the ensemble {self.size}. Make them agree."
@@ -165,15 +166,18 @@ class Model(StateStructure):
         return any(getattr(type(self), hook) is not getattr(Model, hook) for hook in hooks)
 
     def localize_state(self, mean: Vector, variables: Indices) -> Locations | None:
-        """These variables' places in the vertical coordinate of localization, or None to use `locations`."""
+        """Return these variables' places in the vertical coordinate of localization, or None to use `locations`.
+
+        `mean` is the whole ensemble mean. A large state is asked for in many pieces.
+        """
         return None
 
     def localize_observations(self, mean: Vector, locations: Locations) -> Locations | None:
-        """The same for observations; the vertical value is NaN where it cannot be converted."""
+        """Convert observations' places likewise. The vertical value is NaN where it cannot be converted."""
         return None
 
     def depth_below_damping(self, locations: Locations) -> Vector | None:
-        """How far localized places lie below the level above which increments vanish, in their vertical units."""
+        """Say how far converted places lie below the level above which increments vanish, in their own units."""
         return None
 
 

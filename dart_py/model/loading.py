@@ -21,22 +21,23 @@ PACKAGE_PREFIX = package_prefix("model")  # of the models that are loaded from a
 
 
 def shipped(package: str) -> Path:
-    """The folder of dart_py.models, dart_py.namelists or dart_py.obs_sequences."""
+    """Return the folder of dart_py.models, dart_py.namelists or dart_py.obs_sequences."""
     return Path(str(importlib.import_module(f"dart_py.{package}").__file__)).parent
 
 
 @cache
 def built_in_models() -> dict[str, Path]:
+    """Return the folder of each built-in model, by name."""
     return {file.parent.name: file.parent for file in sorted(shipped("models").glob("*/model_mod.py"))}
 
 
 def simplified(name: str) -> str:
-    """Lorenz_96, lorenz-96 and 'Lorenz 96' are one name."""
+    """Reduce a name to its letters and digits, so that Lorenz_96, lorenz-96 and 'Lorenz 96' are one name."""
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
 def load_model(name_or_path: str, folder: Path = Path()) -> type[Model]:
-    """The class of a built-in model, of an installed one, or of the one at a path relative to `folder`."""
+    """Return the class of a built-in model, of an installed one, or of the one at a path relative to `folder`."""
     for name, home in built_in_models().items():
         if simplified(name) == simplified(name_or_path) and not re.search(r"[/\\.]", name_or_path):
             return _load_file(home / "model_mod.py")
@@ -70,11 +71,12 @@ def with_operators(
 
 
 def model_folder(model: type[Model]) -> Path:
+    """Return the folder that holds a model's code."""
     return Path(str(sys.modules[model.__module__].__file__)).parent
 
 
 def source_files(model: type[Model], work_directory: Path) -> list[Path]:
-    """The code of a model that was loaded from a folder; none for any other."""
+    """List the code of a model that was loaded from a folder. For any other model the list is empty."""
     if not model.__module__.startswith(PACKAGE_PREFIX):
         return []
     folder = model_folder(model)

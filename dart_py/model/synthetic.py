@@ -14,7 +14,10 @@ WAVES = 12
 
 
 def smooth_noise(rng: np.random.Generator, lon: Vector, lat: Vector, levels: int, wavenumber: float) -> Matrix:
-    """A (levels, lat, lon) field of unit variance: plane waves through the globe, so it is smooth at the poles."""
+    """Draw a (levels, lat, lon) field of unit variance, on axes that are given in degrees.
+
+    It is a sum of plane waves through the globe, so it is smooth at the poles too.
+    """
     lon, lat = np.meshgrid(np.radians(lon), np.radians(lat))
     points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
     phases = points @ rng.normal(0.0, wavenumber, (3, WAVES)) + rng.uniform(0.0, 2 * np.pi, WAVES)
@@ -23,7 +26,7 @@ def smooth_noise(rng: np.random.Generator, lon: Vector, lat: Vector, levels: int
 
 
 def write_network(path: Path, time: int, types: Mapping[str, tuple[Locations, float]]) -> None:
-    """An obs_seq.in at one time, from each type's places and error variance."""
+    """Write an obs_seq.in for one time, from each type's places and error variance."""
     places, variances = zip(*types.values(), strict=True)
     counts = [len(part) for part in places]
     names = np.repeat(list(types), counts).tolist()
@@ -32,7 +35,7 @@ def write_network(path: Path, time: int, types: Mapping[str, tuple[Locations, fl
 
 
 def write_member_lists(folder: Path, members: int) -> list[Path]:
-    """List the members' input and output files. Returns the files to make: the truth, then the inputs."""
+    """Write inputs.txt and outputs.txt, and return the files still to be made: the truth, then the members."""
     numbers = range(1, members + 1)
     (folder / "inputs.txt").write_text("".join(f"member_{number:04d}.nc\n" for number in numbers))
     (folder / "outputs.txt").write_text("".join(f"updated_{number:04d}.nc\n" for number in numbers))

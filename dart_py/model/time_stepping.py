@@ -18,7 +18,7 @@ Scheme = Literal["euler", "heun", "rk4", "rk4_summed"]
 
 
 def checked_noise(model: Model, states: Ensemble, leg: Leg) -> Matrix:
-    """The leg's noise, once it and the states are known to have the shapes that a kernel will assume."""
+    """Return the leg's noise, after checking that it and the states have the shapes that a kernel will assume."""
     shape = (len(states), leg.steps, model.noise_per_step)
     noise = leg.noise if model.noise_per_step else np.empty(shape)
     if states.shape[1:] != (model.size,) or noise is None or noise.shape != shape:
@@ -48,6 +48,7 @@ class Integrator:
 def _stepping_kernel(
     tendency: Tendency, finish_stage: Callable[..., None], stages: int, name: str
 ) -> Callable[..., None]:
+    """Compile the loop over members, steps and stages for one tendency and one scheme."""
     def advance(first: int, stop: int, states: Ensemble, size: int, dt: float, parameters: Any, noise: Matrix) -> None:
         x, trial, total, rates = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
         for member in range(first, stop):
@@ -76,7 +77,7 @@ def _euler(stage: int, dt: float, rates: Vector, x: Vector, trial: Vector, total
 
 @inner
 def _heun(stage: int, dt: float, rates: Vector, x: Vector, trial: Vector, total: Vector) -> None:
-    """The mean of the start and of two Euler steps from it."""
+    """Take the mean of the start and of two Euler steps from it."""
     for i in range(len(x)):
         if stage == 0:
             trial[i] = x[i] + dt * rates[i]
@@ -86,7 +87,7 @@ def _heun(stage: int, dt: float, rates: Vector, x: Vector, trial: Vector, total:
 
 @inner
 def _rk4_stage(stage: int, dt: float, rates: Vector, x: Vector, trial: Vector, total: Vector) -> None:
-    """Adds the stage's part of (k₁ + 2k₂ + 2k₃ + k₄)/6 to the total."""
+    """Add the stage's part of (k₁ + 2k₂ + 2k₃ + k₄)/6 to the total."""
     share, reach = (6.0 if stage == 0 or stage == 3 else 3.0), (1.0 if stage == 2 else 0.5)
     for i in range(len(x)):
         k = dt * rates[i]
@@ -96,7 +97,7 @@ def _rk4_stage(stage: int, dt: float, rates: Vector, x: Vector, trial: Vector, t
 
 @inner
 def _rk4(stage: int, dt: float, rates: Vector, x: Vector, trial: Vector, total: Vector) -> None:
-    """Classical Runge-Kutta, with each stage's part added to x in turn."""
+    """Take a classical Runge-Kutta step, adding each stage's part to x in turn."""
     if stage == 0:
         for i in range(len(x)):
             total[i] = x[i]
@@ -108,7 +109,7 @@ def _rk4(stage: int, dt: float, rates: Vector, x: Vector, trial: Vector, total: 
 
 @inner
 def _rk4_summed(stage: int, dt: float, rates: Vector, x: Vector, trial: Vector, total: Vector) -> None:
-    """The same but for rounding: the parts are summed before they are added to x."""
+    """Do as `_rk4` but for rounding: the parts are summed before they are added to x."""
     if stage == 0:
         for i in range(len(x)):
             total[i] = 0.0

@@ -12,6 +12,7 @@ _DEGREES_IN_A_RADIAN = float(np.float32(180) / np.float32(np.pi))
 
 
 def _ratio(numerator: float | Vector, denominator: float) -> Vector:
+    """Divide in single precision, as DART does here."""
     return np.asarray(np.float32(numerator) / np.float32(denominator), dtype=float)
 
 
@@ -38,16 +39,17 @@ class Grid:
         self.sigma = np.exp(np.diff(below * np.log(below), prepend=0.0) / np.diff(self.half_sigma) - 1)
 
     def axes(self, quantity: str) -> tuple[Vector, Vector]:
-        """The longitudes and latitudes at which a quantity is held."""
+        """Return the longitudes and latitudes, in degrees, at which a quantity is held."""
         return (self.wind_lon, self.wind_lat) if quantity in (U, V) else (self.lon, self.lat)
 
     def dimensions(self, quantity: str) -> dict[str, int]:
+        """Return the names and sizes of a quantity's dimensions in DART's files."""
         if quantity in (U, V):
             return {"lev": self.nlev, "VelJ": self.nlat - 1, "VelI": self.nlon}
         return ({} if quantity == PS else {"lev": self.nlev}) | {"TmpJ": self.nlat, "TmpI": self.nlon}
 
     def surface_height(self, mountains: MountainsNml) -> Matrix:
-        """In metres. The ground never lies below sea level."""
+        """Compute the mountains' height in metres, as (lat, lon). The ground never lies below sea level."""
         total = np.zeros((self.nlat, self.nlon))
         lon, lat = (axis / _DEGREES_IN_A_RADIAN * 90 / _RIGHT_ANGLE for axis in (self.lon, self.lat))
         for n in np.flatnonzero(mountains.height):

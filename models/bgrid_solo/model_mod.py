@@ -108,6 +108,7 @@ class BGrid(GridModel):
         return describe_domain(self.grid, self._fields())
 
     def _fields(self) -> tuple[Field, ...]:
+        """Make the fields of state_variables, like the template's if there is one."""
         fields = [
             Field(name, self.grid.dimensions(quantity), quantity, ATTRIBUTES[quantity], leading_dimensions=())
             for name, quantity in self.settings.variables()
@@ -136,7 +137,7 @@ class BGrid(GridModel):
         return Core(self.grid, self.height, self.namelist[CoreNml], self.namelist[ForcingNml], self.settings.dt_atmos)
 
     def initial_state(self) -> Vector:
-        """Isothermal and at rest, but for a trace of noise from which the eddies grow."""
+        """Start isothermal and at rest, but for a trace of noise from which the eddies grow."""
         cold, state = self.namelist[ColdStartNml], np.zeros(self.size)
         if PS in self.parts:
             g, r = (float(np.float32(constant)) for constant in (GRAVITY, GAS_CONSTANT))  # rounded as DART's are
@@ -168,7 +169,7 @@ class BGrid(GridModel):
                 state[self.parts[quantity]] = field.ravel()
 
     def perturb(self, states: Ensemble, members: Indices, ens_size: int, amplitude: float) -> None:
-        """Temperature only. The draws are those of DART on one task: all members of a variable, then the next."""
+        """Perturb the temperature only, with DART's draws on one task: all members of a variable, then the next."""
         temperatures = states[:, self._part(T, "perturbing a state")]
         draws = normals(new_stream(1), temperatures.shape[1] * ens_size).reshape(-1, ens_size)
         temperatures += PERTURBATION * draws[:, members].T
@@ -192,7 +193,7 @@ class BGrid(GridModel):
         return super().interpolator(quantity, locations)
 
     def example_network(self) -> ObsSequence:
-        """Barometers at random sites, evenly likely anywhere on the sphere."""
+        """Put barometers at random sites, which are equally likely anywhere on the sphere."""
         sites = networks.at_levels(networks.random_sites(EXAMPLE_SITES, on_sphere=True), 0.0, Vertical.SURFACE)
         return networks.network(sites, "RADIOSONDE_SURFACE_PRESSURE", EXAMPLE_VARIANCE)
 

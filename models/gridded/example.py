@@ -18,6 +18,7 @@ COORDINATES = {"lon": (LON, "degrees_east"), "lat": (LAT, "degrees_north"), "lev
 
 
 def write_example(folder: Path) -> None:
+    """Write the members and their lists, and a network of soundings and cloud observations."""
     rng = np.random.default_rng(1)
     climate = (310.0 - 0.5 * LAT[:, None]) * (HECTOPASCALS[:, None, None] / 1000.0) ** 0.19
     for file in write_member_lists(folder, MEMBERS):

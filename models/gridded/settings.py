@@ -29,6 +29,7 @@ class GriddedSettings(Group):
     )
 
     def own_types(self) -> dict[str, str]:
+        """Return the quantity of each type that observation_types names."""
         words = [word.strip().upper() for word in self.observation_types]
         return dict(zip(words[::2], words[1::2], strict=False))
 

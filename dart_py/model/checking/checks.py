@@ -39,7 +39,7 @@ def check_model(model_class: type[Model], namelist: Namelist) -> Iterator[Findin
     trial = _Trial(model_class, namelist)
 
     def run(checks: dict[str, Callable[[], str]], rest: dict[str, Callable[[], str]]) -> Iterator[Finding]:
-        """The rest depend on the checks, and each check on those before it."""
+        """Run `checks` until one fails or is skipped, and if none does, all of the `rest`."""
         for topic, check in (checks | rest).items():
             with np.errstate(all="ignore"):  # what numpy would warn of is reported with its cause
                 finding = run_check(topic, check, model_class)
@@ -75,6 +75,7 @@ class _Trial:
         return DartError(message, *place_of(self.model_class, *methods))
 
     def doubt(self, message: str, *methods: str) -> Doubt:
+        """Make a warning that points at the first of these methods which the model defines."""
         return Doubt(message, *place_of(self.model_class, *methods))
 
     # The description
@@ -203,6 +204,7 @@ class _Trial:
         return f"after {steps} steps the values lie between {np.nanmin(state):.4g} and {np.nanmax(state):.4g}"
 
     def _advanced(self, rows: Indices, leg_steps: int = STEPS, model: Model | None = None) -> Ensemble:
+        """Advance these rows of the test members by STEPS steps, in calls of `leg_steps` steps."""
         model, states = model or self.model, self._members()[rows]
         noise = np.random.default_rng(3).normal(size=(len(MEMBERS), STEPS, model.noise_per_step))[rows]
         for first in range(0, STEPS, leg_steps):
@@ -272,6 +274,7 @@ class _Trial:
         return f"values for {names}" + f"; none for {others} more" * (others > 0)
 
     def _gives_values(self, name: str, operator: Operator, count: int) -> bool:
+        """Check an operator on `count` places, and tell whether it has a value at any of them."""
         what = f"the operator for {name}"
         if not callable(operator):
             raise self.fault(f"{what} must be a function of the states, as `lambda states: ...` is.", *OPERATORS)
@@ -329,6 +332,7 @@ class _Trial:
         return self.members
 
     def _array(self, result: object, shape: tuple[int, ...], what: str, *methods: str) -> Vector:
+        """Check that the model's result is a real array of this shape, and return it."""
         if result is None:
             raise self.fault(f"{what} returned nothing. Return an array of shape {shape}.", *methods)
         array = np.asarray(result)
@@ -345,6 +349,7 @@ class _Trial:
             raise self.fault(f"variable {variable + 1} is {states[row, variable]} {when}.", *methods)
 
     def _agree(self, one: Ensemble, other: Ensemble, cause: str, ways: str, *methods: str) -> None:
+        """Raise an error if two results differ, or a warning if they differ only by rounding."""
         if np.array_equal(one, other, equal_nan=True):
             return
         largest = np.abs(one[np.isfinite(one)]).max(initial=0)

@@ -14,6 +14,8 @@ Verdict = Literal["ok", "skipped", "warning", "FAILED"]
 
 
 class Finding(NamedTuple):
+    """The outcome of one check."""
+
     verdict: Verdict
     topic: str
     text: str
@@ -31,7 +33,7 @@ class Doubt(DartError):
 
 
 def run_check(topic: str, check: Callable[[], str], model: type[Model]) -> Finding:
-    """A check returns what it found good, or raises."""
+    """Run a check, which returns what it found good or raises, and turn either into a finding."""
     try:
         return Finding("ok", topic, check())
     except Skipped as reason:
@@ -43,7 +45,7 @@ def run_check(topic: str, check: Callable[[], str], model: type[Model]) -> Findi
 
 
 def place_of(model: Model | type[Model], *methods: str) -> tuple[str | None, int | None]:
-    """The file and line of the first of these methods that the model itself defines, or else of its class."""
+    """Find the file and line of the first of these methods that the model defines itself, or else of its class."""
     kind = model if isinstance(model, type) else type(model)
     own = [item for name in methods if not _is_inherited(item := getattr(kind, name))]
     try:
@@ -58,7 +60,7 @@ def _is_inherited(method: object) -> bool:
 
 
 def _blame(error: Exception, model: type[Model]) -> DartError:
-    """The exception, at the last line of the model's own code that it passed through."""
+    """Turn an exception into an error at the last line of the model's own code that it passed through."""
     frames, folder = traceback.extract_tb(error.__traceback__), model_folder(model)
     own = [frame for frame in frames if Path(frame.filename).parent == folder]
     # numba's messages run to dozens of lines, of which the first few say what it could not compile.

@@ -44,6 +44,8 @@ def given_states(model: Model) -> Ensemble | None:
 
 
 class Probes:
+    """DART's tests 1 to 7. Each is a method that returns its line of the report."""
+
     def __init__(self, model: Model, states: Ensemble) -> None:
         self.model, self.states, self.folder = model, states, model.namelist.folder
         self.entries = model.namelist[ModelModCheckNml]
@@ -52,13 +54,16 @@ class Probes:
         self.quantity_ends = np.cumsum(lengths)
 
     def requested(self) -> dict[str, Callable[[], str]]:
+        """Return the tests that the namelist asks for, by title."""
         tests = [self.composition, self.rewrite, self.one_variable, self.one_place, self.grid, self.table, self.nearest]
         return {f"DART's test {number}": tests[number - 1] for number in sorted(self.entries.tests)}
 
     def composition(self) -> str:
+        """Test 1: list the state's quantities."""
         return ", ".join(f"{length} of {quantity}" for quantity, length in self.model.quantities())
 
     def rewrite(self) -> str:
+        """Test 2: write the states that were read to output_state_files."""
         entries, model = self.entries, self.model
         if not (entries.input_state_files and entries.output_state_files):
             raise Skipped("it needs input_state_files and output_state_files")
@@ -74,11 +79,13 @@ class Probes:
         return f"wrote {', '.join(path.name for path in paths)}"
 
     def one_variable(self) -> str:
+        """Test 3: describe the variable x_ind."""
         if not 1 <= self.entries.x_ind <= self.model.size:
             raise Skipped(f"it needs an x_ind from 1 to {self.model.size}")
         return self._describe(self.entries.x_ind - 1)
 
     def one_place(self) -> str:
+        """Test 4: interpolate at loc_of_interest."""
         place = self._place_of_interest()
         values = self.model.interpolator(self._quantity(), place)(self.states)[:, 0]
         text = f"{self._quantity()} at {self._format(place.coordinates[0])}"
@@ -87,6 +94,7 @@ class Probes:
         return f"{text} is {', '.join(f'{value:.15g}' for value in values)}"
 
     def grid(self) -> str:
+        """Test 5: interpolate on a regular grid, and write the values to a file."""
         quantity, axes = self._quantity(), self._axes()
         places = self._places(*(axis.ravel() for axis in np.meshgrid(*axes.values(), indexing="ij")[::-1]))
         chunks = (places[first : first + CHUNK] for first in range(0, len(places), CHUNK))
@@ -105,13 +113,14 @@ class Probes:
         return f"{len(places) - len(failed)} of {len(places)} places have a value; wrote {GRID_FILE}{''.join(listed)}"
 
     def table(self) -> str:
+        """Test 6: describe every variable in all_metadata_file."""
         path: Path = self.folder / self.entries.all_metadata_file
         with Outputs() as outputs, outputs.stage(path).open("w", encoding="utf-8") as file:
             file.writelines(f"{self._describe(variable)}\n" for variable in range(self.model.size))
         return f"wrote {path.name}"
 
     def nearest(self) -> str:
-        """In the horizontal, and then among those in the same vertical coordinate, in the vertical."""
+        """Test 7: find the variable nearest loc_of_interest, first horizontally and then vertically."""
         quantity, place = self._quantity(), self._place_of_interest()
         variables = np.flatnonzero(np.array(self.quantity_names)[self._runs(np.arange(self.model.size))] == quantity)
         if len(variables) == 0:
@@ -145,7 +154,7 @@ class Probes:
         return Locations.on_sphere(np.radians(lon % 360), np.radians(lat), vertical, which)
 
     def _axes(self) -> dict[str, Vector]:
-        """The grid's coordinates, slowest first. Those that are not on the circle or the sphere are left out."""
+        """Make the test grid's axes, slowest first, without the points that are off the circle or the sphere."""
         limits = {"x": (0, 1)} if self.on_circle else {"vert": (-np.inf, np.inf), "lat": (-90, 90), "lon": (-360, 720)}
         axes, points = {}, 1.0
         for name, (low, high) in limits.items():
@@ -162,6 +171,7 @@ class Probes:
         return axes
 
     def _runs(self, variables: Indices | int) -> Indices:
+        """Find which of the model's runs of quantities each variable lies in."""
         return np.asarray(np.searchsorted(self.quantity_ends, variables, side="right"))
 
     def _describe(self, variable: int) -> str:
