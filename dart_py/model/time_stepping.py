@@ -49,6 +49,7 @@ def _stepping_kernel(
     tendency: Tendency, finish_stage: Callable[..., None], stages: int, name: str
 ) -> Callable[..., None]:
     """Compile the loop over members, steps and stages for one tendency and one scheme."""
+
     def advance(first: int, stop: int, states: Ensemble, size: int, dt: float, parameters: Any, noise: Matrix) -> None:
         x, trial, total, rates = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
         for member in range(first, stop):

@@ -21,6 +21,7 @@ from dart_py.model.grid_model import (
 )
 from dart_py.model.horizontal import HorizontalGrid, LonLatGrid, Stencil
 from dart_py.model.vertical import Beyond, FixedLevels, HybridLevels, Levels
+from dart_py.model.vertical.search import find_levels
 from dart_py.namelist import Namelist
 
 T, HEIGHT, PRESSURE = "QTY_TEMPERATURE", Vertical.HEIGHT, Vertical.PRESSURE
@@ -109,6 +110,14 @@ def test_levels_that_depend_on_the_member_on_a_mesh(kind, logarithmic, in_each_c
             expected[member, i] = naive_column(scale(weights[i] @ profiles), weights[i] @ t, target, rule)
     assert 40 < np.isfinite(expected).sum() < expected.size
     np.testing.assert_allclose(model.interpolator(T, where)(states), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("upward", [False, True])
+def test_a_profile_ends_where_its_values_do(upward):
+    depths = np.array([[1, 2, 3, 4, 5, np.nan, np.nan]]).T[:: -1 if upward else 1]
+    stencil, targets = Stencil(np.zeros((3, 1), dtype=int), np.ones((3, 1))), np.array([1.5, 4.25, 9])
+    found = find_levels(depths, stencil, targets, False, (Beyond.HOLD, Beyond.HOLD))
+    assert (8 - found if upward else found).tolist() == [1.5, 4.25, 5]
 
 
 def test_each_end_has_its_own_rule_and_the_surface_may_read_a_level():

@@ -7,12 +7,19 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from datetime import datetime
 from pathlib import Path
 from textwrap import indent
 
 import numpy as np
 import pytest
+import xarray as xr
 from netCDF4 import Dataset
+
+from dart_py.location import Locations, Vertical
+from dart_py.obs_def.networks import at_times, network
+from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
+from dart_py.utilities import dart_time
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "adding_a_model.md").read_text(encoding="utf-8")
 MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
@@ -23,7 +30,7 @@ def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", GUIDE, flags=re.DOTALL | re.MULTILINE)
 
 
-MODEL, NOISE = blocks("python")
+MODEL, OCEAN, NOISE = blocks("python")
 COMMANDS, SCRIPT = blocks("sh")
 CHECK, INIT, RUN = (shlex.split(line)[1:] for line in COMMANDS.splitlines())
 
@@ -65,6 +72,39 @@ def test_the_example_follows_its_truth(tmp_path, succeed):
     assert "QC 0: 600 observations" in succeed(tmp_path, *RUN)
     error, climate = error_and_climate(tmp_path / "experiment")
     assert error < 0.5 < climate / 5  # better than one observation
+
+
+def test_the_ocean_on_a_grid_is_checked_and_analysed(tmp_path, succeed):
+    rng, dimensions = np.random.default_rng(0), ("layer", "lat", "lon")
+    members = rng.normal([10.0, 35.0, 20.0], 1.0, (4, 3, 3, 4, 3)).transpose(0, 4, 1, 2, 3)  # temp, salt and h
+    members[..., 3] = np.nan
+    for name, member in zip(("template", "b", "c", "d"), members, strict=True):
+        fields = {field: (dimensions, values) for field, values in zip(("temp", "salt", "h"), member, strict=True)}
+        coordinates = {"lon": [0, 1, 2, 3], "lat": [0, 1, 2], "time": [np.datetime64("1970-01-01", "ns")]}
+        xr.Dataset(fields, coordinates).to_netcdf(tmp_path / f"{name}.nc")
+    (tmp_path / "members.txt").write_text("template.nc\nb.nc\nc.nc\nd.nc\n")
+    (tmp_path / "model_mod.py").write_text(OCEAN, encoding="utf-8")
+    (tmp_path / "input.nml").write_text(
+        blocks("fortran")[0] + "&filter_nml ens_size = 4, init_time_days = -1, init_time_seconds = -1,\n"
+        "input_state_file_list = 'members.txt', output_state_file_list = 'members.txt' /\n"
+        "&obs_kind_nml assimilate_these_obs_types = 'FLOAT_TEMPERATURE', 'FLOAT_DENSITY' /\n"
+        "&location_nml horiz_dist_only = .false., vert_normalization_height = 50. /\n"
+    )
+    places = Locations.on_sphere(np.radians([1, 1, 2.5]), np.radians(1), [20, 0, 20], Vertical.HEIGHT)
+    types = ["FLOAT_TEMPERATURE", "FLOAT_DENSITY", "FLOAT_TEMPERATURE"]
+    sequence = at_times(network(places, types, 1.0), [dart_time.from_date(datetime(1970, 1, 1))])
+    sequence.copy_names, sequence.copies = ["observation"], np.array([[11.0], [1027.0], [11.0]])
+    write_obs_seq(tmp_path / "obs_seq.out", sequence)
+    assert succeed(tmp_path, "model_mod_check").endswith("passed.\n")
+    succeed(tmp_path, "filter")
+
+    final, columns = read_obs_seq(tmp_path / "obs_seq.final"), members[..., 1, 1]
+    temperature = np.mean([np.interp(20, h.cumsum() - h / 2, temp) for temp, _, h in columns])
+    density = np.mean(1027 - 0.2 * (columns[:, 0, 0] - 10) + 0.8 * (columns[:, 1, 0] - 35))
+    np.testing.assert_allclose(final.copies[:2, final.copy_names.index("prior ensemble mean")], [temperature, density])
+    assert final.qc[:, -1].tolist() == [0, 0, 4]
+    changes = np.abs(read(tmp_path / "b.nc", "temp") - members[1, 0])
+    assert changes[2, :, :3].max() < 1e-12 < changes[0, :, :3].min()  # the third layer is out of reach
 
 
 @needs_mpi

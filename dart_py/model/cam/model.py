@@ -85,6 +85,7 @@ class CamModel(GridModel):
         in_state = {field.quantity for field in fields}
         computed = [LevelValues(name, kind, grids[0], self.levels) for name, kind in LEVEL_QUANTITIES.items()]
         derived: list[GridVariable | Derived] = [each for each in computed if each.name not in in_state]
+        derived += [Derived(ELEVATION, [field.name], np.asarray) for field in fields if field.quantity == ELEVATION]
         derived.append(Constant(ELEVATION, elevation, grids[0]))
         if settings.using_chemistry:  # from mass to volume mixing ratios
             ratios = {gas: DRY_AIR_MOLAR_MASS / mass for gas, mass in MOLAR_MASSES.items()}

@@ -10,6 +10,7 @@ from dart_py.model.grid_model.variables import GridVariable, Stored
 from dart_py.model.horizontal import ColumnSet, HorizontalGrid, Stencil
 from dart_py.model.horizontal.stencil import distinct
 from dart_py.model.vertical import Levels, Search, Sites
+from dart_py.model.vertical.search import Unsigned
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
 from dart_py.utilities.compiled import in_parallel, inner, kernel
 
@@ -99,11 +100,11 @@ class _Batch:
             key: key[0].search(Sites(kind, places, local[key[1]])) for key in dict.fromkeys(keys) if key
         }
         self.first_level = np.ones((len(rows), 1))
-        self.readings = []
+        self.readings: list[tuple[GridVariable, SearchKey | None, Unsigned, Matrix]] = []
         for variable, key in zip(variables, keys, strict=True):
             indices, weights = stencils[variable.grid]
             offsets = variable.offsets(indices) if isinstance(variable, Stored) else local[variable.grid].indices
-            compact = np.uint32 if offsets.max() < 2**32 else np.uint64  # an unsigned index needs no test of its sign
+            compact = np.uint32 if offsets.max() < 2**32 else np.uint64
             self.readings.append((variable, key, offsets.astype(compact), weights))
 
     def read(self, state: Vector, values: Matrix) -> None:
@@ -118,7 +119,7 @@ class _Batch:
                 source, stride = state[variable.part], variable.stride
             else:
                 source, stride = (
-                    np.require(at[variable.grid].read(variable), float, "CW").ravel(),
+                    np.require(at[variable.grid].read(variable), float, ["C", "W"]).ravel(),
                     len(at[variable.grid]),
                 )
                 if len(source) != count * stride:
@@ -131,7 +132,7 @@ class _Batch:
 
 
 def _combine(
-    grid: HorizontalGrid, source: Vector, offsets: Indices, weights: Matrix, levels: Matrix, stride: int, count: int
+    grid: HorizontalGrid, source: Vector, offsets: Unsigned, weights: Matrix, levels: Matrix, stride: int, count: int
 ) -> Vector:
     """Do as `_weigh` does, by the grid's own rule. Corners that share a level are combined on the two around it."""
     assert grid.combine is not None
@@ -160,7 +161,7 @@ def _around(source: Vector, offset: int, level: float, stride: int, count: int) 
 @kernel
 def _weigh(
     source: Vector,
-    offsets: Indices,
+    offsets: Unsigned,
     weights: Matrix,
     levels: Matrix,
     stride: int,

@@ -22,7 +22,8 @@ class ColumnSet:
         if other not in self._sides:
             indices, weights = self.grid.sides(other, self.numbers)
             numbers, positions = distinct(indices)
-            self._sides[other] = ColumnSet(other, numbers), Stencil(*map(np.asfortranarray, (positions, weights)))
+            by_corner = Stencil(np.asfortranarray(positions), np.asfortranarray(weights))  # as `apply` reads it
+            self._sides[other] = ColumnSet(other, numbers), by_corner
         return self._sides[other]
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from dart_py.location import Vertical
 from dart_py.model.horizontal import Columns
 from dart_py.model.vertical.levels import Levels, Search, Sites
-from dart_py.model.vertical.search import fractional_levels
+from dart_py.model.vertical.search import Unsigned, fractional_levels
 from dart_py.utilities.arrays import Indices, Matrix, Vector
 from dart_py.utilities.compiled import kernel
 
@@ -65,7 +65,7 @@ class HybridLevels(Levels):
 
 @kernel
 def _find_pressures(
-    a: Vector, b: Vector, surface_pressure: Vector, corners: Indices, targets: Vector, above: Indices, spans: Matrix
+    a: Vector, b: Vector, surface_pressure: Vector, corners: Unsigned, targets: Vector, above: Unsigned, spans: Matrix
 ) -> None:
     """Set `above` and `spans` for each corner of each place, as `fractional_levels` takes them.
 

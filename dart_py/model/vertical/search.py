@@ -3,10 +3,13 @@
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dart_py.model.horizontal import Stencil
 from dart_py.utilities.arrays import Indices, Matrix, Vector
-from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled import inner, kernel
+
+Unsigned = NDArray[np.unsignedinteger]  # as an index in a kernel it needs no test of its sign
 
 
 class Beyond(IntEnum):
@@ -41,7 +44,7 @@ def find_levels(profiles: Matrix, stencil: Stencil, targets: Vector, logarithmic
     return fractional_levels(before, spans, logarithmic, ends)
 
 
-def fractional_levels(before: Indices, spans: Matrix, logarithmic: bool, ends: Ends) -> Vector:
+def fractional_levels(before: Unsigned, spans: Matrix, logarithmic: bool, ends: Ends) -> Vector:
     """Finish a search that has found the level `before` each target, counted from 0. It uses up `spans`.
 
     spans: (2, targets), the change in the coordinate from that level to the target, and to the next level. If
@@ -54,21 +57,43 @@ def fractional_levels(before: Indices, spans: Matrix, logarithmic: bool, ends: E
     return spans[0]
 
 
+@inner
+def _value(profiles: Matrix, level: int, corners: Indices, weights: Matrix, place: int) -> float:
+    """Interpolate one level of the profiles to a place."""
+    total = 0.0
+    for corner in range(corners.shape[1]):
+        if weights[place, corner] != 0.0:
+            total += weights[place, corner] * profiles[level, corners[place, corner]]
+    return total
+
+
 @kernel
 def _bisect(
-    profiles: Matrix, corners: Indices, weights: Matrix, targets: Vector, relative: bool, before: Indices, spans: Matrix
+    profiles: Matrix,
+    corners: Indices,
+    weights: Matrix,
+    targets: Vector,
+    relative: bool,
+    before: Unsigned,
+    spans: Matrix,
 ) -> None:
-    """Fill `before` and `spans`. A target beyond an end gets the pair of levels at that end."""
+    """Fill `before` and `spans`. A target beyond an end gets the pair of levels at that end.
+
+    A profile ends where its values do, as an ocean's does at the floor.
+    """
     for i in range(len(targets)):
-        low, high, at_low, at_high = 0, len(profiles) - 1, 0.0, 0.0
-        for corner in range(corners.shape[1]):
-            at_low += weights[i, corner] * profiles[low, corners[i, corner]]
-            at_high += weights[i, corner] * profiles[high, corners[i, corner]]
+        low, high = 0, len(profiles) - 1
+        at_low, at_high = _value(profiles, low, corners, weights, i), _value(profiles, high, corners, weights, i)
+        while np.isnan(at_high) and high - low > 1:
+            high -= 1
+            at_high = _value(profiles, high, corners, weights, i)
+        while np.isnan(at_low) and high - low > 1:
+            low += 1
+            at_low = _value(profiles, low, corners, weights, i)
         direction = 1.0 if at_high >= at_low else -1.0
         while high - low > 1:
-            middle, at_middle = (low + high) // 2, 0.0
-            for corner in range(corners.shape[1]):
-                at_middle += weights[i, corner] * profiles[middle, corners[i, corner]]
+            middle = (low + high) // 2
+            at_middle = _value(profiles, middle, corners, weights, i)
             if direction * (targets[i] - at_middle) >= 0.0:
                 low, at_low = middle, at_middle
             else:
@@ -78,10 +103,10 @@ def _bisect(
 
 
 @kernel
-def _number_levels(before: Indices, to_target: Vector, to_next: Vector, first_rule: int, last_rule: int) -> None:
+def _number_levels(before: Unsigned, to_target: Vector, to_next: Vector, first_rule: int, last_rule: int) -> None:
     """Turn `to_target` into the fractional level. Only a target beyond an end has a fraction outside 0 to 1."""
     for i in range(len(before)):
-        fraction = to_target[i] / to_next[i]
+        fraction = to_target[i] / to_next[i] if to_target[i] != 0.0 else 0.0  # a layer may have no thickness
         if fraction < 0.0:
             fraction = np.nan if first_rule == _FAIL else 0.0 if first_rule == _HOLD else fraction
         elif fraction > 1.0:
