@@ -14,6 +14,7 @@ from dart_py.utilities.arrays import Indices, Vector
 from dart_py.utilities.errors import DartError
 
 VERSION_ATTRIBUTE, FORMAT_VERSION = "dart_py_inflation_series_version", 1
+COPIES_ATTRIBUTE = "inflation_copies"  # lists those that the same run's state files have, as "priorinf_mean"
 LAST = "last_"  # starts the names of the variables that a later run reads
 
 
@@ -51,11 +52,13 @@ def write_series(
     known_as: Path,
     series: dict[str, NDArray[Any]],
     last_state: dict[str, Vector],
+    inflation_copies: list[str],
     calendar: dart_time.Calendar,
 ) -> None:
     """Write the series, and the carried arrays as they are at the end. `known_as` is the path that messages name."""
     with write_dataset(path, known_as) as dataset:
         dataset.setncattr(VERSION_ATTRIBUTE, np.int32(FORMAT_VERSION))
+        dataset.setncattr(COPIES_ATTRIBUTE, " ".join(inflation_copies) or "none")
         if series:
             dataset.createDimension("time", len(series["time"]))
             for name, values in (series | {"time": dart_time.to_days(series["time"])}).items():

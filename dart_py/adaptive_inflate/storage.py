@@ -25,7 +25,8 @@ class MethodStorage:
     def __init__(self, step: AnalysisStep) -> None:
         self.step, self.history = step, History(step.observer.schedule.windows.times)
         self._namelist, self._entries = step.model.namelist, step.model.namelist[InflationNml]
-        self._carried = Memory({}, {})
+        self.names: list[str] = []  # of the copies of inflation that the state files get
+        self._carried, self._has_own = Memory({}, {}), False
         self._checkpointed: dict[str, NDArray[Any]] = {}
         self._takers: dict[str, Callable[[Vector], bool]] = {}
         if "series_out_name" in self._namelist.given(InflationNml.group_name):
@@ -43,6 +44,7 @@ class MethodStorage:
         for name, live in by_variable.items():
             self._carried.by_variable[prefix + name] = live
             self._takers[prefix + name] = partial(_take_share, self.step, live)
+        self._has_own |= is_own
         self._checkpointed |= method.checkpointed_arrays()
         for name, live in series.items():
             self.history.watch(name, live)
@@ -62,7 +64,9 @@ class MethodStorage:
 
     def paths(self) -> list[Path]:
         """List the files that `write_files` writes."""
-        return [self._namelist.folder / self._entries.series_out_name] * bool(self.history.values or self._takers)
+        # With a user's method there always is one, since the plots cannot tell from the namelist what it publishes.
+        is_written = bool(self.history.values or self._takers or self._has_own)
+        return [self._namelist.folder / self._entries.series_out_name] * is_written
 
     def write_files(self, outputs: Outputs) -> None:
         """Write the file of series after the run, if there is anything to put in it. Collective."""
@@ -74,7 +78,7 @@ class MethodStorage:
     def write_estimates(self, outputs: Outputs, path: Path, whole: dict[str, Vector] | None = None) -> None:
         """Write that file on this rank alone. `whole` has what is carried by variable, gathered and flattened."""
         last_state = self._carried.common | (whole or {})
-        write_series(outputs.stage(path), path, self.series(), last_state, self.step.model.calendar)
+        write_series(outputs.stage(path), path, self.series(), last_state, self.names, self.step.model.calendar)
 
 
 def _as_rows(share: Matrix) -> Matrix:

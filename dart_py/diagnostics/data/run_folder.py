@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE
-from dart_py.adaptive_inflate.series import FORMAT_VERSION, VERSION_ATTRIBUTE
+from dart_py.adaptive_inflate.series import COPIES_ATTRIBUTE, FORMAT_VERSION, VERSION_ATTRIBUTE
 from dart_py.adaptive_inflate.settings import InflationNml, ObsErrorEstimationNml, RelaxationNml
-from dart_py.assim_tools.settings import EnkfNNml
+from dart_py.assim_tools.settings import EnkfNNml, OwnMethodsNml
 from dart_py.diagnostics.data.labelled import state_dataset
 from dart_py.diagnostics.data.stored_states import (
     STATISTICS,
@@ -81,12 +81,27 @@ def _estimates(namelist: Namelist) -> xr.Dataset | None:
         namelist[RelaxationNml].adaptive_rtps,
         namelist[ObsErrorEstimationNml].method != "none",
         namelist[EnkfNNml].use_enkf_n,
+        _has_own_methods(namelist),
     )
     if not (any(methods) and path.is_file()):
         return None
     with open_dataset(path) as file:
         check_version(file, VERSION_ATTRIBUTE, FORMAT_VERSION, "filter's own file in series_out_name")
         return xr.Dataset({name: ("time", v[:]) for name, v in file.variables.items() if v.dimensions == ("time",)})
+
+
+def _has_own_methods(namelist: Namelist) -> bool:
+    entries = namelist[OwnMethodsNml]
+    return bool(entries.inflation or entries.obs_update or entries.analysis)
+
+
+def _inflation_written(namelist: Namelist) -> list[bool]:
+    """Say whether the run wrote the mean and the sd of the prior inflation, and of the posterior."""
+    path = namelist.folder / namelist[InflationNml].series_out_name
+    if not (_has_own_methods(namelist) and path.is_file()):
+        return [bool(flavor) for flavor in np.repeat(namelist[FilterNml].inf_flavor, 2)]
+    with open_dataset(path) as file:
+        return [suffix in getattr(file, COPIES_ATTRIBUTE, "").split() for suffix in list(STATISTICS)[2:]]
 
 
 def _whole_stage(namelist: Namelist, stage: str) -> xr.Dataset | None:
@@ -116,7 +131,7 @@ def _domain_of_copies(namelist: Namelist, stage: str, domain: int, domains: int)
     if namelist.path is None:
         suffixes, members = list(STATISTICS), sorted(folder.glob(f"{stage}_member_[0-9][0-9][0-9][0-9]{ending}.nc"))
     else:
-        written = (entries.output_mean, entries.output_sd, *np.repeat(entries.inf_flavor, 2))
+        written = (entries.output_mean, entries.output_sd, *_inflation_written(namelist))
         suffixes = [suffix for suffix, is_written in zip(STATISTICS, written, strict=True) if is_written]
         count = min(entries.num_output_state_members, entries.ens_size)
         members = [copy_file(folder, stage, number, ending) for number in range(count)]

@@ -65,6 +65,8 @@ def inflation(source: Source = ".", *, fields: Names = None, days: Days = None) 
     estimates = result.stages.get("inflation", xr.Dataset())
     groups = {label: [str(n) for n in estimates if str(n).startswith(start)] for start, label in ESTIMATES.items()}
     groups = {label: names for label, names in groups.items() if names}
+    of_users = [str(name) for name in estimates if not str(name).startswith(tuple(ESTIMATES))]
+    groups |= {plain(name): [name] for name in of_users}
     kept = _histories(result, days, required=not groups)
     if "obs_space_inflation_mean" in estimates:  # the state files only repeat it
         kept = [part for part in kept if part.side != "prior"]
