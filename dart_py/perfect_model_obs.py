@@ -33,22 +33,24 @@ SEED_STRIDE = 2654435761  # moves another seed's streams far from the times that
 
 
 def truth_namelist(namelist: Namelist) -> Namelist:
-    """The settings under which the truth runs."""
+    """Return the settings under which the truth runs: the namelist, with truth_settings laid over it."""
     changes = [f"model_nml.{change}" for change in namelist[DartPyNml].truth_settings if change]
     return namelist.with_overrides(changes) if changes else namelist
 
 
 class Truth(NamedTuple):
+    """A finished truth: its times in seconds, its states (times, variables), and the observations of it."""
+
     times: Indices
     states: Matrix  # a row for each time
     sequence: ObsSequence
 
 
 class TruthRun:
-    """`recorders` are called with the time whenever `state`, an ensemble of one, is to be written."""
+    """Advances the truth and observes it. `recorders` get the time whenever `state`, (1, variables), is due."""
 
     def __init__(self, model: Model, sequence: ObsSequence, state: Vector, start_time: int, seed: int = 0) -> None:
-        """Seed 0 gives DART's observation errors."""
+        """Set up a run from this state. Seed 0 gives DART's observation errors."""
         self.model, self.time, self.seed = model, start_time, seed
         self.entries = model.namelist[PerfectModelObsNml]
         self.state: Ensemble = np.array([state], dtype=np.float64)
@@ -59,6 +61,7 @@ class TruthRun:
         self.recorders: list[Callable[[int], None]] = []
 
     def run_in_memory(self) -> Truth:
+        """Run, and keep every recorded state."""
         times, states = [], []
 
         def keep(time: int) -> None:
@@ -70,7 +73,7 @@ class TruthRun:
         return Truth(np.array(times), np.array(states), sequence)
 
     def run(self, progress: bool = False) -> ObsSequence:
-        """The sequence with the copies 'observations' and 'truth'."""
+        """Go through all windows, and return the sequence with the copies 'observations' and 'truth'."""
         schedule, sequence, stream = self.schedule, self.schedule.sequence, new_stream(0)
         copies = np.full((len(sequence), max(2, len(sequence.copy_names))), MISSING)
         copies[:, : len(sequence.copy_names)] = sequence.copies
@@ -118,7 +121,7 @@ class TruthRun:
 
 
 def _as_dart_prints(locations: Locations) -> Locations:
-    """DART's text keeps 16 decimals of a position, and at the edge of a boxcar the last bit decides."""
+    """Round positions to the 16 decimals of DART's text, since at the edge of a boxcar the last bit decides."""
     positions = np.unique(locations.position)
     printed = np.array([round(position, 16) for position in positions.tolist()])
     if np.array_equal(printed, positions):
@@ -138,7 +141,7 @@ def _observe(
     copies: Matrix,
     qc: Matrix,
 ) -> int:
-    """Errors are drawn until the value lies within its bounds. Returns where that never happened, or -1."""
+    """Add errors to the true values, drawing until each is within its bounds. Return where that failed, or -1."""
     reseed(stream, seed)
     for i in range(len(rows)):
         row = rows[i]

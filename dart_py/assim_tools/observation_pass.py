@@ -16,6 +16,7 @@ from dart_py.assim_tools.increments import eakf
 from dart_py.assim_tools.own_update import OwnUpdate
 from dart_py.assim_tools.qceff_options import CONTRADICTION, DONE, Failure
 from dart_py.assim_tools.records import MEAN_INCREMENT, SCALE, record_prior
+from dart_py.assim_tools.regions import Region
 from dart_py.assim_tools.state_pass import Observations, state_pass
 from dart_py.assim_tools.tile import load_tile, new_tile, replay, unload_lanes
 from dart_py.location.neighbours import tile_places
@@ -51,7 +52,8 @@ def observation_pass(
             span = start & -start
             tiles = tile_places(observations.sources, own(rows[start : start + span]), vertical_scales)
             earlier = rows[start - span : start]
-            state_pass(priors, observations.sources, tiles, observations, earlier, options, NO_INFLATION, NO_RULE)
+            later = [Region(observations.sources, tiles, tiles.order)]
+            state_pass(priors, later, observations, earlier, options, NO_INFLATION, NO_RULE)
             synchronize(priors, rows[start : start + BLOCK])
         block = rows[start : start + BLOCK]
         if own_update is None:

@@ -9,6 +9,7 @@ from dart_py.adaptive_inflate.inflation import Inflation
 from dart_py.assim_tools.interfaces import ObservationUpdate, UpdateFunction
 from dart_py.assim_tools.qceff_options import CONTRADICTION, DONE
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT, SCALE
+from dart_py.assim_tools.regions import Region
 from dart_py.assim_tools.state_pass import Observations, state_pass
 from dart_py.location.neighbours import tile_places
 from dart_py.utilities.arrays import Ensemble, Indices, Table, Vector
@@ -57,5 +58,13 @@ class OwnUpdate:
                 record[MEAN_INCREMENT], record[SCALE] = increments.mean(), 1.0
                 record[ANOMALIES:-size], record[-size:] = anomalies, increments - record[MEAN_INCREMENT]
             # This moves the block's earlier priors too, which no one reads again.
-            state_pass(priors, sources, tiles, observations, rows[place : place + 1], options, NO_INFLATION, NO_RULE)
+            state_pass(
+                priors,
+                [Region(sources, tiles, tiles.order)],
+                observations,
+                rows[place : place + 1],
+                options,
+                NO_INFLATION,
+                NO_RULE,
+            )
         return -1, DONE

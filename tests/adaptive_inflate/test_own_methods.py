@@ -244,7 +244,7 @@ def test_an_ensemble_that_has_blown_up_is_not_the_methods_fault():
             step.scale_anomalies(np.nan if np.abs(step.ensemble).max() > 1e12 else 30.0)
 
     experiment = Experiment("lorenz_96", SMALL | OFF, cycles=20, variables=[0])
-    assert sweep(experiment, inflation=Wild(), workers=1, progress=False).runs["status"].item() == "blew up"
+    assert sweep(experiment, inflation=Wild(), workers=1, progress=False).points[0].status == "blew up"
 
 
 SCHEME = "class Bad(dart_py.InflationScheme):\n  x = dart_py.Carried(1.0)\n  def after_analysis(self, step):\n    "

@@ -55,8 +55,10 @@ class Impacts:
             log.warning(message, path, line, name, others, did_you_mean(name, known))
 
     def label_places(self, places: Matrix, variables: Indices) -> None:
+        """Note in each row of `places` the quantity of its state variable."""
         places[:, QUANTITY] = self.quantities.of_variables(variables)
 
     def label_sources(self, sources: Matrix, types: Indices) -> None:
+        """Note in each row of `sources` the observation's quantity, and its row of `factors`."""
         sources[:, QUANTITY] = self.quantities.of_observations(types)
         sources[:, IMPACT_ROW] = np.searchsorted(self._numbers, types, side="right")

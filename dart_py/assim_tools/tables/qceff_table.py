@@ -42,12 +42,14 @@ _FALSE = {"f", "false", "0", "n", "no", "falsch", "faux", "falso"}
 
 
 class Row(NamedTuple):
+    """One quantity's row: its line in the file, and the (kind, lower bound, upper bound) of each of the PARTS."""
+
     line: int
     parts: list[tuple[int, float, float]]  # the kind and the bounds of each of PARTS
 
 
 def read_qceff_table(path: Path) -> dict[str, Row]:
-    """The rows, by quantity."""
+    """Read a QCEFF table, and return its rows by quantity."""
     rows: dict[str, Row] = {}
     has_version = False
     for line, cells in table_rows(path):
@@ -72,7 +74,7 @@ def read_qceff_table(path: Path) -> dict[str, Row]:
 
 
 def _check_headings(cells: list[str], path: Path, line: int) -> None:
-    """Cells are known by their places, so columns that were moved would be misread."""
+    """Refuse columns that were moved, since cells are known by their places."""
     bounds = ["bounded_below", "bounded_above", "lower_bound", "upper_bound"]
     expected = [*bounds, *["dist_type", *bounds] * 3, "filter_kind", *bounds]
     for column, (found, wanted) in enumerate(zip(map(str.lower, cells[1:]), expected, strict=False), start=2):
@@ -81,6 +83,7 @@ def _check_headings(cells: list[str], path: Path, line: int) -> None:
 
 
 def _parts(cells: list[str]) -> list[tuple[int, float, float]]:
+    """Read the cells of one row as its five parts."""
     if not cells[0].upper().startswith("QTY_"):
         raise ValueError(f"'{cells[0][:40]}' is not a quantity. Begin the row with one, such as QTY_STATE_VARIABLE.")
     too_long = any(math.isfinite(to_number(cell)) for cell in cells[CELLS:])  # a remark may follow
@@ -99,6 +102,7 @@ def _parts(cells: list[str]) -> list[tuple[int, float, float]]:
 
 
 def _bounds(title: str, kind: str, cells: list[str]) -> tuple[float, float]:
+    """Return the lower and the upper bound of one part. They are infinite where there is none."""
     bounds = list(UNBOUNDED)
     for side, (flag_name, name) in enumerate((("bounded_below", "lower_bound"), ("bounded_above", "upper_bound"))):
         flag, cell = cells[side].lower().strip("."), cells[2 + side]

@@ -19,6 +19,7 @@ log = logging.getLogger("dart_py")
 
 
 def sampling_error_table(folder: Path, ens_size: int) -> Matrix:
+    """Return the table (2, bins) for this size, from DART's file in the folder if that has it, or else computed."""
     path = folder / FILE_NAME
     if path.exists() and (table := _read(path, ens_size)) is not None:
         return table
@@ -28,6 +29,7 @@ def sampling_error_table(folder: Path, ens_size: int) -> Matrix:
 
 
 def _read(path: Path, ens_size: int) -> Matrix | None:
+    """Read one ensemble size from DART's file, or return None if the file lacks it."""
     from netCDF4 import Dataset
 
     cure = "Copy DART's file again, or remove it to have the table computed."
@@ -45,11 +47,12 @@ def _read(path: Path, ens_size: int) -> Matrix | None:
 
 
 def _is_whole(table: Matrix) -> bool:
-    """A file that was cut short reads as zeros."""
+    """Tell a whole table from that of a file that was cut short, which reads as zeros."""
     return table.shape == (2, BINS) and bool((np.abs(table) <= 1.0).all() and table[:, -1].all())
 
 
 def _computed(ens_size: int) -> Matrix:
+    """Compute a table, or take it from the cache."""
     path = cache_folder() / f"sampling_error-v{VERSION}-{ens_size}.npy"
     with contextlib.suppress(OSError, ValueError, EOFError):
         if _is_whole(table := np.load(path)):

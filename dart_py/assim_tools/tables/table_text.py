@@ -15,7 +15,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?")
 
 
 def table_rows(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """The number and the cells of each line that is neither empty nor a comment, without trailing empty cells."""
+    """Yield the number and the cells of each line that is neither empty nor a comment, without trailing blanks."""
     text = unicodedata.normalize("NFKC", decode_text(path, MAX_BYTES)).replace("\N{MINUS SIGN}", "-")
     for number, line in enumerate(re.sub("[\u200b\ufeff]", "", text).split("\n"), start=1):
         line = re.split("[#!]", line)[0].rstrip()
@@ -33,7 +33,7 @@ def table_rows(path: Path) -> Iterator[tuple[int, list[str]]]:
 
 
 def to_number(cell: str) -> float:
-    """NaN if the cell holds none. A comma is a decimal one, unless it could as well mark thousands."""
+    """Read a cell's number, or return NaN. A comma is a decimal one, unless it could as well mark thousands."""
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell):
         return math.nan
     text = cell.lower().replace("d", "e").replace(",", ".")
