@@ -87,7 +87,7 @@ class Forecaster:
     def _has_blown_up(self, states: Ensemble, was_missing: Mask | bool) -> Mask:
         """Tell, for each member, a blow-up from missing values. New ones may appear only with allow_missing_clm."""
         is_nan = np.isnan(states)
-        has_blown_up: Mask = np.isinf(states).any(axis=1) | is_nan.all(axis=1)
+        has_blown_up: Mask = np.asarray(np.isinf(states).any(axis=1) | is_nan.all(axis=1))
         if not (self.model.may_have_gaps and self.model.allows_uneven_gaps):
             has_blown_up |= (is_nan > was_missing).any(axis=1)
         return has_blown_up

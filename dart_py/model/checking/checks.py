@@ -318,7 +318,7 @@ class _Trial:
                 write_member_file(outputs, member, model, state, time)
             write_members(history, history, model, state[None], time)
             pairs = (read_state(member, model), stored), (read_state(history, model), state)
-            if not all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+            if not all(np.array_equal(read, written, equal_nan=True) for read, written in pairs):
                 raise self.fault("a state changed on its way through a file.", "write_metadata")
             if (found := read_time(member, model)) != time:
                 message = f"a file written at {describe(time)} was read as of {describe(found)}."
