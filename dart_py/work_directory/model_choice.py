@@ -3,7 +3,7 @@
 import logging
 
 from dart_py.model import Model
-from dart_py.model.loading import built_in_models, load_model
+from dart_py.model.loading import built_in_models, load_model, with_operators
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.system import DartPyNml
 from dart_py.utilities.errors import DartError
@@ -44,7 +44,7 @@ def choose_model(namelist: Namelist, requested: str | None = None, quietly: bool
         model, reason = _infer(namelist)
     if not quietly:
         log.info("Model: %s, because %s.", model.name, reason)
-    return model
+    return with_operators(model, namelist)
 
 
 def _infer(namelist: Namelist) -> tuple[type[Model], str]:
