@@ -60,7 +60,7 @@ class Fingerprint:
             for value in vars(group).values() if group is not self.run.entries else ():
                 texts = [text for text in (value if isinstance(value, tuple) else [value]) if isinstance(text, str)]
                 files += [model.namelist.folder / text for text in texts if text]  # templates, tables and code
-        files += self.run.own_methods.files()
+        files += self.run.own_methods.files() + model.obs_definitions.source_files
         home = model_folder(type(model))
         if not (is_built_in := home in built_in_models().values()):  # its name is its folder's, which may be renamed
             files += source_files(type(model), model.namelist.folder)

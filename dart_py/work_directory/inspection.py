@@ -25,6 +25,7 @@ from dart_py.perfect_model_obs import truth_namelist
 from dart_py.state_io.any_format import check_members, read_members, read_state
 from dart_py.state_io.file_names import by_member, check_distinct, input_members, state_files
 from dart_py.state_io.member_files import check_member_files
+from dart_py.utilities.arrays import Ensemble
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.journal import read_journal
 from dart_py.work_directory.checkpoint import has_checkpoint
@@ -121,7 +122,7 @@ class Inspection:
             if entries.read_input_state_from_file and (files := self._try(truth_files, model, "input")):
                 self._try(read_state, files, model)
             if run := self._try(prepare_truth, model):
-                self._try(_build_operators, run.schedule)
+                self._try(_build_operators, run.schedule, run.state)
         return paths[0]
 
     def _check_filter(self, model: Model | None, made: Path | None) -> None:
@@ -151,7 +152,7 @@ class Inspection:
             start = entries.init_time if entries.init_time is not None else int(sequence.times.min(initial=2**62))
             self._try(lambda: Observer(sequence, model, Layout(Ranks(), model.locations), start))
         elif run := self._try(prepare_filter, model, Ranks()):
-            self._try(_build_operators, run.observer.schedule)
+            self._try(_build_operators, run.observer.schedule, run.ensemble[:2])
             if stage_files := self._try(stage_files_of, run):
                 paths = [self.folder / entries.obs_sequence_out_name, *stage_files.paths(), *run.paths()]
                 self._check_outputs(paths)
@@ -169,7 +170,14 @@ def _read_through(files: list[Path], model: Model, count: int) -> None:
         read_members(files, model, members, np.empty((len(members), model.size)), count)
 
 
-def _build_operators(schedule: Schedule) -> None:
-    """Build every window's forward operators, or one that cannot be computed would show only in its own cycle."""
+def _build_operators(schedule: Schedule, states: Ensemble) -> None:
+    """Build every window's forward operators, or one that cannot be computed would show only in its own cycle.
+
+    Each of the user's own is also tried once on these states.
+    """
+    untried = set(schedule.model.obs_definitions.user_operators)
     for window in schedule.windows:
-        schedule.network(window)
+        for obs_type, _, operator in schedule.network(window).operator.parts:
+            if obs_type in untried:
+                untried.remove(obs_type)
+                operator(states)

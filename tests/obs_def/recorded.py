@@ -1,8 +1,8 @@
 """A model that plays back what Fortran DART's WRF interface interpolated, so that only the operators are tested.
 
 data/wrf_interpolations.json is from DART v11.21.1's perfect_model_obs on a made-up WRF file. Under "interpolations" it
-has rows (longitude, latitude, vertical, its code, value, status) for each quantity. Under "cases" it has observations of
-the types that have operators, each with the value and the status that DART gave it.
+has rows (longitude, latitude, vertical, its code, value, status) for each quantity. Under "cases" it has observations
+of the types that have operators, each with the value and the status that DART gave it.
 """
 
 import json
@@ -17,9 +17,9 @@ DATA = Path(__file__).parent / "data" / "wrf_interpolations.json"
 
 
 class Recorded(Model):
-    interpolated_quantities = frozenset(
-        f"QTY_{name}"
-        for name in "PRESSURE TEMPERATURE SPECIFIC_HUMIDITY VAPOR_MIXING_RATIO SURFACE_PRESSURE SURFACE_ELEVATION".split()  # noqa: SIM905
+    interpolated_quantities = (
+        *("QTY_PRESSURE", "QTY_TEMPERATURE", "QTY_SPECIFIC_HUMIDITY", "QTY_VAPOR_MIXING_RATIO"),
+        *("QTY_SURFACE_PRESSURE", "QTY_SURFACE_ELEVATION"),
     )
 
     def __init__(self, interpolations, settings):

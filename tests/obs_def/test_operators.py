@@ -28,7 +28,7 @@ def test_values_and_failures_are_fortrans(case):
 
 
 class Column(Model):
-    """The same air everywhere. Its state is a surface pressure, a humidity and an elevation; level k is at ps (1 − k/10)."""
+    """Uniform air, whose state is a surface pressure, a humidity and an elevation; level k is at ps (1 − k/10)."""
 
     interpolated_quantities = recorded.Recorded.interpolated_quantities
 

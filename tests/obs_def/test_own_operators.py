@@ -3,6 +3,7 @@
 import io
 import re
 import shutil
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,11 @@ from mpi.test_ranks import mpiexec
 from netCDF4 import Dataset
 
 from dart_py import DartError, Experiment, sweep
+from dart_py.filter import Filter
+from dart_py.model.loading import load_model
+from dart_py.namelist import Namelist
 from dart_py.obs_sequence.files import read_obs_seq
+from dart_py.work_directory.truth_stamp import why_truth_is_needed
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "observation_types.md").read_text()
 EXAMPLE, FROM_PYTHON = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
@@ -77,13 +82,13 @@ def test_an_edit_of_the_operator_renews_the_truth_and_is_noticed_by_a_sweep(fold
     def swept():
         return sweep(Experiment.from_folder(folder), folder=tmp_path / "store", workers=1, progress=False)
 
-    assert dart_py(folder, "run")[0] == 0
+    def why_a_new_truth():
+        return why_truth_is_needed(Namelist.read(folder / "input.nml"), load_model("lorenz_96"))
+
+    assert dart_py(folder, "perfect_model_obs")[0] == 0 and why_a_new_truth() is None
     swept()
-    before = read_obs_seq(folder / "obs_seq.out").copies[:, 1]
     (folder / "difference.py").write_text(EXAMPLE.replace("return there - here", "return here - there"))
-    assert dart_py(folder, "run")[0] == 0
-    used = before != -888888
-    np.testing.assert_array_equal(read_obs_seq(folder / "obs_seq.out").copies[used, 1], -before[used])
+    assert "changed" in why_a_new_truth()
     with pytest.raises(DartError, match=r"difference\.py"):
         swept()
 
@@ -110,9 +115,29 @@ def test_a_mistake_is_one_error_at_its_line_and_changes_nothing(old, new, line, 
     assert dart_py(folder, "perfect_model_obs")[0] == 0
     before = contents()
     (folder / "difference.py").write_text(EXAMPLE.replace(old, new, 1))
-    status, _, errors = dart_py(folder, "filter")
-    assert status == 1 and re.search(rf"difference\.py:{line}: .*{message}", errors), errors
-    assert "Traceback" not in errors and contents() == before
+    for program in ("filter", "check"):
+        status, out, errors = dart_py(folder, program)
+        assert status == 1 and re.search(rf"difference\.py:{line}: .*{message}", out + errors), out + errors
+        assert "Traceback" not in errors and contents() == before
+
+
+def test_a_checkpoint_is_resumed_only_with_the_same_operator(folder, dart_py, monkeypatch):
+    def interrupted(run, window, cycle=Filter.cycle):
+        if window.cycle == 1:
+            signal.raise_signal(signal.SIGINT)
+        cycle(run, window)
+
+    assert dart_py(folder, "perfect_model_obs")[0] == dart_py(folder, "filter")[0] == 0
+    unbroken = (folder / "obs_seq.final").read_bytes()
+    (folder / "obs_seq.final").unlink()
+    monkeypatch.setattr(Filter, "cycle", interrupted)
+    assert dart_py(folder, "filter")[0] != 0
+    (folder / "difference.py").write_text(EXAMPLE.replace("0.025", "0.05"))
+    status, _, errors = dart_py(folder, "filter", "--resume")
+    assert status == 1 and "difference.py" in errors
+    (folder / "difference.py").write_text(EXAMPLE)
+    assert "Resuming after cycle 2" in dart_py(folder, "filter", "--resume")[1]
+    assert (folder / "obs_seq.final").read_bytes() == unbroken
 
 
 @pytest.mark.parametrize("binary", [".false.", ".true."])
