@@ -75,6 +75,8 @@ def read_site_list(path: str | PathLike[str]) -> SiteList:
     if not rows:
         raise DartError("there are headings, but no sites under them.", path, line)
     for line, cells in rows:
+        if cells[0].lower().rstrip(":") in ("total", "totals", "grand total", "sum", "average", "mean"):
+            raise DartError(f"'{cells[0]}' is a spreadsheet's summary, not a site. Remove the line.", path, line)
         if not max(columns.values()) < len(cells) <= len(first):
             raise DartError(
                 f"this line has {len(cells)} cells, but the first has {len(first)}. "
@@ -165,9 +167,9 @@ def _columns(headings: list[str], path: str | PathLike[str], line: int) -> dict[
 
 
 def _is_vertical(words: list[str], name: str) -> bool:
-    """Say whether a heading's words start with a vertical's name: "Height", "height_ft" or "obs pressure"."""
+    """Say whether a heading's words are a vertical's name and at most a unit: "height_ft", not "height error"."""
     words = [_ABBREVIATIONS.get(word, word) for word in words if word == name or word not in _FILLERS]
-    return words == ["level"] if name == "level" else words[:1] == [name]
+    return words[:1] == [name] and set(words[1:]) <= {"hg", "mm", *" ".join(_UNITS[name]).split()}
 
 
 def _unit(heading: str, name: str, path: str | PathLike[str], line: int) -> float:

@@ -30,6 +30,7 @@ def site(folder, heading, cell):
         ("Pres (mb)", "850", 85000, 2),
         ("pressure level (hPa)", "850", 85000, 2),
         ("pressure (in Hg)", "29.92", 101320.76, 2),
+        ("pressure,pressure error", "850,2", 85000, 2),
         ("model level", "3", 3, 1),
     ],
 )
@@ -46,6 +47,7 @@ def test_a_verticals_unit_is_converted(heading, cell, vertical, code, tmp_path):
         ("level (hPa)", "850", "name any other column pressure"),
         ("pressure", "85000", r"pressure \(Pa\)"),
         ("height", "-888888", "missing"),
+        ("height", "10\nTotal,255,40,10", "summary"),
     ],
 )
 def test_a_unit_that_is_not_known_is_refused(heading, cell, message, tmp_path):
