@@ -14,6 +14,7 @@ from dart_py.namelist import Namelist
 from dart_py.obs_def.definitions import by_type, operators_in_files
 from dart_py.obs_def.operator import ForwardOperator
 from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.utilities.model_programs import programs_in
 from dart_py.utilities.user_code import load_module, loaded_files, package_prefix, subclasses_in
 
 ENTRY_POINT_GROUP = "dart_py.models"
@@ -73,6 +74,12 @@ def with_operators(
 def model_folder(model: type[Model]) -> Path:
     """Return the folder that holds a model's code."""
     return Path(str(sys.modules[model.__module__].__file__)).parent
+
+
+def programs_of(model: type[Model]) -> dict[str, Path]:
+    """Return the file of each program in a model's folder, by name."""
+    home = model_folder(model)
+    return programs_in(home) if (home / "model_mod.py").is_file() else {}
 
 
 def source_files(model: type[Model], work_directory: Path) -> list[Path]:

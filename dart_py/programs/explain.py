@@ -20,7 +20,7 @@ from dart_py.namelist.entries import entries_of
 from dart_py.namelist.overrides import full_group_name
 from dart_py.namelist.reference import REFERENCE_HEADING, Topic, as_markdown, as_text, old_entries, overview
 from dart_py.utilities.errors import DartError, did_you_mean
-from dart_py.work_directory.known_groups import all_groups, own_groups
+from dart_py.work_directory.known_groups import all_groups, own_groups, program_groups
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -51,12 +51,12 @@ def main(options: Namespace) -> None:
 
 
 def _model_topics(name_or_path: str | None) -> list[Topic]:
-    """Return the groups of this model, or of all the built-in ones, each with the models that read it."""
+    """Return the groups of this model, or of all the built-in ones, and of their programs, each with its models."""
     from dart_py.model.loading import built_in_models, load_model
 
     users: dict[type[Group], list[str]] = {}
     for model in map(load_model, [name_or_path] if name_or_path else built_in_models()):
-        for group in dict.fromkeys([model.Settings, *getattr(model, "groups", ())]):
+        for group in dict.fromkeys([model.Settings, *model.groups, *program_groups(model)]):
             users.setdefault(group, []).append(model.name)
     general = all_groups()
     return [

@@ -2,6 +2,7 @@
 
 Each is a short script that starts this installation, so `mpirun ./filter` and existing scripts run without the Python
 environment being active. A program that is there already, a Fortran binary say, is left alone unless you --force.
+The programs of the folder's model, such as WRF's update_wrf_bc, are among them.
 """
 
 import logging
@@ -15,6 +16,7 @@ from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.model.loading import built_in_models, load_model
 from dart_py.programs.common.cli import LINKED, dart_programs
 from dart_py.utilities.errors import DartError
+from dart_py.work_directory.model_programs import folder_programs
 
 STAND_INS = {
     "preprocess": "echo 'preprocess: dart-py compiles nothing, so there is nothing to generate.'",
@@ -42,7 +44,7 @@ def main(options: Namespace) -> None:
     if options.remove:
         _remove(folder)
         return
-    scripts = _scripts(options.model or _model_of_folder(folder))
+    scripts = _scripts(folder, options.model or _model_of_folder(folder))
     foreign = [name for name in scripts if os.path.lexists(folder / name) and not _is_ours(folder / name)]
     if options.force:
         _set_aside(folder, foreign)
@@ -72,7 +74,7 @@ def _model_of_folder(folder: Path) -> str | None:
     return folder.parent.name if folder.parent.name in built_in_models() else None
 
 
-def _scripts(model: str | None) -> dict[str, str]:
+def _scripts(folder: Path, model: str | None) -> dict[str, str]:
     """Return the body of each program's script, by the program's name."""
     choice = []
     if model:
@@ -80,7 +82,8 @@ def _scripts(model: str | None) -> dict[str, str]:
         is_path = Path(model).exists() and (Path(model).is_file() or (Path(model) / "model_mod.py").is_file())
         choice = ["--model", str(Path(model).resolve()) if is_path else model]
     start = [sys.executable, "-P", "-m", "dart_py"]  # -P: no file in the work directory can pass for a module
-    scripts = {name: f'export {LINKED}=1\nexec {shlex.join([*start, name, *choice])} "$@"' for name in dart_programs()}
+    names = [*dart_programs(), *folder_programs(folder, model)]
+    scripts = {name: f'export {LINKED}=1\nexec {shlex.join([*start, name, *choice])} "$@"' for name in names}
     return STAND_INS | scripts
 
 
@@ -90,6 +93,11 @@ def _is_ours(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return file.read(len(HEAD)) == HEAD.encode()
+
+
+def _runs_its_own_name(script: Path) -> bool:
+    """Whether one of our scripts has the name that we gave it, and so is no copy that the user has made."""
+    return script.name in STAND_INS or os.fsencode(f" dart_py {script.name} ") in script.read_bytes()
 
 
 def _set_aside(folder: Path, names: list[str]) -> None:
@@ -104,7 +112,7 @@ def _set_aside(folder: Path, names: list[str]) -> None:
 
 def _remove(folder: Path) -> None:
     """Remove our scripts, and give the programs that were set aside their names back."""
-    names = [name for name in (*dart_programs(), *STAND_INS) if _is_ours(folder / name)]
+    names = [file.name for file in sorted(folder.iterdir()) if _is_ours(file) and _runs_its_own_name(file)]
     for name in names:
         (folder / name).unlink()
         if os.path.lexists(former := folder / f"{name}{SET_ASIDE}"):

@@ -1,7 +1,7 @@
 """Loading a user's Python file, and pointing at its line when it goes wrong.
 
 Models, forward operators and assimilation methods all come in through here. In the functions below, `role` says which
-of them the code is ("model", "operator", "method"), and `code` is the user's function, method or class.
+of them the code is ("model", "operator", "method", "program"), and `code` is the user's function, method or class.
 """
 
 import importlib.util
@@ -31,22 +31,24 @@ def package_prefix(role: str) -> str:
     return f"dart_py_{role}_"
 
 
-def load_module(file: Path, role: str) -> ModuleType:
+def load_module(file: Path, role: str, package_folder: Path | None = None) -> ModuleType:
     """Run a Python file and return it as a module. It is run again only if its text has changed.
 
-    Its folder becomes a package, so that it can import the files beside it with `from . import name`.
+    Its folder becomes a package, so that it can import the files beside it with `from . import name`. For a file that
+    lies deeper in its package, `package_folder` is the top.
     """
     if not file.is_file():
         raise DartError(f"there is no such file. Name the Python file that holds the {role}.", file)
     file = file.absolute()
     if (key := (file, file.read_bytes())) in _LOADED:
         return _LOADED[key]
-    package = package_prefix(role) + re.sub(r"\W", "_", file.parent.name)
+    top = (package_folder or file.parent).absolute()
+    package = package_prefix(role) + re.sub(r"\W", "_", top.name)
     while package in sys.modules:
         package += "_"
     sys.modules[package], _ROLES[package] = ModuleType(package), role
-    sys.modules[package].__path__ = [str(file.parent)]
-    name = package + "." + re.sub(r"\W", "_", file.stem)
+    sys.modules[package].__path__ = [str(top)]
+    name = ".".join([package, *file.parent.relative_to(top).parts, re.sub(r"\W", "_", file.stem)])
     loader = SourceFileLoader(name, str(file))
     spec = importlib.util.spec_from_file_location(name, file, loader=loader)
     assert spec is not None

@@ -5,8 +5,11 @@ from importlib import import_module
 from pathlib import Path
 
 from dart_py.assim_tools.own_methods import OwnMethods, own_methods
+from dart_py.model import Model
+from dart_py.model.loading import programs_of
 from dart_py.namelist import Group, Namelist
 from dart_py.utilities.errors import DartError
+from dart_py.utilities.model_programs import is_of_a_program, load_program
 
 PACKAGE = Path(__file__).parents[1]
 # A subject with a package of its own keeps its groups there, and so does a forward operator.
@@ -39,10 +42,17 @@ def own_groups(namelist: Namelist, methods: OwnMethods | None = None) -> list[ty
     return groups
 
 
+def program_groups(model: type[Model]) -> list[type[Group]]:
+    """Return the namelist groups that the model's programs define, or import from other files in programs/."""
+    items = [item for file in programs_of(model).values() for item in vars(load_program(file)).values()]
+    groups = [item for item in items if isinstance(item, type) and issubclass(item, Group) and is_of_a_program(item)]
+    return list({group.group_name: group for group in groups if group.group_name != Group.group_name}.values())
+
+
 def is_of_a_tool(group: type[Group]) -> bool:
     """Tell whether only a tool reads the group. DART's own work directories hold many of these half filled in."""
     program = "obs_seq_to_netcdf" if group.group_name == "schedule_nml" else group.group_name.removesuffix("_nml")
-    return program not in PROGRAMS and (PACKAGE / "programs" / f"{program}.py").is_file()
+    return is_of_a_program(group) or (program not in PROGRAMS and (PACKAGE / "programs" / f"{program}.py").is_file())
 
 
 def groups_read_by(programs: Collection[str]) -> list[type[Group]]:

@@ -12,6 +12,7 @@ import pytest
 import dart_py as package
 from dart_py import DartError, Experiment, Result
 from dart_py.programs.common.cli import commands, main
+from dart_py.utilities.model_programs import built_in_programs
 
 WORK = Path(__file__).parents[2] / "work"
 
@@ -20,7 +21,7 @@ def test_every_public_name_exists():
     assert all(getattr(package, name) for name in package.__all__)
 
 
-@pytest.mark.parametrize("command", commands())
+@pytest.mark.parametrize("command", [*commands(), *built_in_programs()])
 def test_every_command_has_help_and_is_listed(command, capsys):
     with pytest.raises(SystemExit) as stop:
         main([command, "--help"])

@@ -4,6 +4,7 @@ A command is a module of dart_py.programs: the first line of its docstring is it
 declares its arguments (if it has any) and `main(options)` runs it and may return a status. One that reads a namelist
 takes --model and --set from `arguments.add_namelist_arguments`. A command whose ranks work together sets USES_MPI;
 tasks.py says what the others do under a launcher. One that DART does not have belongs in OWN_COMMANDS.
+A model's folder may bring more commands of the same form (utilities/model_programs.py).
 """
 
 import argparse
@@ -14,12 +15,14 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
+from itertools import groupby
 from pathlib import Path
 from types import ModuleType
 from typing import NoReturn, TextIO
 
 from dart_py.ensemble_manager.launch import Launch, detect_launch
 from dart_py.utilities.errors import DartError, did_you_mean
+from dart_py.utilities.model_programs import built_in_programs, load_program, programs_in
 from dart_py.utilities.script_messages import failure_line, success_lines
 from dart_py.utilities.version import __version__
 from dart_py.work_directory.stopping import command
@@ -34,7 +37,7 @@ LINKED = "DART_PY_LINKED"  # set by the scripts that `dart-py link` writes
 
 
 def commands() -> list[str]:
-    """Return the names of all commands."""
+    """Return the names of the commands that serve every model."""
     return sorted(file.stem for file in PROGRAMS.glob("[!_]*.py"))
 
 
@@ -46,10 +49,38 @@ def dart_programs() -> list[str]:
 def _overview() -> str:
     """Return the help text. Summaries are read from the source, since importing every command would take seconds."""
     lines = ["usage: dart-py COMMAND [options]", "", "Ensemble data assimilation in DART work directories.", ""]
-    for name in commands():
-        summary = (PROGRAMS / f"{name}.py").read_text(encoding="utf-8").partition("\n")[0].strip('"')
-        lines.append(f"  {name:26}{summary}")
+    lines += [_summary(PROGRAMS / f"{name}.py") for name in commands()]
+    for model, files in groupby(_programs_of_models().values(), lambda file: file.resolve().parents[1].name):
+        lines += ["", f"For the model {model}:", *map(_summary, files)]
     return "\n".join([*lines, "", "`dart-py COMMAND --help` describes one; `dart-py --version` prints the version."])
+
+
+def _summary(file: Path) -> str:
+    first_line = file.read_text(encoding="utf-8", errors="replace").partition("\n")[0]
+    return f"  {file.stem:26}" + first_line.strip('"')
+
+
+def _programs_of_models(model: str | None = None) -> dict[str, Path]:
+    """Return the built-in models' programs, and over them those of the model at this path or in the current folder."""
+    path = Path(os.path.expanduser(model or "model_mod.py"))  # noqa: PTH111 (Path's raises for an unknown user)
+    file = path / "model_mod.py" if path.is_dir() else path
+    return built_in_programs() | (programs_in(file.resolve().parent) if file.is_file() else {})
+
+
+def _program_of_model(name: str, arguments: Sequence[str]) -> Path:
+    """Return the file of a command that a model brings. Only one that is found in no other way loads the model."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--model", nargs="?")
+    requested = parser.parse_known_args(arguments)[0].model
+    programs = _programs_of_models(requested)
+    if name not in programs and (requested or Path("input.nml").is_file()):
+        from dart_py.work_directory.model_programs import folder_programs
+
+        programs |= folder_programs(Path(), requested)
+    if name not in programs:
+        hint = did_you_mean(name, [*commands(), *programs])
+        raise DartError(f"there is no command '{name}'.{hint} See `dart-py --help`.")
+    return programs[name]
 
 
 def _say(text: str, stream: TextIO) -> None:
@@ -80,9 +111,10 @@ class _Console(logging.Handler):
 def _dispatch(name: str, arguments: Sequence[str], console: _Console) -> int:
     """Run the command in this process, if it is this process's to run, and return its status."""
     launch = console.launch = detect_launch()
-    if name not in commands():
-        raise DartError(f"there is no command '{name}'.{did_you_mean(name, commands())} See `dart-py --help`.")
-    program = import_module(f"dart_py.programs.{name}")
+    if name in commands():
+        program = import_module(f"dart_py.programs.{name}")
+    else:
+        program = load_program(_program_of_model(name, arguments))
     if launch.size == 1 or getattr(program, "USES_MPI", False):
         return _run(name, program, arguments)
     from dart_py.programs.common import tasks
