@@ -29,7 +29,7 @@ from dart_py.utilities.arrays import Ensemble
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.journal import read_journal
 from dart_py.work_directory.checkpoint import has_checkpoint
-from dart_py.work_directory.known_groups import all_groups, is_of_a_tool, own_groups
+from dart_py.work_directory.known_groups import all_groups, is_of_a_tool, own_groups, program_groups
 from dart_py.work_directory.mistakes import is_in_use
 from dart_py.work_directory.model_choice import choose_model, open_model
 from dart_py.work_directory.run_filter import prepare_filter, stage_files_of
@@ -88,6 +88,8 @@ class Inspection:
         of_model = [model.Settings, *model.groups] if model else []
         of_model += self._try(own_groups, self.namelist) or []
         if model:
+            of_programs = self._try(program_groups, model) or []
+            of_model += [group for group in of_programs if self.namelist.has(group.group_name)]
             with suppress(DartError):  # this gives each --set its group; its mistakes show later, in their turn
                 self.namelist.check_overrides([*all_groups(), *of_model])
         found = []

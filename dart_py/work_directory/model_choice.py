@@ -3,12 +3,12 @@
 import logging
 
 from dart_py.model import Model
-from dart_py.model.loading import built_in_models, load_model, with_operators
+from dart_py.model.loading import built_in_models, load_model, programs_of, with_operators
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.system import DartPyNml
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.limits import state_too_large
-from dart_py.work_directory.known_groups import all_groups, own_groups
+from dart_py.work_directory.known_groups import all_groups, own_groups, program_groups
 from dart_py.work_directory.model_recognition import recognize_model
 
 log = logging.getLogger("dart_py")
@@ -21,7 +21,8 @@ class ModelNotBuiltIn(DartError):
 def open_model(namelist: Namelist, requested: str | None = None, quietly: bool = False) -> Model:
     """Set up the folder's model. All the groups are then known, so a --set of any other is refused."""
     model = choose_model(namelist, requested, quietly)
-    namelist.check_overrides([*all_groups(), model.Settings, *model.groups, *own_groups(namelist)])
+    of_program = program_groups(model) if namelist.program in programs_of(model) else []
+    namelist.check_overrides([*all_groups(), model.Settings, *model.groups, *own_groups(namelist), *of_program])
     size = getattr(namelist[model.Settings], "model_size", 0)  # a model that has this entry allocates by it at once
     if cause := state_too_large(size):
         raise namelist.error(model.Settings, "model_size", cause)

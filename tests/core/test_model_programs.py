@@ -1,5 +1,6 @@
 """The commands that a model's folder brings in its programs/."""
 
+import re
 import shutil
 import subprocess
 
@@ -64,3 +65,8 @@ def test_link_provides_it_and_removes_it(work, dart_py):
 
 def test_explain_knows_its_group(model, work, dart_py):
     assert "How often to greet." in dart_py(work, "explain", "--model", model, "greet_nml")[1]
+
+
+def test_check_notes_the_mistakes_of_its_group(work, dart_py):
+    (work / "input.nml").write_text("&dart_py_nml model = '../mine' /\n&greet_nml times = 0 /\n")
+    assert re.search("for that tool only: .*greet_nml times", dart_py(work, "check")[1])
