@@ -73,6 +73,11 @@ class ForwardOperator:
         """Ask create_obs_sequence's user for one observation's metadata. `key` counts those of its type, from 1."""
         return [ask.real(f"Its {name}?") for name in cls.metadata_names]
 
+    @classmethod
+    def as_read(cls, values: Vector, settings: Any) -> Vector:
+        """Return the observed values (a file's first copy) as the run is to take them. By default they stay."""
+        return values
+
     @cached_property
     def metadata(self) -> Matrix:
         """The numbers on the observations' own lines in the file, in their order: (observations, numbers)."""

@@ -1,7 +1,7 @@
 """Which observations a run uses, when, and through which forward operators."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Protocol
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from dart_py.location import Locations
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.obs_def import forward_operators
-from dart_py.obs_def.definitions import ObsDefinitions
+from dart_py.obs_def.definitions import ObsDefinitions, built_in_operators
 from dart_py.obs_def.obs_types import INTERPOLATED_TYPES
 from dart_py.obs_def.observed_model import ObservedModel
-from dart_py.obs_def.operator import InvalidObservationError
+from dart_py.obs_def.operator import ForwardOperator, InvalidObservationError
 from dart_py.obs_def.quality_control import ASSIMILATED, BAD_INPUT_QC, EVALUATED, NOT_IN_NAMELIST
 from dart_py.obs_def.type_choice import TypeChoice
 from dart_py.obs_def.window_operator import Part, WindowOperator
@@ -75,7 +75,7 @@ class Schedule:
 
     def __init__(self, sequence: ObsSequence, model: ScheduledModel, entries: CyclingEntries, start_time: int) -> None:
         self.model = model
-        self.sequence = with_running_keys(sequence).between(*entries.obs_time_range)
+        self.sequence = with_running_keys(_as_read(sequence, model)).between(*entries.obs_time_range)
         self.order = self.sequence.time_order()
         self.rows = np.arange(len(sequence), dtype=np.int32)[self.order]
         self.types, self.locations = sequence.types[self.order], sequence.locations[self.order]
@@ -230,6 +230,17 @@ class Schedule:
                 window.start + columns[lacking.argmax()], f"it lacks {ens_size} external_FO values. {cure}"
             )
         return np.where(priors == MISSING, np.nan, priors).T
+
+
+def _as_read(sequence: ObsSequence, model: ScheduledModel) -> ObsSequence:
+    """Let operators change their types' observed values, as radar's floor does, whether the run uses them or not."""
+    for name in sequence.type_names.values() if sequence.copy_names else ():
+        kind = model.obs_definitions.user_operators.get(name.upper()) or built_in_operators().get(name.upper())
+        if kind and kind.as_read.__func__ is not ForwardOperator.as_read.__func__:  # type: ignore[attr-defined]
+            copies, chosen = np.array(sequence.copies), sequence.is_of_type([name.upper()])
+            copies[chosen, 0] = kind.as_read(copies[chosen, 0], kind.Settings and model.namelist[kind.Settings])
+            sequence = replace(sequence, copies=copies)
+    return sequence
 
 
 @kernel

@@ -14,6 +14,7 @@ from dart_py.model.grid_model.variables import (
     Constant,
     Derived,
     Diagnosed,
+    DiagnosedOnLevels,
     LevelValues,
     Stored,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "Coordinate",
     "Derived",
     "Diagnosed",
+    "DiagnosedOnLevels",
     "Domain",
     "Failure",
     "FieldMap",

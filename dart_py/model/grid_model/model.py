@@ -53,6 +53,9 @@ class GridModel(Model):
     # to which observations are converted. None converts nothing.
     vertical_for_localization: Vertical | None
 
+    # Whether a place is passed on to the next domain around it if the first lacks the quantity. If not, it fails.
+    domains_stand_in = True
+
     # DART's status for each reason of failure, or for a reason in one kind of vertical. Any other is 1.
     statuses: ClassVar[Mapping[Failure | tuple[Failure, Vertical], int]] = {}
 
@@ -125,7 +128,8 @@ class GridModel(Model):
         return interpolate
 
     def _domains_with(self, quantity: str) -> tuple[Domain, ...]:
-        return tuple(domain for domain in self.answering_order() if domain.recipe(quantity, None))
+        having = tuple(domain for domain in self.answering_order() if domain.recipe(quantity, None))
+        return having if self.domains_stand_in or not having else tuple(self.answering_order())
 
     def _refused_rows(self, quantity: str, group: PlaceGroup) -> Indices:
         masks = list(self.refusals(quantity, group).values())

@@ -6,13 +6,14 @@ import numpy as np
 
 from dart_py.location import Locations, Vertical
 from dart_py.model.grid_model.domain import Domain
-from dart_py.model.grid_model.variables import GridVariable, Stored
-from dart_py.model.horizontal import ColumnSet, HorizontalGrid, Stencil
+from dart_py.model.grid_model.variables import DiagnosedOnLevels, GridVariable, Stored
+from dart_py.model.horizontal import Columns, ColumnSet, HorizontalGrid, Stencil
 from dart_py.model.horizontal.stencil import distinct
 from dart_py.model.vertical import Levels, Search, Sites
 from dart_py.model.vertical.search import Unsigned
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
 from dart_py.utilities.compiled import in_parallel, inner, kernel
+from dart_py.utilities.errors import DartError
 
 BATCH = 4096  # places whose work arrays stay in cache
 COST = 200  # of reading one value, in multiply-adds
@@ -100,35 +101,61 @@ class _Batch:
             key: key[0].search(Sites(kind, places, local[key[1]])) for key in dict.fromkeys(keys) if key
         }
         self.first_level = np.ones((len(rows), 1))
-        self.readings: list[tuple[GridVariable, SearchKey | None, Unsigned, Matrix]] = []
-        for variable, key in zip(variables, keys, strict=True):
+        self.keys = list(zip(variables, keys, strict=True))
+        self.corners: dict[GridVariable, tuple[Unsigned, Matrix]] = {}  # where each variable's values are, and weights
+        for variable in (part for whole in variables for part in self._parts(whole)):
             indices, weights = stencils[variable.grid]
             offsets = variable.offsets(indices) if isinstance(variable, Stored) else local[variable.grid].indices
-            compact = np.uint32 if offsets.max() < 2**32 else np.uint64
-            self.readings.append((variable, key, offsets.astype(compact), weights))
+            self.corners[variable] = offsets.astype(np.uint32 if offsets.max() < 2**32 else np.uint64), weights
+
+    def _parts(self, variable: GridVariable) -> list[GridVariable]:
+        """List the variables that are interpolated for this one."""
+        if not isinstance(variable, DiagnosedOnLevels):
+            return [variable]
+        parts = [self.domain.find(name) for name in variable.inputs]
+        for part in parts:
+            if part.grid is not variable.grid or part.levels is not variable.levels:
+                raise DartError(f"{part.name} is not on the grid and levels that {variable.name} needs. Correct it.")
+        return parts
 
     def read(self, state: Vector, values: Matrix) -> None:
         """Fill this batch's places of `values`, which has a row for each variable."""
         at = {grid: self.domain.columns(state, chosen) for grid, chosen in self.chosen.items()}
         found = {key: search(at[key[1]]) if callable(search) else search for key, search in self.searches.items()}
-        for (variable, key, offsets, weights), row in zip(self.readings, values, strict=True):
-            levels, count = found[key] if key else self.first_level, variable.level_count
-            if levels.shape not in (offsets.shape, self.first_level.shape):
-                raise ValueError(f"a search gave levels of shape {levels.shape} for corners of shape {offsets.shape}")
-            if isinstance(variable, Stored):  # read in place, without gathering whole columns
-                source, stride = state[variable.part], variable.stride
+        for (variable, key), row in zip(self.keys, values, strict=True):
+            levels = found[key] if key else self.first_level
+            if isinstance(variable, DiagnosedOnLevels):
+                row[self.rows] = self._between_levels(variable, at[variable.grid], levels)
             else:
-                source, stride = (
-                    np.require(at[variable.grid].read(variable), float, ["C", "W"]).ravel(),
-                    len(at[variable.grid]),
-                )
-                if len(source) != count * stride:
-                    raise ValueError(f"{variable.name} has {len(source)} values on {count} levels of {stride} columns")
-            stride = stride if count > 1 else 0
-            if variable.grid.combine is None:
-                _weigh(source, offsets, weights, levels, stride, count, self.rows, row)
-            else:
-                row[self.rows] = _combine(variable.grid, source, offsets, weights, levels, stride, count)
+                self._interpolate(variable, at[variable.grid], levels, self.rows, row)
+
+    def _between_levels(self, variable: DiagnosedOnLevels, at: Columns, levels: Matrix) -> Vector:
+        if levels.shape[1] > 1:
+            raise ValueError(f"{variable.name} needs one level for all corners. Turn off the levels' in_each_column")
+        parts, lower = self._parts(variable), np.floor(levels).clip(1, max(variable.level_count - 1, 1))
+        inputs, in_order = np.empty((len(parts), 2, len(levels))), np.arange(len(levels))
+        for part, pair in zip(parts, inputs, strict=True):
+            for step in (0, 1):
+                self._interpolate(part, at, lower + step, in_order, pair[step])
+        below, above = variable.formula(*inputs)
+        return below + (levels - lower)[:, 0] * (above - below)
+
+    def _interpolate(self, variable: GridVariable, at: Columns, levels: Matrix, rows: Indices, values: Vector) -> None:
+        """Set these rows of `values` to the variable at these fractional levels."""
+        (offsets, weights), count = self.corners[variable], variable.level_count
+        if levels.shape not in (offsets.shape, self.first_level.shape):
+            raise ValueError(f"a search gave levels of shape {levels.shape} for corners of shape {offsets.shape}")
+        if isinstance(variable, Stored):  # read in place, without gathering whole columns
+            source, stride = at.state[variable.part], variable.stride
+        else:
+            source, stride = np.require(at.read(variable), float, ["C", "W"]).ravel(), len(at)
+            if len(source) != count * stride:
+                raise ValueError(f"{variable.name} has {len(source)} values on {count} levels of {stride} columns")
+        stride = stride if count > 1 else 0
+        if variable.grid.combine is None:
+            _weigh(source, offsets, weights, levels, stride, count, rows, values)
+        else:
+            values[rows] = _combine(variable.grid, source, offsets, weights, levels, stride, count)
 
 
 def _combine(

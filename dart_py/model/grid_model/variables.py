@@ -139,6 +139,13 @@ class Diagnosed(GridVariable):
         return values if values.shape == shape else np.broadcast_to(values, shape).copy()
 
 
+class DiagnosedOnLevels(Diagnosed):
+    """A variable that is computed halfway through interpolation: at the place, on the levels below and above it.
+
+    The inputs must lie on its own grid and levels, and `formula` must treat each element by itself.
+    """
+
+
 class LevelValues(GridVariable):
     """The pressure, height or number of the levels themselves, as a variable that can be interpolated."""
 
