@@ -11,7 +11,7 @@ from dart_py.namelist import Group, Namelist
 from dart_py.obs_def.obs_types import DART_TYPES, INTERPOLATED_TYPES, OPERATOR_TYPES, TYPE_NAME
 from dart_py.obs_def.observed_model import ObservedModel
 from dart_py.obs_def.operator import BoundOperator, ForwardOperator, quantities_of
-from dart_py.obs_def.settings import UserObsDefNml
+from dart_py.obs_def.settings import OwnOperatorsNml
 from dart_py.obs_sequence.layouts import declare_numbers
 from dart_py.utilities import user_code
 from dart_py.utilities.arrays import Operator, Vector
@@ -30,11 +30,11 @@ def built_in_operators() -> OperatorsByType:
 
 
 def operators_in_files(namelist: Namelist) -> list[type[ForwardOperator]]:
-    """Load the files that &user_obs_def_nml names, and list the operators that they define."""
+    """Load the files that &own_operators_nml names, and list the operators that they define."""
     found = []
-    for name in filter(None, namelist[UserObsDefNml].operator_files):
+    for name in filter(None, namelist[OwnOperatorsNml].operator_files):
         if not (file := namelist.folder / name).is_file():
-            raise namelist.error(UserObsDefNml, "operator_files", f"there is no file {name}. Correct the name.")
+            raise namelist.error(OwnOperatorsNml, "operator_files", f"there is no file {name}. Correct the name.")
         if not (kinds := _operators_in(user_code.load_module(file, "operator"))):
             raise DartError("it defines no operator. Write a subclass of dart_py.ForwardOperator with `types`.", file)
         found += kinds

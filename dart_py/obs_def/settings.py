@@ -3,5 +3,5 @@
 from dart_py.namelist.group import Group, entry
 
 
-class UserObsDefNml(Group, name="user_obs_def_nml"):
+class OwnOperatorsNml(Group, name="own_operators_nml"):
     operator_files: tuple[str, ...] = entry((), "Python files that define observation types and their operators.")

@@ -20,7 +20,7 @@ from dart_py.work_directory.truth_stamp import why_truth_is_needed
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "observation_types.md").read_text()
 EXAMPLE, FROM_PYTHON = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
-GROUPS = re.search(r"    &user_obs_def_nml.*?&obs_kind_nml.*?/\n", MANUAL, re.DOTALL)[0]
+GROUPS = re.search(r"    &own_operators_nml.*?&obs_kind_nml.*?/\n", MANUAL, re.DOTALL)[0]
 SCALED = """
 from dart_py import ForwardOperator, Group
 
@@ -43,7 +43,7 @@ class Scaled(ForwardOperator):
 def folder(tmp_path, dart_py):
     folder = tmp_path / "work"
     assert dart_py(tmp_path, "init", "lorenz_96", "work", "--cycles", 4)[0] == 0
-    others = re.sub(r"(?ms)^&(obs_kind|user_obs_def)_nml.*?^\s*/", "", (folder / "input.nml").read_text())
+    others = re.sub(r"(?ms)^&(obs_kind|own_operators)_nml.*?^\s*/", "", (folder / "input.nml").read_text())
     (folder / "input.nml").write_text(others + GROUPS)
     (folder / "difference.py").write_text(EXAMPLE)
     network = ["network", "--regular", 10, "--type", "STATE_DIFFERENCE", "--count", 4, "-o", "obs_seq.in"]
