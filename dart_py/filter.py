@@ -95,7 +95,7 @@ class Filter:
         if self.entries.compute_posterior:
             step.screened_posterior = posterior = self.observer.estimate(ensemble, window, is_prior=False)
             self.analysis.revisit(step, posterior)
-        schemes.call("end_cycle")
+        schemes.end_cycle()
         record("analysis")
 
     def _record(self, stage: str) -> None:

@@ -11,11 +11,12 @@ def scale_anomalies(ensemble: Ensemble, factors: Vector, groups: int = 1) -> Non
     """Multiply each variable's departures from its group's mean by its factor, in place."""
     if len(factors) != ensemble.shape[1] or len(ensemble) % groups:
         raise ValueError("there must be one factor for each variable, and equal groups")
-    in_parallel(_scale, len(factors), ensemble.size, ensemble, factors, groups)
+    in_parallel(scale_columns, len(factors), ensemble.size, ensemble, factors, groups)
 
 
 @kernel
-def _scale(start: int, stop: int, ensemble: Ensemble, factors: Vector, groups: int) -> None:
+def scale_columns(start: int, stop: int, ensemble: Ensemble, factors: Vector, groups: int) -> None:
+    """Do the work of `scale_anomalies` for the variables from start to stop."""
     size, scratch = len(ensemble) // groups, np.empty(CHUNK)
     for first in range(start, stop, CHUNK):
         last = min(first + CHUNK, stop)

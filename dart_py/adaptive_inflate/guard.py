@@ -90,7 +90,9 @@ class Guard:
         ):  # a NaN at a missing variable must not reach the files
             values[~np.isfinite(values) & missing] = 1.0
         spoilt = [name for name, values in (common | by_variable).items() if not np.isfinite(values).all()]
-        reports = self.step.layout.ranks.collect((spoilt, {name: zlib.crc32(v) for name, v in common.items()}))
+        reports = self.step.layout.ranks.collect(
+            (spoilt, {name: zlib.crc32(v.tobytes()) for name, v in common.items()})
+        )
         for name in (name for spoilt, _ in reports for name in spoilt):
             raise error_at(code, f"{_name(code)} left NaN or an infinity in '{name}'. Keep it finite.")
         for name in (name for _, sums in reports for name in sums if sums[name] != reports[0][1][name]):

@@ -52,7 +52,7 @@ class Inflation(MethodStorage):
     def __init__(self, step: AnalysisStep, own_schemes: Sequence[InflationScheme], others: Sequence[Method]) -> None:
         """`others` are a user's other methods, which may have an inflation of their own to write."""
         super().__init__(step)
-        namelist = step.model.namelist
+        namelist, self._gaps = step.model.namelist, step.layout.gaps
         for problem in inflation_problems(namelist):
             raise problem
         self._written = _written_by_users([*own_schemes, *others], namelist)
@@ -80,11 +80,6 @@ class Inflation(MethodStorage):
             guard = self.adopt_own(scheme)
             for hook in hooks_of(scheme):
                 self._calls[hook].append(guard.hook(getattr(scheme, hook)))
-        self._calls["end_cycle"].append(self._record_series)
-
-    def _record_series(self, step: AnalysisStep) -> None:
-        if self.history.values:
-            self.history.record(step.cycle)
 
     def _flavor(self, namelist: Namelist, column: int) -> Flavor:
         flavor = read_column(namelist, column).flavor
@@ -110,8 +105,18 @@ class Inflation(MethodStorage):
     def call(self, hook: str) -> None:
         """Call this method of `InflationScheme` on every scheme that defines it. None of them can change a gap."""
         for call in self._calls[hook]:
-            with self.step.layout.gaps.hidden(self.step.ensemble):
+            if self._gaps.mask is None:
                 call(self.step)
+            else:
+                with self._gaps.hidden(self.step.ensemble):
+                    call(self.step)
+
+    def end_cycle(self) -> None:
+        """Call the schemes' `end_cycle`, and then keep this cycle's value of each series."""
+        if self._calls["end_cycle"]:
+            self.call("end_cycle")
+        if self.history.values:
+            self.history.record(self.step.cycle)
 
     def memory(self) -> Memory:
         common, by_variable = super().memory()

@@ -5,7 +5,7 @@ This file applies λ. The observations update it by the formulas of `bayesian`.
 
 import numpy as np
 
-from dart_py.adaptive_inflate.anomalies import scale_anomalies
+from dart_py.adaptive_inflate.anomalies import scale_anomalies, scale_columns
 from dart_py.adaptive_inflate.bayesian import MEAN, SD, update_uniform
 from dart_py.adaptive_inflate.flavors import UNIFORM, Flavor
 from dart_py.adaptive_inflate.step import AnalysisStep
@@ -13,7 +13,7 @@ from dart_py.ensemble_manager.layout import Layout
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_def.observer import Estimates
 from dart_py.utilities.arrays import Ensemble, Indices, Vector
-from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled import in_parallel, kernel
 from dart_py.utilities.random_seq import Stream, new_stream, normals
 
 NOISE_SEEDS = (140, 1140)  # DART's, for the first and second column that asks for noise
@@ -89,8 +89,12 @@ class PriorInflation(MultiplicativeInflation):
     """Damps λ and inflates the forecast."""
 
     def before_analysis(self, step: AnalysisStep) -> None:
-        self._damp()
-        self._inflate(step.ensemble)
+        ensemble, damping = step.ensemble, self.entries.damping
+        if self._space is None and self.stream is None:  # in a low-order model each call is a share of the cycle
+            in_parallel(_damp_and_scale, len(self.mean), ensemble.size, ensemble, self.mean, damping, self.groups)
+        else:
+            self._damp()
+            self._inflate(ensemble)
 
 
 class PosteriorInflation(MultiplicativeInflation):
@@ -108,6 +112,16 @@ def damp(inflation: Vector, damping: float) -> None:
     """Move each inflation towards 1, in place."""
     for i in range(len(inflation)):
         inflation[i] = 1.0 + damping * (inflation[i] - 1.0)
+
+
+@kernel
+def _damp_and_scale(start: int, stop: int, ensemble: Ensemble, inflation: Vector, damping: float, groups: int) -> None:
+    if damping != 1.0:
+        damp(inflation[start:stop], damping)
+    factors = np.empty(stop)
+    for i in range(start, stop):
+        factors[i] = np.sqrt(inflation[i])
+    scale_columns(start, stop, ensemble, factors, groups)
 
 
 @kernel

@@ -51,9 +51,8 @@ class OwnMethods(NamedTuple):
         if len(analyses) > 1:
             cause = "obs_update, analysis and use_enkf_n each decide how the analysis is made. Keep one of them."
             raise namelist.error(OwnMethodsNml, "analysis" if self.analysis else "obs_update", cause)
-        return OwnMethods(
-            *(tuple(m.copy_for_run(namelist) if isinstance(m, Method) else m for m in kind) for kind in self)  # type: ignore[misc]
-        )
+        copies: list[Any] = [tuple(m.copy_for_run(namelist) if isinstance(m, Method) else m for m in k) for k in self]
+        return OwnMethods(*copies)
 
 
 def own_methods(namelist: Namelist, given: Mapping[str, Any] | None = None) -> OwnMethods:

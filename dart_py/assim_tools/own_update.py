@@ -31,7 +31,8 @@ class OwnUpdate:
         """Fill the general records of these rows, one after another. Return the row at which it ended, and how."""
         block = partial(self._block, priors, observations, rows, options, vertical_scales)
         row, ending = self._guard.attempt(self._increments, block)
-        if len(set(self._ranks.collect(zlib.crc32(observations.records[rows]) if ending == DONE else row))) > 1:
+        checksum = zlib.crc32(observations.records[rows].tobytes()) if ending == DONE else row
+        if len(set(self._ranks.collect(checksum))) > 1:
             cure = "Use nothing but its arguments, and draw random numbers from self.step.random."
             raise error_at(self._increments, f"the increments differ from rank to rank. {cure}")
         return row, ending

@@ -63,6 +63,7 @@ class SerialAnalysis:
         self._limits_reach = (
             entries.adaptive_localization_threshold > 0 and entries.adaptive_cutoff_floor > least_cutoff
         )
+        self._shares: ObservationShares | None = None  # kept for as long as the network stays
         self._adjustments = None
         if (
             entries.sampling_error_correction
@@ -109,13 +110,15 @@ class SerialAnalysis:
 
     def assimilate(self, step: AnalysisStep, prior: Estimates) -> None:
         """Update the ensemble in place, and the prior inflation on the way."""
-        self.geometry.update(step.ensemble, prior.network)
-        step.screened_prior = prior = without_unplaced(prior, self.geometry, set_qc=True)
+        ensemble, geometry = step.ensemble, self.geometry
+        geometry.update(ensemble, prior.network)
+        if geometry.unplaced is not None:
+            step.screened_prior = prior = without_unplaced(prior, geometry, set_qc=True)
         if self._keeps_priors:
             step.prior_values = prior.values.copy()
             step.forget_observations()
-        self._make_passes(step.ensemble, prior, self.inflation.prior, update=True)
-        self.geometry.release()
+        self._make_passes(ensemble, prior, self.inflation.prior, update=True)
+        geometry.release()
 
     def revisit(self, step: AnalysisStep, posterior: Estimates) -> None:
         """Go through the observations again, to update the posterior inflation. The ensemble stays as it is."""
@@ -161,7 +164,8 @@ class SerialAnalysis:
         general = flavor_1 is not None or not self._filters.is_plain
         records = new_records(len(geometry.sources), len(priors), self.groups, general or own_update is not None)
         observations = Observations(geometry.sources, records, estimates.innovations, adjustments)
-        shares = ObservationShares(self.layout.ranks, estimates.network.locations)
+        if (shares := self._shares) is None or shares.locations is not estimates.network.locations:
+            shares = self._shares = ObservationShares(self.layout.ranks, estimates.network.locations)
         try:
             filters = self._filters.prepare(estimates, self.groups) if general else None
             observation_pass(

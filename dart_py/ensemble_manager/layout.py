@@ -157,9 +157,11 @@ class Layout:
 
     def apply(self, operator: Operator, share: Ensemble, width: int) -> Ensemble:
         """Apply an operator to whole members, and return its `width` values for each of them on every rank."""
+        if self.ranks.size == 1 and self.gaps.mask is None:
+            return operator(share)
         with self.gaps.shown(share):
             if self.ranks.size == 1:
-                return operator(share) if self.gaps.mask is None else np.array(operator(share))
+                return np.array(operator(share))
             parts = [np.array(operator(whole)) for _, whole in self.whole_rows(share)]
         values = np.empty((len(share), width))
         for rows, counts, mine in self._rounds(len(share)):

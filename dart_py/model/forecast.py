@@ -62,7 +62,7 @@ class Forecaster:
         if per_step := self.model.noise_per_step:
             noise = normals(self.stream, len(ensemble) * steps * per_step).reshape(len(ensemble), steps, per_step)
         gaps = self.layout.gaps
-        if not gaps.are_known and tracks_gaps:
+        if not gaps.are_known and tracks_gaps and self.model.may_have_gaps:
             find_gaps(self.model, self.layout, ensemble)
         blown, has_gaps = len(ensemble), gaps.exist
         if has_gaps and not gaps.are_all_that_is_not_finite(ensemble):  # an analysis's NaNs must not become gaps
@@ -81,7 +81,7 @@ class Forecaster:
                 "are too long a time step (&model_nml), too much inflation (inf_upper_bound, inf_damping), and "
                 "increments from poor observations (outlier_threshold) or too wide a localization (cutoff)."
             )
-        if tracks_gaps and any(has_gaps for _, has_gaps in outcomes):
+        if tracks_gaps and max(outcomes)[1]:  # none has blown up, so the ranks differ only in their gaps
             find_gaps(self.model, self.layout, ensemble)
 
     def _has_blown_up(self, states: Ensemble, was_missing: Mask | bool) -> Mask:
