@@ -50,6 +50,7 @@ class Observer:
         self.entries, control = model.namelist[FilterNml], model.namelist[QualityControlNml]
         self.outlier_threshold = control.outlier_threshold
         self.schedule = schedule = Schedule(sequence, model, self.entries, start_time)
+        sequence = schedule.sequence  # operators may have changed observed values
         # For priors (True) and posteriors: the member, the place in the window and the row of each failure, from 1.
         self.failures: dict[bool, list[tuple[int, int, int]]] = {True: [], False: []}
 

@@ -178,9 +178,10 @@ class Schedule:
 
     def network(self, window: Window) -> Network:
         """Return a window's network. That of the last call is kept if this window observes in the same way."""
-        if self._network is None or not self._observes_as_before(window):
-            self._network = self._build(slice(window.start, window.stop))
-        self._built_for = window.start, window.stop
+        span = window.start, window.stop
+        if self._network is None or not (span == self._built_for or self._observes_as_before(window)):
+            self._network = self._build(slice(*span))
+        self._built_for = span
         return self._network
 
     def _observes_as_before(self, window: Window) -> bool:
@@ -188,8 +189,8 @@ class Schedule:
         if stop - start != count:
             return False
         columns, stretches = (self.types, self.locations.coordinates, self.qc), (start, window.start, count)
-        if start == window.start or not _alike(*columns, _NO_CLASSES, *stretches):
-            return start == window.start
+        if not _alike(*columns, _NO_CLASSES, *stretches):
+            return False
         return self.sequence.extras is None or _alike(*columns, self._metadata_classes, *stretches)
 
     @cached_property
