@@ -4,8 +4,16 @@ import numpy as np
 import pytest
 from netCDF4 import Dataset, default_fillvals
 
-from dart_py import Experiment, Result
+from dart_py import Experiment, InflationScheme, Result
+from dart_py.adaptive_inflate.library import write_library
 from dart_py.ensemble_manager import patches
+from dart_py.experiments.experiment import scenario_of
+from dart_py.experiments.sweeps.measures import field_scores
+from dart_py.experiments.sweeps.trial import Trial, carry_out
+from dart_py.filter import Filter
+from dart_py.model.loading import load_model
+from dart_py.namelist import Namelist
+from dart_py.utilities.errors import DartError
 
 FILL, LAND, SNOW = 1e36, 3, 7  # positions in a field; neither is observed
 ALLOW = "filter_nml.allow_missing_clm=.true."
@@ -151,3 +159,74 @@ def test_regions_give_the_bits_of_the_whole(basins, monkeypatch):
         monkeypatch.setattr(patches, "LARGEST_PATCH", 7)
     for domain in (1, 2):
         np.testing.assert_array_equal(apart.members("out", domain, "T"), together.members("out", domain, "T"))
+
+
+def test_a_users_scheme_sees_nan_and_cannot_fill_a_gap(basins):
+    class Meddler(InflationScheme):
+        def before_analysis(self, step):
+            seen.append(np.isnan(step.ensemble).sum())
+            step.ensemble[:, step.missing] = 5.0
+
+    work, seen = basins(fill=FILL), []
+    make_gaps(work)
+    experiment = Experiment.from_folder(work.path, model=str(work.path / "basins.py"))
+    result = experiment.run({"filter_nml.allow_missing_clm": True}, inflation=Meddler())
+    assert seen == [2 * 5 + 1]
+    assert np.flatnonzero(result.prior["T_d02_mean"].isnull()).tolist() == [LAND, SNOW]
+
+
+def test_gaps_pass_through_probit_space_and_evolved_additive_inflation(basins, rng):
+    settings = ["additive_inflation_nml.library_file='library.nc'", "additive_inflation_nml.evolved=.true."]
+    settings += ["algorithm_info_nml.qceff_table_filename='table.csv'", "filter_nml.stages_to_write='output',''"]
+    whole, gappy = basins("whole", FILL), basins("gappy", FILL)
+    make_gaps(gappy)
+    model = load_model(str(whole.path / "basins.py"))(Namelist.read(whole.path / "input.nml"))
+    fields = rng.uniform(0, 1e-4, size=(5, model.size))
+    for work in (whole, gappy):
+        work.observe([0, 1, 2])
+        write_library(work.path / "library.nc", model, fields)
+        bounded, free = "BOUNDED_NORMAL_RH_DISTRIBUTION,.true.,.false.,-9,0", ".false.,.false.,0,0"
+        row = f"QTY_TEMPERATURE,{free},{bounded},{bounded},NORMAL_DISTRIBUTION,{free},EAKF,{free}"
+        (work.path / "table.csv").write_text(f"QCEFF table version: 1\nQTY_NAME{24 * ','}\n{row}\n")
+        work.run("filter", ALLOW, *settings)
+        fields[:, model.slices["T_d02"].start + LAND] = np.nan
+    wanted, forecast = whole.members("out", 2, "T"), gappy.members("in", 2, "T")[:, [LAND, SNOW]]
+    wanted[:, [LAND, SNOW]] = np.where(forecast == FILL, FILL, 0.9 * (0.9 * forecast + 0.1) + 0.1)
+    np.testing.assert_array_equal(gappy.members("out", 2, "T"), wanted)
+
+
+def test_a_run_with_gaps_resumes_from_its_checkpoint(basins, monkeypatch):
+    settings = ALLOW, "filter_nml.stages_to_write='output',''", "checkpoint_nml.interval_seconds=0"
+    unbroken, broken = basins("unbroken", FILL), basins("broken", FILL)
+    for work in (unbroken, broken):
+        make_gaps(work)
+        work.observe([0, 1, 2, 3])
+    unbroken.run("filter", *settings)
+    cycle = Filter.cycle
+
+    def failing(run, window):
+        if window.cycle == 3:
+            raise DartError("the node is lost.")
+        cycle(run, window)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Filter, "cycle", failing)
+        assert broken.attempt("filter", *settings)[0]
+    words = [word for setting in settings for word in ("--set", setting)]
+    status, printed, _ = broken.command(broken.path, "filter", "--model", "basins.py", "--resume", *words)
+    assert status == 0 and "Resuming after cycle" in printed
+    np.testing.assert_array_equal(broken.members("out", 2, "T"), unbroken.members("out", 2, "T"))
+
+
+def test_a_sweep_scores_the_values_that_are_there(basins):
+    work = basins(fill=FILL)
+    make_gaps(work)
+    work.observe([0, 1, 2, 3])
+    experiment = Experiment.from_folder(
+        work.path, {"filter_nml.allow_missing_clm": True}, model=str(work.path / "basins.py")
+    )
+    scenario = scenario_of(experiment)
+    outcome = carry_out(lambda: Trial(scenario.prepare({}), scenario.truth, scenario.truth_model, 0), [field_scores])
+    wanted = experiment.run().series.sel(field="T_d02", stage="prior")
+    for score in ("rmse", "spread", "inflation"):
+        np.testing.assert_allclose(outcome.scores[f"prior_{score}_T_d02"][0], wanted[score].mean())
