@@ -1,4 +1,4 @@
-"""The length that a classic netCDF file's header promises (NetCDF User's Guide, "File Format Specifications").
+"""Where a classic netCDF file's header says that its data lie (NetCDF User's Guide, "File Format Specifications").
 
 The library reads zeros beyond the end of a file that was cut short, and allocates whatever a damaged header asks for.
 So the header is walked here first, with every count held against the file's size.
@@ -31,6 +31,19 @@ def check_length(path: Path) -> None:
         raise DartError(f"it is cut short: it has {size} bytes of the {needed} that its header promises. {CURE}", path)
 
 
+def variable_offsets(path: Path) -> dict[str, tuple[int, int]]:
+    """Return the byte at which each variable begins, and the bytes from one of its records to the next (0 if none).
+
+    The file must have passed `check_length`. The result is empty if it is not a classic file.
+    """
+    with path.open("rb") as file:
+        if (widths := WIDTHS.get(file.read(4))) is None:
+            return {}
+        header = _Header(file, path.stat().st_size, *widths)
+        header.data_end()
+    return header.offsets
+
+
 def _padded(length: int) -> int:
     return -(-length // 4) * 4
 
@@ -38,8 +51,10 @@ def _padded(length: int) -> int:
 class _Header:
     def __init__(self, file: BinaryIO, size: int, count_bytes: int, offset_bytes: int) -> None:
         self.file, self.left, self.count_bytes, self.offset_bytes = file, size - 4, count_bytes, offset_bytes
+        self.offsets: dict[str, tuple[int, int]] = {}
 
     def data_end(self) -> int:
+        """Walk through the header, fill in `offsets`, and return the byte at which the last variable ends."""
         records, lengths = self._number(), []
         for _ in self._items():
             self._skip(self._number())
@@ -47,19 +62,21 @@ class _Header:
         self._skip_attributes()
         ends, timed = [0], []
         for _ in self._items():
-            self._skip(self._number())
+            name = self._name()
             shape = [lengths[self._number()] for _ in self._range(MAX_RANK)]
             self._skip_attributes()
             value_bytes = TYPE_BYTES[self._number(4)]
             self._number()  # the variable's size, which overflows in large files
             start = self._number(self.offset_bytes)
             if shape[:1] == [0]:
-                timed.append((start, value_bytes * math.prod(shape[1:])))
+                timed.append((name, start, value_bytes * math.prod(shape[1:])))
             else:
                 ends.append(start + value_bytes * math.prod(shape))
+                self.offsets[name] = start, 0
         if records:
-            stride = timed[0][1] if len(timed) == 1 else sum(_padded(length) for _, length in timed)
-            ends += [start + (records - 1) * stride + length for start, length in timed]
+            stride = timed[0][2] if len(timed) == 1 else sum(_padded(length) for *_, length in timed)
+            ends += [start + (records - 1) * stride + length for _, start, length in timed]
+            self.offsets |= {name: (start, stride) for name, start, _ in timed}
         return max(ends)
 
     def _use(self, length: int) -> int:
@@ -70,6 +87,11 @@ class _Header:
 
     def _number(self, width: int = 0) -> int:
         return int.from_bytes(self.file.read(self._use(width or self.count_bytes)), "big")
+
+    def _name(self) -> str:
+        if (length := self._number()) > MAX_ITEMS:
+            raise IndexError
+        return self.file.read(self._use(_padded(length)))[:length].decode(errors="replace")
 
     def _skip(self, length: int) -> None:
         self.file.seek(self._use(_padded(length)), 1)

@@ -8,6 +8,7 @@ import numpy as np
 from netCDF4 import Dataset, Variable
 
 from dart_py.state_io.datasets import open_dataset
+from dart_py.state_io.direct_access import DirectReader
 from dart_py.state_io.missing_values import find_marks, marks_of
 from dart_py.state_io.structure import Field, StateStructure
 from dart_py.utilities.arrays import Ensemble, Indices, Mask, Vector
@@ -15,6 +16,7 @@ from dart_py.utilities.dart_time import describe
 from dart_py.utilities.errors import DartError, did_you_mean
 
 SLAB_VALUES = 2**18  # a large field is read and written in slabs of about this size, which stay in the cache
+DIRECT_VALUES = 2**16  # from this size on, going round the library is worth a second look at the header
 
 StateFiles = Path | Sequence[Path]  # a file for each domain, or one file that holds them all
 
@@ -163,10 +165,11 @@ def read_field(
     variable, index, member_axis = _locate_members(dataset, field, name, needed)
     marks, mask = marks_of(variable), mask_of(model, field) if use_mask else None
     has_values = np.zeros(len(members), dtype=bool)
+    direct = DirectReader(Path(dataset.filepath())) if field.size >= DIRECT_VALUES else None
     for slab, part in slabs(field, index):
         if member_axis is not None:
             slab[member_axis] = slice(members[0], members[-1] + 1)
-        values = variable[tuple(slab)]
+        values = variable[tuple(slab)] if direct is None else direct.read(variable, slab)
         if member_axis is not None:
             values = np.moveaxis(values, sum(isinstance(item, slice) for item in slab[:member_axis]), 0)
         values = np.reshape(values, (len(members), -1))

@@ -187,7 +187,7 @@ def test_gaps_pass_through_probit_space_and_evolved_additive_inflation(basins, r
         write_library(work.path / "library.nc", model, fields)
         bounded, free = "BOUNDED_NORMAL_RH_DISTRIBUTION,.true.,.false.,-9,0", ".false.,.false.,0,0"
         row = f"QTY_TEMPERATURE,{free},{bounded},{bounded},NORMAL_DISTRIBUTION,{free},EAKF,{free}"
-        (work.path / "table.csv").write_text(f"QCEFF table version: 1\nQTY_NAME{24 * ','}\n{row}\n")
+        (work.path / "table.csv").write_text(f"QCEFF table version: 1\n{row}\n")
         work.run("filter", ALLOW, *settings)
         fields[:, model.slices["T_d02"].start + LAND] = np.nan
     wanted, forecast = whole.members("out", 2, "T"), gappy.members("in", 2, "T")[:, [LAND, SNOW]]
