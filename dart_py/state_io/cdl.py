@@ -56,7 +56,7 @@ class _Variable:
 
 
 def open_cdl(path: str | PathLike[str]) -> netCDF4.Dataset:
-    """The dataset that ncgen would make of the file, in memory. The caller closes it."""
+    """Return, in memory, the dataset that ncgen would make of a CDL file. The caller closes it."""
     reader = _Reader(decode_text(path, MAX_FILE_BYTES), Path(path))
     reader.read()
     return _build(reader)
@@ -262,7 +262,7 @@ class _Reader:
         variable.data = data
 
     def characters(self, variable: _Variable) -> NDArray[Any]:
-        """With two dimensions or more, each string starts a new row."""
+        """Read the text of a variable. With two dimensions or more, each string starts a new row."""
         self.advance()
         strings = self.strings(_Character(variable.fill))
         row = self.shape(variable)[-1] if len(variable.dimensions) > 1 else 1
@@ -272,7 +272,7 @@ class _Reader:
         return np.frombuffer(b"".join(s.ljust(w, variable.fill) for s, w in zip(strings, widths, strict=True)), "S1")
 
     def numbers(self, name: str, variable: _Variable) -> NDArray[Any]:
-        """The bulk of a file, which bypasses the tokenizer."""
+        """Read a variable's numbers. They are the bulk of a file, so they bypass the tokenizer."""
         start, match = self.end, _NUMBER_LIST.match(self.text, self.end)
         assert match  # it may be empty
         listed = match[0]

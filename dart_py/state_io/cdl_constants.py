@@ -29,7 +29,7 @@ class BadConstant(Exception):
 
 
 def unescape(quoted: str) -> bytes:
-    """The bytes of a string or character constant, whose escapes are C's."""
+    """Return the bytes of a string or character constant, whose escapes are C's."""
 
     def replace(escape: re.Match[bytes]) -> bytes:
         octal, hexadecimal, character = escape.groups()
@@ -41,7 +41,7 @@ def unescape(quoted: str) -> bytes:
 
 
 def number(word: str) -> tuple[int | float, str]:
-    """A constant's value, and the numpy type that its spelling implies."""
+    """Return a constant's value, and the numpy type that its spelling implies."""
     if len(word) > 2 and word[0] == word[-1] == "'" and len(character := unescape(word)) == 1:
         return int.from_bytes(character, signed=True), "i1"
     lower = word.lower()
@@ -65,7 +65,7 @@ def number(word: str) -> tuple[int | float, str]:
 
 
 def fitted(value: int | float, dtype: str) -> int | float:
-    """The value as that type holds it. A fraction is cut off for an integer type, as ncgen does."""
+    """Return the value as that type holds it. A fraction is cut off for an integer type, as ncgen does."""
     if dtype[0] == "f":
         if dtype == "f4" and math.isfinite(value) and abs(value) > 3.4028236e38:
             raise BadConstant(f"{value} is too large for a float. Declare the variable as double.")
@@ -80,11 +80,12 @@ def fitted(value: int | float, dtype: str) -> int | float:
 
 
 def default_fill(dtype: str) -> Any:
+    """Return the value that netCDF leaves in a variable of this type where nothing is written."""
     return {"S1": b"\0", "O": ""}[dtype] if dtype in ("S1", "O") else default_fillvals[dtype]
 
 
 def numbers(text: str, dtype: str, fill: Any) -> NDArray[Any]:
-    """A list of numbers and `_`, separated by commas."""
+    """Read a list of numbers that are separated by commas, in which `_` stands for the fill value."""
     parts = []
     for offset, chunk in _chunks(text):
         plain = _plain_numbers(chunk, dtype, fill)

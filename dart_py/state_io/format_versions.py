@@ -7,6 +7,7 @@ from dart_py.utilities.errors import DartError
 
 
 def check_version(dataset: Dataset, attribute: str, version: int, what: str) -> None:
+    """Raise unless the file is one of ours, in a version of its format that this release can read."""
     found = getattr(dataset, attribute, None)
     if found is None:
         raise DartError(f"it has no attribute '{attribute}', so it is another kind of file. Name {what}.")

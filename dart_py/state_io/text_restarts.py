@@ -29,17 +29,19 @@ _BGRID_COLUMNS = (("TmpJ", "TmpI"), ("VelJ", "VelI"))
 
 
 class Restart(NamedTuple):
+    """The members in a restart file from before DART v9, each with its time."""
+
     times: list[int]
     states: Matrix  # a row for each member
 
 
 def is_restart(path: Path) -> bool:
-    """Whether this state file is not netCDF, by its name or by its first bytes."""
+    """Say whether a state file is an old restart file rather than netCDF, by its name or its first bytes."""
     return path.suffix not in (".nc", ".cdl") and path.is_file() and not is_netcdf(path)
 
 
 def vector_order(model: StateStructure) -> Indices:
-    """For each element of the old state vector, its place in the model's."""
+    """Return, for each element of the old state vector, its place in the model's."""
     places = np.arange(model.size)
     if model.locations.kind == "loc1d" or len(model.fields) == 1:
         return places
@@ -93,7 +95,7 @@ def _wrong_size(found: int, size: int) -> DartError:
 
 
 def _record_form(start: bytes) -> str | None:
-    """The struct code of the marks around each record: compilers of the time used 4 or 8 bytes, in either order."""
+    """Return the struct code of the marks around each record. Old compilers used 4 or 8 bytes, in either order."""
     for order, code in product("<>", "qi"):
         mark = struct.pack(order + code, TIME_BYTES)
         if start.startswith(mark) and start[len(mark) + TIME_BYTES :].startswith(mark):
@@ -143,13 +145,13 @@ def _is_time(words: list[bytes], start: int) -> bool:
 
 
 def _next_time(words: list[bytes], start: int) -> int:
-    """Where the first member's time comes again, or the end."""
+    """Return the position at which the first member's time comes again, or else the end."""
     pairs = (k for k in range(start, len(words)) if words[k] == words[0] and words[k + 1 : k + 2] == words[1:2])
     return next(pairs, len(words))
 
 
 def read_numbers(path: Path) -> tuple[list[bytes], Vector]:
-    """Every word of a text file, and its value."""
+    """Return every word of a text file, and the value of each."""
     text = decode_text(path).replace("\xa0", " ").encode()
     if not _NOT_PLAIN.search(text):
         try:

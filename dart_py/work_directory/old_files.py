@@ -60,6 +60,7 @@ class OldStageFiles(StageFiles):
             check_writable(path)
 
     def paths(self) -> list[Path]:
+        """Return the files that hold the run's results."""
         return [*super().paths(), *self._mean_files, *self._inflation_files.values(), *self._series_files]
 
     def _files(self, stage: str) -> list[Path]:
@@ -75,6 +76,7 @@ class OldStageFiles(StageFiles):
         return [*moments, *members, *INFLATION_COPIES * self.old.output_inflation]
 
     def attach(self, outputs: Outputs) -> None:
+        """Give the filter recorders for the two diagnostic files, and for the restart files at the end."""
         run = self.run
         for stage, column in zip(STAGE_FILES, self._columns, strict=True):
             for path in self.files.get(stage, ()):
@@ -88,7 +90,7 @@ class OldStageFiles(StageFiles):
         run.recorders["output"].append(partial(self._write_last, outputs))
 
     def _shown(self, column: Flavor) -> Matrix:
-        """The inflation that was applied to the state. Today's files have the posterior's after it has adapted."""
+        """Return the inflation that was applied to the state. Files of v11 have the posterior's after it adapted."""
         if not column.flavor or column.flavor == OBSERVATION_SPACE:
             return np.repeat(NO_INFLATION, self.run.layout.own_count, axis=1)
         if column is self._columns[PRIOR] or not column.adapts:
@@ -141,6 +143,7 @@ class OldStageFiles(StageFiles):
             yield from self.run.layout.on_first(share[start : start + step])
 
     def finish(self) -> None:
+        """Complete the diagnostic files after the last cycle. Every rank must call this."""
         self.flush()
 
 
@@ -153,7 +156,7 @@ def record_old_truth(run: TruthRun, record: Recorder) -> Recorder:
 
 
 def give_old_title(obs_seq: Path) -> None:
-    """The old programs know the table of types only by its old title, which v11 reads too and which is as long."""
+    """Give an obs_seq's table of types its old title, the only one that old programs know. v11 reads it too."""
     if obs_seq.is_file():
         today, old = (title.encode() for title in TABLE_TITLES)
         with obs_seq.open("r+b") as file:

@@ -1,5 +1,7 @@
 """States with a file for each of several domains."""
 
+import fcntl
+
 import numpy as np
 import pytest
 from netCDF4 import Dataset
@@ -145,3 +147,28 @@ def test_a_library_holds_every_domain(basins, rng):
     write_library(work.path / "library.nc", model, fields)
     Library(work.path / "library.nc", model, Layout(Ranks(), model.locations)).take(np.arange(3), found)
     np.testing.assert_array_equal(found, fields)
+
+
+@pytest.mark.parametrize(("left_out", "written"), [("mean", "sd"), ("sd", "mean")])
+def test_the_input_stage_writes_the_inflation_with_the_same_statistic(basins, left_out, written):
+    work = basins()
+    work.run("filter", "filter_nml.stages_to_write='input',''", f"filter_nml.output_{left_out}=.false.")
+    found = {path.name for path in work.path.glob("input_*_d02.nc")}
+    assert found == {f"input_{written}_d02.nc", f"input_priorinf_{written}_d02.nc"}
+
+
+def test_a_member_that_is_locked_is_said_to_be_in_use(basins):
+    work = basins()
+    Dataset(work.path / "in_2_3.nc", "w", format="NETCDF4").close()
+    with (work.path / "in_2_3.nc").open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        status, said = work.attempt("filter")
+    assert status and "in_2_3.nc: another program has it open" in said
+
+
+def test_a_surplus_file_is_not_dropped_in_silence(basins):
+    work = basins()
+    status, said = work.attempt("perfect_model_obs", "perfect_model_obs_nml.input_state_files='a.nc','b.nc','c.nc'")
+    assert status and "names 3 of the 2 files needed" in said
+    _, said = work.attempt("perfect_model_obs", "perfect_model_obs_nml.single_file_in=.true.")
+    assert "template_2.nc is not used" in said
