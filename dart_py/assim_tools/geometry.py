@@ -48,7 +48,7 @@ class Geometry:
             self.metric = distance.ROUNDED_SPHERE if sphere.approximate_distance else distance.SPHERE
             if not sphere.horiz_dist_only:
                 self._sphere, self.vertical_scales[1:] = sphere, 1.0 / np.array(sphere.normalizations())
-        self._follows_mean = self._sphere is not None and model.converts_verticals
+        self._follows_mean = (self._sphere is not None and model.converts_verticals) or model.freezes_by_place
         self.impacts = Impacts(model, type_names) if self.entries.adjust_obs_impact else None
         self._regions = Regions(model, layout, self._places, self.vertical_scales, self.impacts)
         self._mean: Vector | None = None  # of the whole state, from `update` to `release`, if places depend on it

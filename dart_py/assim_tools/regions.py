@@ -69,7 +69,12 @@ class Regions:
             columns, variables = columns[takes_increments], variables[takes_increments]
         if not len(variables):
             return None
-        places = self.prepare(self.locations(variables, mean))
+        locations = self.locations(variables, mean)
+        if self.model.freezes_by_place:
+            if not len(kept := np.flatnonzero(self.model.takes_increments_at(variables, locations))):
+                return None
+            columns, variables, locations = columns[kept], variables[kept], locations[kept]
+        places = self.prepare(locations)
         if self.impacts is not None:
             self.impacts.label_places(places, variables)
         tiles = tile_places(places, np.arange(len(places)), self.vertical_scales)

@@ -20,7 +20,7 @@ from dart_py.obs_def.weighted_sum import around_circle
 from dart_py.obs_sequence import ObsSequence
 from dart_py.state_io.structure import Field, StateStructure
 from dart_py.utilities import dart_time
-from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Operator, Vector
+from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Operator, Vector
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.random_seq import new_stream, normals
 
@@ -175,6 +175,13 @@ class Model(StateStructure):
     def localize_observations(self, mean: Vector, locations: Locations) -> Locations | None:
         """Convert observations' places likewise. The vertical value is NaN where it cannot be converted."""
         return None
+
+    # True for a model that defines `takes_increments_at`. Places are then converted even with horiz_dist_only.
+    freezes_by_place = False
+
+    def takes_increments_at(self, variables: Indices, places: Locations) -> Mask:
+        """Return which of these variables the serial filter may change, given where localization has put them."""
+        return np.ones(len(variables), dtype=bool)
 
     def depth_below_damping(self, locations: Locations) -> Vector | None:
         """Say how far converted places lie below the level above which increments vanish, in their own units."""

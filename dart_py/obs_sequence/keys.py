@@ -19,7 +19,7 @@ from dart_py.utilities.compiled import inner, kernel
 
 KEYED_TYPES = ("RAW_STATE_1D_INTEGRAL", "RAW_STATE_VAR_POWER")
 # Files hold millions of these, so a kernel renumbers them. It is told whether the key comes first or last.
-BULK_TYPES = {"GPSRO_REFRACTIVITY": True, "DOPPLER_RADIAL_VELOCITY": False}
+BULK_TYPES = {"GPSRO_REFRACTIVITY": True, "DOPPLER_RADIAL_VELOCITY": False, "HFRADAR_RADIAL_VELOCITY": False}
 KEY_RECORD_BYTES = 12  # an integer between its marks
 KEY_COLUMNS = 8  # of a key in text; DART reads that of GPS with this fixed width
 _SPACE, _ZERO, _NINE = b" 09"
