@@ -12,6 +12,7 @@ from stopwatch import time_function
 
 from dart_py.adaptive_inflate.bayesian import NO_RULE
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, SCALE, new_options, new_records
+from dart_py.assim_tools.regions import Region
 from dart_py.assim_tools.state_pass import Observations, state_pass
 from dart_py.location import Locations, Vertical, distance
 from dart_py.location.localization import GASPARI_COHN
@@ -64,7 +65,7 @@ def main() -> None:
     sources = distance.places_of(sites, distance.SPHERE, distance.SOURCE_COLUMNS)
     sources[:, distance.CUTOFF], sources[:, distance.VERTICAL_SCALE] = CUTOFF, 1 / SCALE_HEIGHTS_PER_RADIAN
     tiles = tile_places(places, np.arange(len(places)), np.full(5, 1 / SCALE_HEIGHTS_PER_RADIAN))
-    pairs = count_pairs(places, sources)
+    regions, pairs = [Region(places, tiles, tiles.order)], count_pairs(places, sources)
     innovations, rule = np.ones((OBSERVATIONS, 1), INNOVATION), NO_RULE.copy()
     innovations["value"] += rng.normal(0, 1.4, (OBSERVATIONS, 1))
     rule["upper_bound"], rule["sd_lower_bound"], rule["inverse_gamma"] = 100.0, 0.6, True
@@ -78,7 +79,7 @@ def main() -> None:
         for adapt in (False, True):
             options = new_options(metric=distance.SPHERE, taper=GASPARI_COHN, update=True, adapt=adapt)
             inflation = np.repeat([[1.0], [0.6]], len(places), axis=1)
-            arguments = (ensemble, places, tiles, observations, np.arange(OBSERVATIONS), options, inflation, rule)
+            arguments = (ensemble, regions, observations, np.arange(OBSERVATIONS), options, inflation, rule)
             seconds = fastest(partial(state_pass, *arguments)) / pairs
             least = (2 + adapt) * members * limit  # the update, the covariance and, for inflation, the variance
             flavor = "flavor 5" if adapt else "none"

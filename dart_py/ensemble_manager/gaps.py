@@ -30,7 +30,7 @@ class Gaps:
 
     def find(self, ensemble: Ensemble) -> None:
         """Look for gaps, after members have been read or advanced. Every rank must call this."""
-        self.are_known, self.mask, self.uneven = True, None, self.uneven[:0]
+        self.clear()
         if first_non_finite(ensemble) >= 0:
             in_any = np.isnan(ensemble[0])
             in_all = in_any.copy()
@@ -42,6 +42,10 @@ class Gaps:
                 self.mask, self.uneven = in_any, np.flatnonzero(in_any & ~in_all)
         self._uneven_values = ensemble[:, self.uneven]
         self.exist = any(self.ranks.collect(self.mask is not None))
+
+    def clear(self) -> None:
+        """Take the ensemble to have no gaps."""
+        self.are_known, self.exist, self.mask, self.uneven = True, False, None, self.uneven[:0]
 
     def hidden(self, ensemble: Ensemble) -> AbstractContextManager[None]:
         """Within this block the gaps hold 0 in every member. Afterwards they hold exactly what `find` saw."""

@@ -108,7 +108,7 @@ class Layout:
         """Send row_counts[r] of these rows of a share to rank r, and fill `whole` with those that arrive."""
         for piece in self._pieces:
             if isinstance(rows, np.ndarray):
-                sent = np.ascontiguousarray(rows[:, piece.columns])
+                sent: Matrix = np.ascontiguousarray(rows[:, piece.columns])
             else:
                 sent = np.array([row[piece.columns] for row in rows])
             packed = np.empty(len(whole) * int(piece.counts.sum()))
@@ -120,12 +120,12 @@ class Layout:
         for piece in self._pieces:
             packed = np.empty(len(whole) * int(piece.counts.sum()))
             _rearrange(packed, whole, piece.variables.start, *piece.runs, piece.counts, False)
-            received = np.empty(rows[:, piece.columns].shape)
+            received: Matrix = np.empty(rows[:, piece.columns].shape)
             self.ranks.exchange(packed, len(whole) * piece.counts, received, row_counts * received.shape[1])
             rows[:, piece.columns] = received
 
     def _whole(self, share: Any, read: bool, write: bool) -> Iterator[tuple[Indices, Matrix]]:
-        room = np.empty((0, self.size))
+        room: Matrix = np.empty((0, self.size))
         for rows, counts, mine in self._rounds(len(share)):
             room = room if len(room) >= len(mine) else np.empty((len(mine), self.size))
             whole = room[: len(mine)]
@@ -211,7 +211,7 @@ def _rearrange(
         for rank in range(len(counts)):
             positions[rank] = before * len(whole) + row * counts[rank]
             before += counts[rank]
-        column = first
+        column = np.int64(first)
         for run in range(len(run_lengths)):
             owner, length = np.int64(run_patches[run]) % len(counts), np.int64(run_lengths[run])
             in_order, in_message = whole[row, column:], packed[positions[owner] :]

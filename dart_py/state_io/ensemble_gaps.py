@@ -16,10 +16,10 @@ def find_gaps(model: StateStructure, layout: Layout, share: Ensemble, files: Seq
 
     `files` are those of each member, or the one file of them all, if the ensemble has just been read.
     """
-    if not model.may_have_gaps:
-        return
     gaps = layout.gaps
     gaps.find(share)
+    if gaps.exist and not model.may_have_gaps:  # the NaNs are then a blow-up, which the next forecast reports
+        gaps.clear()
     if not gaps.exist or model.allows_uneven_gaps or not any(layout.ranks.collect(len(gaps.uneven))):
         return
     first = [(int(layout.variables[column]), np.isnan(share[:, column]).tolist()) for column in gaps.uneven[:1]]

@@ -33,7 +33,7 @@ class Clamp:
             return values
         clamped: Matrix = np.clip(values, field.minimum, field.maximum)
         if isinstance(copy, int):
-            self.counts[field.key] += np.count_nonzero(clamped > values) + np.count_nonzero(clamped < values)
+            self.counts[field.key] += int(np.count_nonzero(clamped > values) + np.count_nonzero(clamped < values))
         return clamped
 
     def __call__(self, copy: Copy, states: Matrix) -> Matrix:
