@@ -73,6 +73,8 @@ class Forecaster:
             if first_non_finite(states) >= 0:
                 has_gaps = True
                 blown = min([blown, *members[self._has_blown_up(states, was_missing)].tolist()])
+        if not has_gaps and self.layout.ranks.size == 1:  # all is finite, and there is no rank to ask
+            return
         outcomes = self.layout.ranks.collect((blown, has_gaps))
         if (blown := min(outcomes)[0]) < len(ensemble):
             which = f"member {blown + 1}" if len(ensemble) > 1 else "the state"

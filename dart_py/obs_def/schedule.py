@@ -185,13 +185,17 @@ class Schedule:
         return self._network
 
     def _observes_as_before(self, window: Window) -> bool:
-        (start, stop), count = self._built_for, window.stop - window.start
-        if stop - start != count:
-            return False
-        columns, stretches = (self.types, self.locations.coordinates, self.qc), (start, window.start, count)
-        if not _alike(*columns, _NO_CLASSES, *stretches):
-            return False
-        return self.sequence.extras is None or _alike(*columns, self._metadata_classes, *stretches)
+        """Say whether this window follows the one of the last call, and is defined exactly as that is."""
+        return window.start == self._built_for[1] and self._repeats[window.cycle]
+
+    @cached_property
+    def _repeats(self) -> list[bool]:
+        """For each window, whether it repeats the definitions of the window before."""
+        columns, edges = (self.types, self.locations.coordinates, self.qc), self.windows.edges
+        repeats = _find_repeats(*columns, _NO_CLASSES, edges)
+        if self.sequence.extras is not None and repeats.any():
+            repeats = _find_repeats(*columns, self._metadata_classes, edges)
+        return list(repeats.tolist())
 
     @cached_property
     def _metadata_classes(self) -> Indices:
@@ -242,6 +246,16 @@ def _as_read(sequence: ObsSequence, model: ScheduledModel) -> ObsSequence:
             copies[chosen, 0] = kind.as_read(copies[chosen, 0], kind.Settings and model.namelist[kind.Settings])
             sequence = replace(sequence, copies=copies)
     return sequence
+
+
+@kernel
+def _find_repeats(types: Indices, coordinates: Matrix, qc: Indices, metadata: Indices, edges: Indices) -> Mask:
+    repeats = np.zeros(len(edges) - 1, np.bool_)
+    for k in range(1, len(repeats)):
+        count = edges[k + 1] - edges[k]
+        if count == edges[k] - edges[k - 1]:
+            repeats[k] = _alike(types, coordinates, qc, metadata, edges[k - 1], edges[k], count)
+    return repeats
 
 
 @kernel

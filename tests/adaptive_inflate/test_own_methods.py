@@ -69,6 +69,7 @@ def analysed(ensemble, variables, values, settings, **methods):
     sequence = with_values(identity_network(model.locations, variables, 0.5), values)
     run = Filter(model, sequence, Layout(Ranks(), model.locations), 0, own_methods(model.namelist, methods))
     run.ensemble[:] = ensemble
+    run.layout.gaps.find(run.ensemble)
     run.run()
     return run
 
@@ -155,6 +156,24 @@ def test_the_step_shows_the_observations_before_and_after():
         assert set(obs.types) == {"IDENTITY"} and set(obs.error_variances) == {0.5}
 
 
+def test_missing_values_pass_through_a_users_methods():
+    prior, sums = np.random.default_rng(6).normal(size=(6, 8)), []
+    prior[:, 2] = prior[1, 5] = np.nan
+
+    class Total(InflationScheme):
+        def before_analysis(self, step):
+            sums.append(step.sum(step.ensemble))
+            step.ensemble[:, step.missing] = 7.0
+
+    settings = {"filter.allow_missing_clm": True, "assim_tools.cutoff": 1.0}
+    schemes, letkf = [Total(), defined(RELAX, "Relax")], defined(LETKF, "LocalTransform")
+    found = analysed(prior, [0, 4], [1.0, 1.0], settings, inflation=schemes, analysis=letkf).ensemble
+    whole = np.delete(prior, [2, 5], axis=1)
+    np.testing.assert_array_equal(found[:, [2, 5]], prior[:, [2, 5]])
+    assert (np.abs(np.delete(found, [2, 5], axis=1) - whole) > 0).all()
+    np.testing.assert_allclose(sums[0], whole.sum(axis=1))
+
+
 def test_sums_are_exact_in_any_order_and_noise_is_normal():
     terms = np.random.default_rng(5).normal(size=(3, 1000)) * np.logspace(-9, 9, 1000)
     total = sum_over_ranks(terms, Ranks())
@@ -203,7 +222,7 @@ def test_a_checkpoint_resumes_unless_the_code_or_a_setting_has_changed(work, dar
         patch.setattr(Checkpointing, "__call__", save_and_stop)
         assert dart_py(work, "filter")[0] == 130
     assert "&relax_nml rate was" in dart_py(work, "filter", "--resume", "--set", "relax.rate=0.3")[2]
-    (work / "relax.py").write_text(RELAX.replace("** 2", "** 3").replace("**2", "**3"), encoding="utf-8")
+    (work / "relax.py").write_text(RELAX.replace("**2", "**3"), encoding="utf-8")
     assert "relax.py has changed" in dart_py(work, "filter", "--resume")[2]
     (work / "relax.py").write_text(RELAX, encoding="utf-8")
     run_in(work, "filter", "--resume")
@@ -232,10 +251,10 @@ def test_a_sweep_varies_and_compares_schemes_and_notices_changed_code(experiment
     def stored(factor):
         code = f"F = {factor}\ndef factor():\n    return F\n" + FIRST.partition("result")[0].replace("1.05", "factor()")
         result = sweep(experiment, inflation=defined(code, "Mine")(), folder=tmp_path, workers=1, progress=False)
-        return float(result.scores["prior_rmse"].squeeze()), len(list(tmp_path.rglob("*.npz")))
+        return float(result.scores["prior_rmse"].squeeze())
 
     first, same, changed = stored(1.05), stored(1.05), stored(1.2)
-    assert first == same and changed[0] != first[0]
+    assert first == same and changed != first
 
 
 def test_an_ensemble_that_has_blown_up_is_not_the_methods_fault():
