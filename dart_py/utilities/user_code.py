@@ -43,6 +43,8 @@ def load_module(file: Path, role: str, package_folder: Path | None = None) -> Mo
     if (key := (file, file.read_bytes())) in _LOADED:
         return _LOADED[key]
     top = (package_folder or file.parent).absolute()
+    if b"\0" in key[1]:
+        raise DartError("Python cannot read it: it is in UTF-16, or is not text. Save it as UTF-8.", file)
     package = package_prefix(role) + re.sub(r"\W", "_", top.name)
     while package in sys.modules:
         package += "_"
