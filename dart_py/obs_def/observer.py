@@ -38,7 +38,7 @@ class Estimates(NamedTuple):
     network: Network
     values: Ensemble  # a column for each observation; the analysis uses them up
     observed: Table  # OBSERVED; a change of QC here reaches obs_seq.final
-    innovations: Table  # INNOVATION, a column for each group
+    innovations: Table  # INNOVATION, a column for each group; valid until the next window
     usable: Indices  # the observations with QC 0
 
 
@@ -81,6 +81,8 @@ class Observer:
                 identities,
             )
 
+        # By is_prior. Each serves again in the next window, since a new structured array is slow to hand to a kernel.
+        self._innovations = [np.empty((0, self.entries.num_groups), INNOVATION)] * 2
         self._sides = ("prior", "posterior") if self.entries.compute_posterior else ("prior",)
         members = min(self.entries.num_output_obs_members, self.entries.ens_size)
         kinds = ["mean", "spread", *(f"member {number:6d}" for number in range(1, members + 1))]
@@ -100,7 +102,9 @@ class Observer:
         if self.entries.output_forward_op_errors:
             self._note_failures(values, window, is_prior)
         observed = self.observed[window.start : window.stop]
-        innovations, usable = np.empty((count, self.entries.num_groups), INNOVATION), np.empty(count, np.int64)
+        if len(innovations := self._innovations[is_prior]) != count:
+            innovations = self._innovations[is_prior] = np.empty((count, self.entries.num_groups), INNOVATION)
+        usable = np.empty(count, np.int64)
         first_copy = self._first_copy + (not is_prior)
         good = screen(
             values,
