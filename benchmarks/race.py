@@ -61,6 +61,14 @@ def cam(work: Path, scale: float) -> str:
     return "cam-fv"
 
 
+def mom6(work: Path, scale: float) -> str:
+    """One analysis of a global ocean: 360 x 300 x 40, 6 fields, 20 members, 50,000 observations."""
+    from mom6_workload import write_mom6
+
+    write_mom6(work, scale)
+    return "MOM6"
+
+
 def time_afresh(command: list[str], work: Path) -> Cost:
     """Neither program pays for replacing the other's files."""
     for pattern in ("updated_*", "output_*", "filter_output.nc", "obs_seq.final"):
@@ -70,7 +78,7 @@ def time_afresh(command: list[str], work: Path) -> Cost:
 
 
 def main() -> int:
-    workloads = {make.__name__: make for make in (tutorial, long, cam)}
+    workloads = {make.__name__: make for make in (tutorial, long, cam, mom6)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("workload", choices=workloads)
     parser.add_argument("--scale", type=float, default=1.0)
