@@ -1,6 +1,6 @@
 """Where the analysis takes this rank's variables and a window's observations to be, and how far each one reaches."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -81,9 +81,9 @@ class Geometry:
         self.sources = self._sources(network.locations if observations is None else observations, network.types)
         self._network = network
 
-    def regions(self) -> Iterable[Region]:
+    def regions(self, may_change: Callable[[Indices], Mask] | None = None) -> Iterable[Region]:
         """Return the places of the variables that this rank updates, a region at a time, as of the last `update`."""
-        return self._regions.each(self._mean)
+        return self._regions.each(self._mean, may_change)
 
     def release(self) -> None:
         """Give up the memory of the whole state's mean, once the regions have been used."""

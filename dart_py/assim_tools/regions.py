@@ -50,12 +50,19 @@ class Regions:
             raise ValueError(f"{self.model.name} gives {len(locations)} places for {len(variables)} variables")
         return locations
 
-    def each(self, mean: Vector | None) -> Iterable[Region]:
-        """Return the regions, to be taken one after another."""
+    def each(self, mean: Vector | None, may_change: Callable[[Indices], Mask] | None = None) -> Iterable[Region]:
+        """Return the regions, to be taken one after another.
+
+        may_change: tells which columns of the ensemble this pass can change. It thins the regions that follow the mean,
+            since those serve for one pass only.
+        """
         gaps = self.layout.gaps.mask
         if self._kept is not None and (gaps is self._kept_without or np.array_equal(gaps, self._kept_without)):  # type: ignore[arg-type]
             return self._kept
-        made = (self._region(columns, variables, mean) for columns, variables in self.layout.regions())
+        parts: Iterable[tuple[Indices, Indices]] = self.layout.regions()
+        if mean is not None and may_change is not None:
+            parts = (_chosen(columns, variables, may_change(columns)) for columns, variables in parts)
+        made = (self._region(columns, variables, mean) for columns, variables in parts)
         regions = (region for region in made if region is not None)
         if mean is not None or not self.layout.is_one_region:
             return regions
@@ -79,3 +86,7 @@ class Regions:
             self.impacts.label_places(places, variables)
         tiles = tile_places(places, np.arange(len(places)), self.vertical_scales)
         return Region(places, tiles, columns[tiles.order])
+
+
+def _chosen(columns: Indices, variables: Indices, chosen: Mask) -> tuple[Indices, Indices]:
+    return columns[chosen], variables[chosen]

@@ -1,5 +1,6 @@
 """The serial filter that a namelist asks for, on this rank's share of the ensemble."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from dart_py.assim_tools.qceff_options import Failure
 from dart_py.assim_tools.records import new_options, new_records
 from dart_py.assim_tools.sampling_error import as_corrections
 from dart_py.assim_tools.settings import AssimToolsNml, CovCutoffNml, RegFactorNml
-from dart_py.assim_tools.state_pass import Observations, state_pass
+from dart_py.assim_tools.state_pass import Observations, may_change, state_pass
 from dart_py.assim_tools.tables.qceff_table import STATE
 from dart_py.assim_tools.tables.sampling_error_table import sampling_error_table
 from dart_py.ensemble_manager.layout import ObservationShares
@@ -143,7 +144,8 @@ class SerialAnalysis:
         if not moves_state:
             return
         options, field = self._options[update, inflation.adapts_locally], inflation.field
-        arguments = ensemble, geometry.regions(), observations, rows, options, field, inflation.rule
+        regions = geometry.regions(partial(may_change, ensemble, field, options, inflation.rule))
+        arguments = ensemble, regions, observations, rows, options, field, inflation.rule
         if self._space is None:
             state_pass(*arguments)
             return

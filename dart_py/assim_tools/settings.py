@@ -21,7 +21,7 @@ class AssimToolsNml(Group, name="assim_tools_nml"):
         differs="One that cannot be converted gets QC 8 under .false. too, where Fortran leaves it at 0.",
     )
     convert_all_state_verticals_first: bool = entry(
-        False, "Convert the state's verticals before the analysis, as dart-py always does.", no_effect=True
+        False, "Convert the state's verticals before the analysis. It matters only to WRF, which has two ways."
     )
 
     sort_obs_inc: bool = entry(

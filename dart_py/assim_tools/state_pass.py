@@ -10,7 +10,7 @@ from dart_py.assim_tools.adjustments import Adjustments
 from dart_py.assim_tools.regions import Region
 from dart_py.assim_tools.tile import gather, load_tile, new_tile, replay, unload_lanes
 from dart_py.location.neighbours import BOX_COLUMNS, SPANS, near_tile
-from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table
+from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Table
 from dart_py.utilities.compiled import in_parallel, kernel
 from dart_py.utilities.compiled.lanes import WIDTH
 
@@ -42,6 +42,29 @@ def state_pass(
         cost = len(order) * len(rows) * len(ensemble)
         in_parallel(_replay_tiles, len(boxes), cost, ensemble, columns, places, order, boxes, *shared)
         del places, order, boxes, columns  # make room for the next region's
+
+
+def may_change(ensemble: Ensemble, inflation: Matrix, options: Table, rule: Table, columns: Indices) -> Mask:
+    """Tell which of these columns a pass can change. Rain in clear air, say, is 0 in every member, and stays so.
+
+    The inflation of such a variable learns nothing either, but is still brought within its bounds.
+    """
+    changes = ensemble[0].take(columns) != ensemble[-1].take(columns)
+    alike = np.flatnonzero(~changes)
+    if len(alike):
+        changes[alike] = _differ(ensemble, columns[alike])
+        if options[0]["adapt"]:
+            (mean, sd), bounds = inflation[:, columns[alike]], rule[0]
+            is_within = (mean >= bounds["lower_bound"]) & (mean <= bounds["upper_bound"])
+            changes[alike] |= ~is_within | (sd < bounds["sd_lower_bound"])
+    return changes
+
+
+def _differ(ensemble: Ensemble, columns: Indices) -> Mask:
+    first, differ = ensemble[0].take(columns), np.zeros(len(columns), dtype=bool)
+    for member in ensemble[1:-1]:
+        differ |= member.take(columns) != first
+    return differ
 
 
 @kernel

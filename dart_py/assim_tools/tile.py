@@ -43,6 +43,7 @@ class Tile(NamedTuple):
     places: Matrix
     inflation: Matrix  # the rows of adaptive_inflate.bayesian
     moved: Matrix  # one row: positive once an observation has reached the lane
+    gammas: Matrix  # for inflation: the localized correlation with each of a batch of observations, in each group
     weights: Matrix  # the localization of a batch of observations,
     reaching: Indices  # and their rows
 
@@ -52,12 +53,22 @@ def new_tile(ens_size: int, groups: int) -> Tile:
     """Allocate a tile as one block of memory."""
     a, b, c, d = ens_size, ens_size + groups, ens_size + 2 * groups, ens_size + 3 * groups
     e, f = d + PLACE_COLUMNS, d + PLACE_COLUMNS + TILE_ROWS
-    memory = np.empty((f + 2 + BATCH) * WIDTH)
+    g = f + 1 + BATCH * groups
+    memory = np.empty((g + 1 + BATCH) * WIDTH)
     skip = (-np.int64(memory.ctypes.data) % 64) // 8  # start on a cache line
     rows = memory[skip : skip + len(memory) - WIDTH].reshape(-1, WIDTH)
     reaching = np.empty(BATCH, np.int64)
     return Tile(
-        rows[:a], rows[a:b], rows[b:c], rows[c:d], rows[d:e], rows[e:f], rows[f : f + 1], rows[f + 1 :], reaching
+        rows[:a],
+        rows[a:b],
+        rows[b:c],
+        rows[c:d],
+        rows[d:e],
+        rows[e:f],
+        rows[f : f + 1],
+        rows[f + 1 : g],
+        rows[g:],
+        reaching,
     )
 
 
@@ -155,10 +166,15 @@ def replay(
                         store(tile.anomalies, member, load(tile.anomalies, member) * growth)
                 if option.adapt:
                     gamma = weight * minimum(absolute(load(tile.correlations, group)), 1.0)
-                    update_tile(tile.inflation, reached, gamma, innovations[row, group], size, rule[0])
+                    store(tile.gammas, k * groups + group, gamma)
             store(tile.moved, 0, load(tile.moved, 0) + where(reached, 1.0, 0.0))
             if option.update:
                 pending = row
+        if option.adapt:  # in a loop of its own, one observation's divisions overlap those of the next
+            for k in range(count):
+                for group in range(groups):
+                    gamma, observed = load(tile.gammas, k * groups + group), innovations[tile.reaching[k], group]
+                    update_tile(tile.inflation, load(tile.weights, k) > 0.0, gamma, observed, size, rule[0])
     if pending >= 0:
         for group in range(groups):
             slope, shape = load(tile.slopes, group), records[pending, group, -size:]

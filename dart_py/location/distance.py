@@ -15,6 +15,7 @@ from dart_py.utilities.compiled.elementary import arcsin
 from dart_py.utilities.compiled.lanes import (
     Lanes,
     absolute,
+    broadcast,
     fma,
     load,
     look_up,
@@ -33,6 +34,10 @@ PLACE_COLUMNS = 9
 # unit of DEPTH (0 for no damping), the damping layer's depth in radians, and its row in a table of impacts.
 VERTICAL_SCALE, CUTOFF, DAMPING_SCALE, DAMPING_DEPTH, IMPACT_ROW = range(9, 14)
 SOURCE_COLUMNS = 14
+
+SHORT_CUTOFF = 0.05  # radians; up to this, as in regional models, a short series gives the distance
+# The series of (2 arcsin(c/2))² in the square of the chord c, highest power first.
+_ANGLE_SQUARED = np.array([2 / (n * n * math.comb(2 * n, n)) for n in range(6, 0, -1)])
 
 # DART rounds angles towards zero to hundredths, and cosines to thousandths.
 ANGLE_STEPS, COSINE_STEPS = 100.0, 1000.0
@@ -90,21 +95,40 @@ def distances(places: Matrix, source: Vector, metric: int) -> Lanes:
     if metric == CIRCLE:
         gap = absolute(load(places, LON) - source[LON])
         return minimum(gap, 1.0 - gap)
-    distance = _great_circle(places, source) if metric == SPHERE else _rounded_great_circle(places, source)
-    if source[VERTICAL_SCALE] > 0.0:
-        rise = (load(places, VERTICAL) - source[VERTICAL]) * source[VERTICAL_SCALE]
-        comparable = load(places, WHICH_VERTICAL) == source[WHICH_VERTICAL]
-        distance = where(comparable, sqrt(fma(distance, distance, rise * rise)), distance)
+    comparable = load(places, WHICH_VERTICAL) == source[WHICH_VERTICAL]
+    rise = (load(places, VERTICAL) - source[VERTICAL]) * source[VERTICAL_SCALE]
+    if metric == SPHERE and source[CUTOFF] <= SHORT_CUTOFF:
+        rise = where(comparable, rise, 0.0) if source[VERTICAL_SCALE] > 0.0 else broadcast(0.0)
+        distance = sqrt(fma(rise, rise, _short_angle_squared(places, source)))
+    else:
+        distance = _great_circle(places, source) if metric == SPHERE else _rounded_great_circle(places, source)
+        if source[VERTICAL_SCALE] > 0.0:
+            distance = where(comparable, sqrt(fma(distance, distance, rise * rise)), distance)
     if source[DAMPING_SCALE] > 0.0:  # places in a model's damping layer are pushed away, the further the higher
         distance += maximum(source[DAMPING_DEPTH] - maximum(load(places, DEPTH), 0.0) * source[DAMPING_SCALE], 0.0)
     return distance
 
 
 @inner
+def _chord_squared(places: Matrix, source: Vector) -> Lanes:
+    dx, dy, dz = load(places, X) - source[X], load(places, Y) - source[Y], load(places, Z) - source[Z]
+    return fma(dx, dx, fma(dy, dy, dz * dz))
+
+
+@inner
 def _great_circle(places: Matrix, source: Vector) -> Lanes:
     """Compute the angle from the chord, which keeps its digits at short distances."""
-    dx, dy, dz = load(places, X) - source[X], load(places, Y) - source[Y], load(places, Z) - source[Z]
-    return 2.0 * arcsin(minimum(0.5 * sqrt(fma(dx, dx, fma(dy, dy, dz * dz))), 1.0))
+    return 2.0 * arcsin(minimum(0.5 * sqrt(_chord_squared(places, source)), 1.0))
+
+
+@inner
+def _short_angle_squared(places: Matrix, source: Vector) -> Lanes:
+    """Compute the angle's square without a root. It has every digit within twice SHORT_CUTOFF, and grows beyond."""
+    square = _chord_squared(places, source)
+    total = fma(square, _ANGLE_SQUARED[0], _ANGLE_SQUARED[1])
+    for k in range(2, len(_ANGLE_SQUARED)):
+        total = fma(total, square, _ANGLE_SQUARED[k])
+    return square * total
 
 
 @inner

@@ -111,13 +111,13 @@ def write_member_file(
         with write_dataset(outputs.stage(path, start_from=None if is_new else path), path, new=is_new) as dataset:
             if is_new:
                 dataset.set_fill_off()
-                if model.size > SLAB_VALUES:
-                    _reserve_header(dataset)
                 model.write_domain_metadata(dataset, domain)
                 dataset.setncattr("DART_file_information", description)
                 for field in written:
                     dtype = "f4" if single_precision else field.dtype
                     define_field(dataset, field, field.name, dtype, field.leading_dimensions, is_inflation)
+                    if field is written[0] and model.size > SLAB_VALUES:
+                        _reserve_header(dataset)
             if is_new or redate:
                 model.write_time(dataset, time)
             for field in written:
@@ -126,6 +126,9 @@ def write_member_file(
 
 
 def _reserve_header(dataset: Dataset) -> None:
-    """Leave room for the header of a new file. The library moves all the data whenever a header outgrows its room."""
+    """Leave room for the header of a new file. The library moves all the data whenever a header outgrows its room.
+
+    It keeps the room only if the file has a variable already.
+    """
     dataset.setncattr("room", " " * HEADER_ROOM)
     dataset.delncattr("room")
