@@ -76,8 +76,10 @@ class RelaxationToPriorSpread(Flavor):
     def after_analysis(self, step: AnalysisStep) -> None:
         if self.options.adaptive_rtps:
             self._adapt_weight(step)
-        self.field[MEAN] = spread_relaxation(self._prior_sd, step.mean_and_spread()[1], self.weight[0])
+        posterior_sd = step.mean_and_spread()[1]
+        self.field[MEAN] = spread_relaxation(self._prior_sd, posterior_sd, self.weight[0])
         scale_anomalies(step.ensemble, self.field[MEAN], self.groups)
+        self.field[MEAN][posterior_sd == 0] = self.weight[0]  # what DART records where there is nothing to scale
 
     def _adapt_weight(self, step: AnalysisStep) -> None:
         options, weight, prior = self.options, self.weight[0], step.screened_prior

@@ -38,9 +38,9 @@ STATIC = {
     **dict.fromkeys(("HGT", "XLAND", "MUB"), MASS),
     **dict.fromkeys(("DN", "DNW", "ZNU", "C1H", "C2H"), ("bottom_top",)),
     "ZNW": ("bottom_top_stag",),
-    "PHB": ("bottom_top_stag", *MASS),
     "ZS": ("soil_layers_stag",),
     "P_TOP": (),
+    "PHB": ("bottom_top_stag", *MASS),
 }
 MAP_ATTRIBUTES = ("DX", "DY", "TRUELAT1", "TRUELAT2", "STAND_LON", "CEN_LAT", "CEN_LON", "MAP_PROJ")
 SAME_PLACE = 0.1  # cells; a member whose points lie further than this from the template's is on another grid

@@ -1,6 +1,6 @@
 """Where localization takes WRF's variables and the observations to be, given the ensemble mean."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from dart_py.model.grid_model.variables import GridVariable
 from dart_py.model.horizontal import Columns, ColumnSet, Stencil
 from dart_py.model.horizontal.stencil import distinct
 from dart_py.model.vertical.mass import PRESSURE, SURFACE_PRESSURE, TERRAIN, MassLevels
-from dart_py.utilities.arrays import Indices, Matrix, Vector
+from dart_py.utilities.arrays import Indices, Mask, Matrix, Vector
 
 from .domain import WrfDomain
 
@@ -57,7 +57,7 @@ def observation_verticals(group: PlaceGroup, mean: Vector, kind: Vertical) -> Ve
 def state_verticals(
     domains: Sequence[WrfDomain], variables: Indices, mean: Vector, kind: Vertical, as_observations: bool
 ) -> Locations:
-    """Find the places of state variables in this kind of vertical. One whose vertical is NaN gets no increments.
+    """Find the places of state variables in this kind of vertical.
 
     as_observations: convert each like an observation on its level, which DART does unless it converts them all first.
     """
@@ -101,7 +101,7 @@ def _as_observations(
     Each column is interpolated in the finest domain around it. One on the rim is moved in to the nearest mass points.
     """
     lon, lat = stored.grid.lon[numbers], stored.grid.lat[numbers]
-    levels = np.arange(1.0, stored.level_count + 1) - 0.5 * (stored.levels is own.faces)
+    levels = _mass_levels(own, stored)
     table, waiting = np.empty((len(levels), len(numbers))), np.arange(len(numbers))
     for domain in reversed(domains):
         frame = domain.grid.frame
@@ -117,13 +117,30 @@ def _as_observations(
     return table
 
 
+def out_of_reach(domain: WrfDomain, stored: Stored, kind: Vertical) -> Callable[[Indices, Indices], Mask] | None:
+    """Return a field's `frozen`: the levels that cannot be converted like observations, and so get no increments."""
+    fails = np.isnan(_position(domain, _mass_levels(domain, stored), kind))
+    return (lambda levels, columns: fails.take(levels)) if fails.any() else None
+
+
+def _mass_levels(domain: WrfDomain, stored: Stored) -> Vector:
+    return np.arange(1.0, stored.level_count + 1) - 0.5 * (stored.levels is domain.faces)
+
+
+def _position(domain: WrfDomain, levels: Vector, kind: Vertical) -> Vector:
+    """Find where levels lie in a profile of this kind, counting from 0. The profile's last point fails, as NaN."""
+    stack = domain.faces if kind == Vertical.HEIGHT else domain.levels
+    position = levels + stack.offset - 1
+    return np.where((position >= 0) & (position < stack.count - 1), position, np.nan)
+
+
 def _on_levels(domain: WrfDomain, stencil: Stencil, levels: Vector, mean: Vector, kind: Vertical) -> Matrix:
-    """Interpolate heights between the faces, and pressures between the mass levels. The last of either fails."""
+    """Interpolate heights between the faces, and pressures between the mass levels."""
     corners, positions = distinct(stencil.indices)
     at, stencil = domain.columns(mean, ColumnSet(domain.grid, corners)), Stencil(positions, stencil.weights)
     profiles = stencil.apply(domain.faces.values(at, kind) if kind == Vertical.HEIGHT else at[PRESSURE])
-    position = levels - (0.5 if kind == Vertical.HEIGHT else 1.0)
-    below = np.floor(position).astype(np.int64).clip(0, len(profiles) - 2)
-    fraction = np.where((position >= 0) & (position < len(profiles) - 1), position - below, np.nan)[:, None]
+    position = _position(domain, levels, kind)
+    below = np.nan_to_num(position).astype(np.int64)
+    fraction = (position - below)[:, None]
     values = (1 - fraction) * profiles[below] + fraction * profiles[below + 1]
     return np.log(stencil.apply(at[SURFACE_PRESSURE]) / values) if kind == Vertical.SCALE_HEIGHT else values

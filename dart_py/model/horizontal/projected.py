@@ -73,9 +73,11 @@ class ProjectedGrid(HorizontalGrid):
     def around(self, i: Vector, j: Vector) -> Stencil:
         """Find the four points around each of these positions, which the frame must cover."""
         frame, (rows, columns) = self.frame, self.shape
-        along_x = _pair(i + 0.5 * (self.stagger == "x"), columns, frame.periodic_x and self.stagger != "x")
+        i, j = i + 0.5 * (self.stagger == "x"), j + 0.5 * (self.stagger == "y")
+        i, j = i % frame.nx if frame.periodic_x else i, j % frame.ny if frame.periodic_y else j
+        along_x = _pair(i, columns, frame.periodic_x and self.stagger != "x")
         is_open = (frame.periodic_y or frame.over_poles) and self.stagger != "y"
-        along_y = _pair(j + 0.5 * (self.stagger == "y"), rows, is_open)
+        along_y = _pair(j, rows, is_open)
         row, column = along_y.indices.repeat(2, axis=1), np.tile(along_x.indices, 2)
         weights = along_y.cross(along_x).weights
         if self.stagger == "x":  # the wind along the rows points the other way beyond a pole

@@ -14,7 +14,6 @@ from dart_py.namelist import Group, entry
 from dart_py.obs_def.obs_types import types_like
 from dart_py.obs_def.operator import ForwardOperator, Members
 from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Vector
-from dart_py.utilities.errors import DartError
 
 REFLECTIVITY, FALL_SPEED, DENSITY = "QTY_RADAR_REFLECTIVITY", "QTY_POWER_WEIGHTED_FALL_SPEED", "QTY_DENSITY"
 WIND = ("QTY_U_WIND_COMPONENT", "QTY_V_WIND_COMPONENT", "QTY_VERTICAL_VELOCITY")
@@ -141,7 +140,8 @@ class _Radar(ForwardOperator):
                 " and ".join(q for q in way.reads if q not in self.available) for way in self.ways()
             )
             cause = f"with microphysics_type = {self.settings.microphysics_type}, {self.obs_type} needs {needs}."
-            raise DartError(f"{cause} Add that to the state, change &obs_def_radar_mod_nml, or remove the type.")
+            cure = "Add that to the state, change &obs_def_radar_mod_nml, or remove the type."
+            self.refuse(np.ones(len(self.locations), dtype=bool), f"{cause} {cure}")
 
     def compute(self, members: Members) -> Ensemble:
         estimates, rows = np.full((len(members), len(self.locations)), np.nan), np.arange(len(self.locations))

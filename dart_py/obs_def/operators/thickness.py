@@ -11,6 +11,7 @@ STANDARD_LEVELS = 100.0 * np.array([850, 700, 500, 400, 300, 250, 200, 150, 100]
 SLICES = 5  # of equal weight, in each layer
 DRY_GAS_CONSTANT, VAPOUR_GAS_CONSTANT, GRAVITY = 287.0, 461.6, 9.81
 THICKEST = 10_000.0  # m
+FAILED = 2  # DART's status, whatever the cause
 
 
 class Thickness(ForwardOperator):
@@ -32,11 +33,11 @@ class Thickness(ForwardOperator):
         self.middles = Locations.on_sphere(self.locations.lon, self.locations.lat, middles, Vertical.PRESSURE)
 
     def compute(self, members: Members) -> Ensemble:
-        members.fail(~self.has_layer)
+        members.fail(~self.has_layer, FAILED)
         owners = np.tile(np.arange(len(self.locations)), SLICES)
-        temperature, humidity = members.interpolate_all(self.reads, self.middles, owners, status=1)
+        temperature, humidity = members.interpolate_all(self.reads, self.middles, owners, status=FAILED)
         gas_constant = DRY_GAS_CONSTANT + (VAPOUR_GAS_CONSTANT - DRY_GAS_CONSTANT) * humidity
         scale_heights = (gas_constant * temperature / GRAVITY).reshape(len(members), SLICES, -1)
         thickness = (scale_heights * np.log(self.edges[:-1] / self.edges[1:])).sum(axis=1)
-        members.fail(abs(thickness) > THICKEST, 2)
+        members.fail(abs(thickness) > THICKEST, FAILED)
         return thickness
