@@ -21,6 +21,7 @@ from dart_py.obs_def.operator import BoundOperator
 from dart_py.obs_def.progress import cycles
 from dart_py.obs_def.quality_control import EVALUATED
 from dart_py.obs_def.schedule import Network, Schedule
+from dart_py.obs_def.waiver import Waiver
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.settings import in_chosen_precision
 from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Vector
@@ -111,8 +112,8 @@ class TruthRun:
             if not (obs_type and (lost := failed[columns]).any()):
                 continue
             places = network.locations[columns[lost]]
-            if isinstance(operator, BoundOperator):
-                status: Indices = np.maximum(operator.status(state)[lost], 1)
+            if isinstance(bound := operator.strict if isinstance(operator, Waiver) else operator, BoundOperator):
+                status: Indices = np.maximum(bound.status(state)[lost], 1)
             elif type(model).failure_codes is not Model.failure_codes:
                 status = model.failure_codes(obs_type, places)
             else:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.obs_def.operator import BoundOperator
+from dart_py.obs_def.waiver import Waiver
 from dart_py.utilities.arrays import Ensemble, Indices, Operator
 from dart_py.utilities.errors import DartError
 
@@ -28,7 +29,7 @@ class WindowOperator:
         self._steps: list[tuple[Operator, slice, Callable[[Ensemble], Ensemble] | None]] = []
         self._width = 0
         for part in parts:
-            bound = part.operator if isinstance(part.operator, BoundOperator) else None
+            bound = part.operator if isinstance(part.operator, BoundOperator | Waiver) else None
             stretch = slice(self._width, self._width + (bound.width if bound else len(part.columns)))
             self._steps.append((bound.by_member, stretch, bound.together) if bound else (_checked(part), stretch, None))
             self._width = stretch.stop
