@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from dart_py.assim_tools.settings import AlgorithmInfoNml
 from dart_py.ensemble_manager.outputs import check_folder
 from dart_py.experiments.starting_points import StartingPoint
 from dart_py.experiments.twin import Climate, Observing, example_sequence
@@ -56,11 +57,15 @@ def create_work_directory(
     model = start.model_class if start else load_model(model_name)
     check_folder(folder)
     namelist = start.namelist if start else example_namelist(model)
-    namelist = change(namelist.with_values({"dart_py_nml.model": _model_reference(model, model_name, folder)}))
+    namelist = namelist.with_values({"dart_py_nml.model": _model_reference(model, model_name, folder)})
+    table = None if start else _example_table(model, change(namelist))
+    namelist = change(namelist.with_values({"algorithm_info_nml.qceff_table_filename": table} if table else {}))
     observing = start.observing if start else Observing()
     observing = dataclasses.replace(observing, cycles=cycles or observing.cycles)
     with tempfile.TemporaryDirectory() as scratch:
         _write_namelist(Path(scratch), model, namelist)
+        if table and namelist[AlgorithmInfoNml].qceff_table_filename == table:
+            shutil.copyfile(model_folder(model) / table, Path(scratch) / table)
         if start:
             start.check_network(namelist)
         _write_inputs(Path(scratch), model, observing)
@@ -74,6 +79,12 @@ def create_work_directory(
         for name in names:
             shutil.copyfile(Path(scratch) / name, folder / name)
     return names
+
+
+def _example_table(model: type[Model], namelist: Namelist) -> str | None:
+    """Return the name of the QCEFF table beside the model's code that suits these settings, if it offers one."""
+    offer = getattr(model, "example_qceff_table", None)
+    return offer(namelist) if offer else None
 
 
 def _model_reference(model: type[Model], model_name: str, folder: Path) -> str:

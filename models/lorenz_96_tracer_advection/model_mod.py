@@ -101,6 +101,13 @@ class Lorenz96Tracer(FieldsOnCircle):
         errors = {"RAW_STATE_VARIABLE": 1.0, "RAW_TRACER_CONCENTRATION": 0.01}
         return typed_network((np.arange(self.points) + 0.5) / self.points, errors)
 
+    @classmethod
+    def example_qceff_table(cls, namelist: Namelist) -> str | None:
+        """Name the table for `dart-py init`. It bounds the tracer below by zero, so it suits no other bound."""
+        settings = namelist[cls.Settings]
+        is_positive = settings.positive_tracer and settings.point_tracer_source_rate >= 0
+        return "qceff_table.csv" if is_positive and not settings.bound_above_is_one else None
+
     def write_metadata(self, dataset: "Dataset") -> None:
         super().write_metadata(dataset)
         s = self.settings
