@@ -45,7 +45,7 @@ class Experiment:
         operators: Sequence[type[ForwardOperator]] = (),
         obs_type: str | None = None,
     ) -> None:
-        """Set up the experiment that `dart-py init MODEL` would, with these changes.
+        """Set up the experiment that `dart-py init MODEL` would, with these changes and without a QCEFF table.
 
         settings: laid over the model's input.nml, for the truth and for every run.
         cycles, period_steps: how many times to observe, and how many model steps apart.
@@ -89,11 +89,13 @@ class Experiment:
         obs_update: Choice = None,
         analysis: Choice = None,
         progress: bool = False,
+        live: bool = False,
     ) -> "Result":
         """Run the filter. These settings are its own, so a change of &model_nml here is a model error.
 
         inflation, obs_update, analysis: your own `InflationScheme` (or a list of them), `ObservationUpdate` (or a plain
             function) and `Analysis`. See docs/own_methods.md.
+        live: draw error, spread, inflation and the state while it runs, in the notebook or else in a window.
 
         The result has the stages of stages_to_write, with num_output_state_members members. What the inflation
         methods estimated, if anything, is in stages["inflation"].
@@ -113,13 +115,20 @@ class Experiment:
                 )
             )
             run.recorders[stage].append(batches[-1])
-        run.run(progress)
-        for batch in batches:
-            batch.flush()
         truth = None
         if scenario.truth is not None:
             states = run.model.from_truth(scenario.truth.states, scenario.truth_model)
             truth = state_dataset(run.model, scenario.truth.times, {"": states[:, None]})
+        if live:
+            from dart_py.diagnostics.live.frames import Monitor
+            from dart_py.diagnostics.live.screens import open_screen
+
+            with open_screen() as screen, Monitor(run, screen, truth):
+                run.run(progress)
+        else:
+            run.run(progress)
+        for batch in batches:
+            batch.flush()
         stages = {stage: collector.dataset() for stage, collector in collectors.items()}
         if series := run.inflation.series():
             times = state_dataset(run.model, series.pop("time"), {})[["time"]]

@@ -1,7 +1,8 @@
 """Running filter in a work directory: reading its files, cycling, and writing its outputs all together."""
 
 import logging
-from contextlib import nullcontext, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -82,8 +83,17 @@ def stage_files_of(run: Filter) -> StageFiles:
     return OldStageFiles(run) if old_files(run.model.namelist).old_filter_files else StageFiles(run)
 
 
-def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume: bool = False) -> None:
-    """Run filter in the namelist's folder. Every rank calls this. If it raises, earlier outputs are as they were."""
+def run_filter(
+    namelist: Namelist,
+    model_name: str | None,
+    ranks: Ranks,
+    resume: bool = False,
+    watch: Callable[[Filter], AbstractContextManager[object]] = nullcontext,
+) -> None:
+    """Run filter in the namelist's folder. Every rank calls this. If it raises, earlier outputs are as they were.
+
+    The cycles run inside `with watch(filter)`, which is how a live plot sees them.
+    """
     entries, folder, receipt = namelist[FilterNml], namelist.folder, Receipt(namelist)
     with (
         Signals() as signals,
@@ -118,7 +128,8 @@ def run_filter(namelist: Namelist, model_name: str | None, ranks: Ranks, resume:
                 run.recorders["cycle"].append(Checkpointing(run, checkpoint, stage_files, signals))
                 signals.deferred = True
             try:
-                run.run(progress=ranks.is_first)
+                with watch(run):
+                    run.run(progress=ranks.is_first)
                 stage_files.finish()
             except BlowUp as error:
                 error.message += _keep_diagnostics(run, stage_files)
