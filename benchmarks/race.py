@@ -69,6 +69,14 @@ def mom6(work: Path, scale: float) -> str:
     return "MOM6"
 
 
+def mpas(work: Path, scale: float) -> str:
+    """One analysis on MPAS's 120 km mesh: 40,962 cells x 55 levels, 7 fields, 20 members, 50,000 observations."""
+    from mpas_workload import write_mpas
+
+    write_mpas(work, scale)
+    return "mpas_atm"
+
+
 def time_afresh(command: list[str], work: Path) -> Cost:
     """Neither program pays for replacing the other's files."""
     for pattern in ("updated_*", "output_*", "filter_output.nc", "obs_seq.final"):
@@ -78,7 +86,7 @@ def time_afresh(command: list[str], work: Path) -> Cost:
 
 
 def main() -> int:
-    workloads = {make.__name__: make for make in (tutorial, long, cam, mom6)}
+    workloads = {make.__name__: make for make in (tutorial, long, cam, mom6, mpas)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("workload", choices=workloads)
     parser.add_argument("--scale", type=float, default=1.0)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 WHOLE_FILE = "Give an initial or restart file of MPAS's, with its mesh."
 SAME_PLACE = 1e-5  # radians
 UNITS = {"lonCell": "degrees_east", "latCell": "degrees_north", "zgrid": "meters"}
-COPIED = ("zgrid", "nEdgesOnCell", "cellsOnVertex", "verticesOnCell", "xCell", "yCell", "zCell", "areaCell")
+COPIED = "zgrid nEdgesOnCell cellsOnVertex verticesOnCell xCell yCell zCell areaCell lonVertex latVertex"
 
 
 def read_array(dataset: "Dataset", name: str, *dimensions: str) -> Matrix:
@@ -93,10 +93,10 @@ def check_same_mesh(dataset: "Dataset", cells: VoronoiMesh, template: str) -> No
 
 
 def coordinates(dataset: "Dataset", with_edges: bool) -> list[Coordinate]:
-    """List what write_grid_to_diag_files puts into new files: places in degrees, and all in single precision."""
-    places = [name + kind for kind in ("Cell", "Vertex", *["Edge"] * with_edges) for name in ("lon", "lat")]
+    """List what write_grid_to_diag_files puts into new files: as in DART, cells and edges are placed in degrees."""
+    places = [name + kind for kind in ("Cell", *["Edge"] * with_edges) for name in ("lon", "lat")]
     found = []
-    for name in filter(dataset.variables.__contains__, (*places, *COPIED)):
+    for name in filter(dataset.variables.__contains__, (*places, *COPIED.split())):
         variable = find_variable(dataset, name)
         values = np.degrees(variable[...], dtype=float) if name in places else variable[...]
         dimensions = tuple(each.replace("vertexD", "VertexD") for each in variable.dimensions)
