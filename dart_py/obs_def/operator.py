@@ -6,7 +6,7 @@ The operators of this package (one file for each family, in operators/) and user
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +42,13 @@ class Interviewer(Protocol):
     def reals(self, question: str, count: int) -> list[float]: ...
 
 
+class Timed(Protocol):
+    """What a run tells an operator about time, along with the observations' metadata."""
+
+    times: Indices
+    state_time: int
+
+
 class ForwardOperator:
     """Computes observations of some types from quantities that any model may interpolate.
 
@@ -54,6 +61,7 @@ class ForwardOperator:
     may_read: ClassVar[tuple[str, ...]] = ()  # others, which it uses only if they are in `self.available`
     Settings: ClassVar[type[Group] | None] = None  # its namelist group, whose values are `self.settings`
     metadata_names: ClassVar[tuple[str, ...]] = ()  # for a new type: the numbers on the line after it in obs_seq files
+    reads_times = False  # whether it uses `times` or `state_time`, and so serves for one window only
     parts = 1  # how many numbers `compute` gives for each observation; see `combine`
 
     def __init__(
@@ -87,6 +95,21 @@ class ForwardOperator:
             cause = f"{self.obs_type} needs these numbers on the line after its type: {', '.join(names)}. Add them."
             self.refuse(np.isnan(values[:, : len(names)]).any(axis=1) | (values.shape[1] < len(names)), cause)
         return values
+
+    @property
+    def times(self) -> Indices:
+        """The observations' times in seconds. Only a run knows them, and it needs `reads_times` to be set."""
+        return self._timed().times
+
+    @property
+    def state_time(self) -> int:
+        """The time of the states, in seconds, likewise."""
+        return self._timed().state_time
+
+    def _timed(self) -> Timed:
+        if not hasattr(self._metadata, "state_time"):
+            raise DartError(f"{self.obs_type} depends on the time. Use it in filter or perfect_model_obs.")
+        return cast(Timed, self._metadata)
 
     def refuse(self, wrong: Mask, message: str) -> None:
         """Stop the run, with the line of the first observation that is `wrong`, if any is."""
@@ -186,6 +209,20 @@ class Members:
                     where, state = locations[places[causes == cause]], self._states[member]
                     why = self._bound.model.interpolation_status(quantities[cause], where, state)
                     self.status[member, observations[causes == cause]] = np.maximum(why, 1)
+        return results
+
+    def interpolate_coded(
+        self, quantities: Sequence[str], factors: Sequence[int], *, required: ArrayLike = True
+    ) -> list[Ensemble]:
+        """Do as `interpolate_all`, with a status that tells of every failure: each one's times its factor, added up."""
+        results = self.interpolate_all(quantities, required=False)
+        lost = np.isnan(results) & np.asarray(required, bool) & (self.status == 0)
+        for quantity, factor, where in zip(quantities, factors, lost, strict=True):
+            self._not_interpolated |= where
+            for member in np.flatnonzero(where.any(axis=1)):
+                places, state = self._bound.operator.locations[where[member]], self._states[member]
+                why = self._bound.model.interpolation_status(quantity, places, state) if self._with_status else 1
+                self.status[member, where[member]] += factor * np.maximum(why, 1)
         return results
 
     def fail(self, where: ArrayLike, status: int = 1) -> None:

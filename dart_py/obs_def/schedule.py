@@ -59,6 +59,11 @@ class _Metadata:
 
     sequence: ObsSequence
     rows: Indices
+    state_time: int
+
+    @property
+    def times(self) -> Indices:
+        return self.sequence.times[self.rows]
 
     def __call__(self) -> list[Vector]:
         return self.sequence.metadata(self.rows)
@@ -180,7 +185,7 @@ class Schedule:
         """Return a window's network. That of the last call is kept if this window observes in the same way."""
         span = window.start, window.stop
         if self._network is None or not (span == self._built_for or self._observes_as_before(window)):
-            self._network = self._build(slice(*span))
+            self._network = self._build(slice(*span), window.time)
         self._built_for = span
         return self._network
 
@@ -191,6 +196,9 @@ class Schedule:
     @cached_property
     def _repeats(self) -> list[bool]:
         """For each window, whether it repeats the definitions of the window before."""
+        kinds = (self.model.obs_definitions.operator_class(name.upper()) for name in self.sequence.type_names.values())
+        if any(kind and kind.reads_times for kind in kinds):
+            return [False] * len(self.windows)
         columns, edges = (self.types, self.locations.coordinates, self.qc), self.windows.edges
         repeats = _find_repeats(*columns, _NO_CLASSES, edges)
         if self.sequence.extras is not None and repeats.any():
@@ -203,7 +211,7 @@ class Schedule:
         classes = metadata_classes(self.sequence)
         return classes[self.order] if len(classes) else classes
 
-    def _build(self, window: slice) -> Network:
+    def _build(self, window: slice, time: int) -> Network:
         types, locations, used = self.types[window], self.locations[window], self.qc[window] <= EVALUATED
         parts, precomputed = [], np.zeros(len(types), dtype=bool)
         if len(identities := np.flatnonzero(used & (types < 0))):
@@ -213,7 +221,7 @@ class Schedule:
             if name in self.choice.precomputed:
                 precomputed[columns] = True
                 continue
-            metadata = _Metadata(self.sequence, self.rows[window][columns])
+            metadata = _Metadata(self.sequence, self.rows[window][columns], time)
             try:
                 parts.append(
                     Part(name, columns, self.model.obs_definitions.operator(name, locations[columns], metadata))

@@ -14,6 +14,7 @@ from dart_py.model.grid_model.interpolation import Failure, PlaceGroup, Reader, 
 from dart_py.model.grid_model.places import by_field, converted_verticals, state_places
 from dart_py.model.grid_model.probe import Probe
 from dart_py.model.grid_model.variables import LevelValues, Stored
+from dart_py.model.horizontal.subgrid import TileGrid
 from dart_py.model.interface import Model
 from dart_py.namelist import Namelist
 from dart_py.obs_def.definitions import built_in_operators
@@ -37,8 +38,10 @@ class FieldMap(NamedTuple):
         """Pick one level, counted from 1, out of the field's values, and give it the shape of `lon` and `lat`."""
         if not 1 <= level <= self.stored.level_count:
             raise IndexError(f"{self.stored.name} has no level {level}")
-        offsets = self.stored.offsets(np.arange(self.lon.size)) + (level - 1) * self.stored.stride
-        return np.ravel(values)[offsets].reshape(self.lon.shape)
+        grid = self.stored.grid
+        offsets = self.stored.offsets(np.arange(len(grid))) + (level - 1) * self.stored.stride
+        level_values = np.ravel(values)[offsets]
+        return grid.cell_means(level_values) if isinstance(grid, TileGrid) else level_values.reshape(grid.shape)
 
 
 class GridModel(Model):
@@ -209,7 +212,8 @@ class GridModel(Model):
     def field_map(self, key: str) -> FieldMap:
         """Describe a field's grid for a map. The key is its name, with _d02 and so on in domains after the first."""
         stored = self._stored[key]
-        lon, lat = (np.degrees(angles).reshape(stored.grid.shape) for angles in (stored.grid.lon, stored.grid.lat))
+        grid = stored.grid.cells if isinstance(stored.grid, TileGrid) else stored.grid  # tiles are drawn as their mean
+        lon, lat = (np.degrees(angles).reshape(grid.shape) for angles in (grid.lon, grid.lat))
         kind = stored.levels.own_kind if stored.levels else stored.place[1]
         levels = stored.levels.fixed_profile(kind) if stored.levels else None
         return FieldMap(lon, lat, np.empty(0) if levels is None else levels, kind, stored)

@@ -47,8 +47,8 @@ def state_places(
         vertical: tuple[Vector | float, Vertical] = stored.place
         if convert and (values := convert(domain, stored, levels, columns)) is not None:
             vertical = values, convert.kind
-        elif stored.levels and (profile := stored.levels.fixed_profile(stored.levels.own_kind)) is not None:
-            vertical = profile.take(levels), stored.levels.own_kind
+        elif stored.levels and stored.levels.fixed_profile(stored.levels.own_kind) is not None:
+            vertical = stored.levels.own_verticals(levels, columns), stored.levels.own_kind
         coordinates[rows, 2], coordinates[rows, 3] = vertical
     return Locations("loc3d", coordinates)
 

@@ -62,6 +62,12 @@ class Levels:
         """The kind in which the model's `locations` are given. It must have a fixed profile."""
         return Vertical.LEVEL
 
+    def own_verticals(self, levels: Indices, columns: Indices) -> Vector:
+        """Give the values in `own_kind` of some points, whose levels and columns are counted from 0."""
+        profile = self.fixed_profile(self.own_kind)
+        assert profile is not None, "own_kind must have a fixed profile"
+        return profile.take(levels)
+
     def for_localization(self) -> "Levels":
         """Return the levels as localization sees them. Some models simplify them for it."""
         return self

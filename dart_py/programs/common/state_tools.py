@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.model import Model
+from dart_py.namelist import Namelist
 from dart_py.programs.common.arguments import read_namelist
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.model_choice import open_model
@@ -18,6 +19,11 @@ def run_tool(options: Namespace, program: str, write: Callable[[Model, Outputs],
 
     `write` does the work. The files that it stages in the outputs take their names together, once it has returned.
     """
+    run_without_model(options, program, lambda namelist, outputs: write(open_model(namelist, options.model), outputs))
+
+
+def run_without_model(options: Namespace, program: str, write: Callable[[Namelist, Outputs], None]) -> None:
+    """Do as `run_tool` for a tool that needs only the namelist."""
     namelist = read_namelist(options)
     if not namelist.has(f"{program}_nml"):
         cure = f"Add it: `dart-py explain {program}_nml` lists its entries."
@@ -26,6 +32,6 @@ def run_tool(options: Namespace, program: str, write: Callable[[Model, Outputs],
         if (journal := finish_interrupted(namelist.folder, program)) is not None and journal.program == program:
             raise DartError(f"that run is now complete, and nothing more was done. To repeat it, run {program} again.")
         with Outputs(namelist.folder, program) as outputs:
-            write(open_model(namelist, options.model), outputs)
+            write(namelist, outputs)
             run_log.begin()
             signals.ignored = True  # all that is left is to name the files
