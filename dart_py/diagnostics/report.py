@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dart_py.diagnostics.diagnosis.findings import Finding, diagnose, measure_balances
-from dart_py.diagnostics.plots import errors, inflation, observations, overview
+from dart_py.diagnostics.plots import errors, inflation, maps, observations, overview
 from dart_py.diagnostics.plots.selection import Unavailable
 from dart_py.diagnostics.run_data import RunData
 from dart_py.diagnostics.scores.statistics import qc_counts
@@ -49,6 +49,7 @@ FILTER_GROUPS = (
 )
 PLOTS: dict[Callable[[RunData], Figure], str] = {
     overview.summary: "In a healthy run the RMSE settles, and the spread is about as large.",
+    maps.analysis_map: "The field that the analysis moved most. Increments should be smooth, and near observations.",
     observations.evolution: "The prior's RMSE against the observations should match the total spread.",
     observations.profile: "The same by height. A bias at some levels points to the model or the operator.",
     errors.bins: "Flat is right. A U means too little spread, a dome too much, and a slope a bias.",
@@ -105,7 +106,9 @@ def make_report(results: Mapping[str, RunData]) -> tuple[str, list[RunSection]]:
 
 def _describe(name: str, result: RunData) -> RunSection:
     # Without a history of states, the summary would repeat another plot. Of one time, a series is one point.
-    pointless = set() if result.has_history else {"summary"}
+    pointless = set() if result.has_history and not result.is_one_analysis else {"summary"}
+    if not result.is_one_analysis:
+        pointless.add("analysis_map")
     if all(stage.sizes["time"] == 1 for stage in result.stages.values()):
         pointless |= {"inflation", "inflation_hovmoller"}
     if result.has_observations and len(np.unique(result.observations["time"])) == 1:

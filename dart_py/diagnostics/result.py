@@ -28,7 +28,7 @@ class Result(RunData):
         return diagnose(self)
 
     def plot(self) -> "Figure":
-        """Plot error, spread and inflation against time. `dart_py.plots` has the other plots."""
+        """Plot error, spread and inflation against time, or maps of a single analysis. See also `dart_py.plots`."""
         from dart_py.diagnostics.plots.overview import summary  # matplotlib is slow to import
 
         return summary(self)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,9 @@ from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.utilities.errors import DartError
+
+if TYPE_CHECKING:
+    from dart_py.model.grid_model import GridModel
 
 # The stages that can stand for each side of the analysis, the better one first.
 SIDES = {"prior": ("preassim", "forecast"), "posterior": ("analysis", "postassim")}
@@ -44,6 +47,8 @@ class RunData:
         """Hold a run's data. `sequence` returns its obs_seq.final, and is called only when that is needed."""
         self.stages, self.truth, self._sequence, self.namelist = dict(stages), truth, sequence, namelist
         self.final_path: Path | None = None  # where the observations are, unless in memory
+        self.model: type[Model] | str | None = None  # for maps: its class, name or path; by default the folder's
+        self.why_no_grid_model = ""
 
     @classmethod
     def read(cls, folder: str | PathLike[str] = ".", *, truth: str | PathLike[str] | None = None) -> Self:
@@ -60,7 +65,7 @@ class RunData:
         result = cls(
             stages, read_truth(namelist, stages, model, truth), partial(read_obs_seq, final.absolute()), namelist
         )
-        result.final_path = final.absolute()
+        result.final_path, result.model = final.absolute(), model
         return result
 
     @classmethod
@@ -74,6 +79,19 @@ class RunData:
     def has_observations(self) -> bool:
         """Whether the run's obs_seq.final is at hand, in memory or as a file."""
         return self.final_path is None or self.final_path.is_file()
+
+    @cached_property
+    def grid_model(self) -> "GridModel | None":
+        """The run's model, if that is a GridModel and its grid can be read. Maps take their grids from it."""
+        from dart_py.model.grid_model import GridModel
+        from dart_py.work_directory.model_choice import choose_model
+
+        try:
+            kind = self.model if isinstance(self.model, type) else choose_model(self.input_namelist(), self.model, True)
+            return kind(self.namelist) if issubclass(kind, GridModel) else None
+        except DartError as error:
+            self.why_no_grid_model = f"The model has the grid, and it cannot be set up: {error}"
+            return None
 
     @property
     def state_stages(self) -> dict[str, xr.Dataset]:
@@ -151,6 +169,11 @@ class RunData:
         if not 0 <= spin_up < 1:
             raise DartError(f"spin_up is {spin_up}. It is the share of the cycles to leave out, from 0 to below 1.")
         return self.series.isel(time=slice(int(spin_up * self.series.sizes["time"]), None)).mean("time")
+
+    @property
+    def is_one_analysis(self) -> bool:
+        """Whether the run kept states, and all of them are of one time."""
+        return {stage.sizes["time"] for stage in self.state_stages.values()} == {1}
 
     @property
     def is_one_window(self) -> bool:

@@ -1,4 +1,4 @@
-"""Plot a finished run: total_err, bins, sawtooth, evolution, inflation and more.
+"""Plot a finished run: total_err, bins, sawtooth, evolution, inflation, maps and more.
 
 It reads the files of dart-py's filter or Fortran DART's, and saves NAME.png in the work directory. For
 evolution, profile and rank_histogram, DIR may also be an obs_diag_output.nc or an obs_seq.final.
@@ -30,7 +30,8 @@ OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "types": ("--type", {"action": "append", "metavar": "NAME", "help": "a type of observation; may be repeated"}),
     "stage": ("--stage", {"help": "prior (the default), posterior, or one of stages_to_write"}),
     "days": ("--days", {"nargs": 2, "type": float, "metavar": ("FIRST", "LAST"), "help": "the span of model time"}),
-    "day": ("--day", {"type": float, "help": "when correl takes its base variable"}),
+    "day": ("--day", {"type": float, "help": "the time of a map, or of correl's base variable"}),
+    "domain": ("--domain", {"type": int, "help": "which of the model's domains to map, from 1"}),
     "level": ("--level", {"type": int, "help": "a model level, or one of obs_diag's layers"}),
     "region": (
         "--region",
@@ -49,6 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "-o", "--output", metavar="FILE", type=Path, help="a .png, .pdf or .svg (default: DIR/NAME.png)"
     )
     parser.add_argument("--truth", metavar="FILE", type=Path, help="the true states (default: DIR/true_state.nc)")
+    parser.add_argument("--model", metavar="NAME_OR_PATH", help="whose grid to map (default: the folder's model)")
     for keyword, (flag, settings) in OPTIONS.items():
         parser.add_argument(flag, dest=keyword, **settings)
 
@@ -77,7 +79,10 @@ def main(options: Namespace) -> None:
         if path.suffix.lower() not in FORMATS:
             raise DartError(f"the name must end in one of {', '.join(FORMATS)}, which says what to write.", path)
         check_writable(path)
-    source = options.folder if options.truth is None else Result.read(options.folder, truth=options.truth)
+    source = options.folder
+    if options.truth or options.model:
+        source = Result.read(options.folder, truth=options.truth)
+        source.model = options.model
     figure = functions[name](source, **given)
     if path is not None:
         with Outputs() as outputs:

@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -148,6 +149,12 @@ class Wrf(GridModel):
                 lowest, highest = values.min(), values.max()
                 values += PERTURBATION * (highest - lowest) * normals(stream, len(values))
                 values.clip(lowest, highest, out=values)
+
+    @classmethod
+    def write_example(cls, folder: Path) -> None:
+        from .example import write_example
+
+        write_example(folder)
 
     def read_time(self, dataset: "Dataset") -> int:
         return files.read_time(dataset)

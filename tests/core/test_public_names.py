@@ -31,7 +31,8 @@ PROMISED = {
     "dart_py.obs_sequence.files": "read_obs_seq write_obs_seq",
     "dart_py.obs_sequence.networks": "network regular_sites",
     "dart_py.plots": "bins correl ens_err_spread ens_time_series evolution inflation inflation_hovmoller "
-    "inflation_map phase_space profile rank_histogram sawtooth summary total_err",
+    "inflation_map phase_space profile rank_histogram sawtooth summary total_err "
+    "analysis_map increment_map spread_map",
     "dart_py.sweeps.measures": "Series Trial inflation_scores observation_scores rank_histograms time_mean_maps",
     "dart_py.sweeps.plots": "draw_contours draw_history draw_lines one_legend panels",
     "dart_py.tutorial.display": "BLUE GREEN ORANGE draw_scores history panels print_scores scores show sliders",

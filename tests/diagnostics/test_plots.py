@@ -214,7 +214,8 @@ def test_a_truth_of_fewer_times_is_matched_by_time(healthy, arrays):
 
 @pytest.mark.parametrize("name", plots.__all__)
 def test_every_plot_has_labelled_axes(name, healthy, cam):
-    figure = getattr(plots, name)(cam if name == "profile" else healthy)
+    needs_globe = name in ("profile", "analysis_map", "increment_map", "spread_map")
+    figure = getattr(plots, name)(cam if needs_globe else healthy)
     assert figure.get_suptitle()
     for axes in figure.axes:
         assert any(other.get_ylabel() for other in axes.get_shared_y_axes().get_siblings(axes))

@@ -72,6 +72,14 @@ def read_stages(namelist: Namelist) -> dict[str, xr.Dataset]:
     return found | ({"inflation": estimates} if (estimates := _estimates(namelist)) else {})
 
 
+def read_input_stage(namelist: Namelist) -> xr.Dataset | None:
+    """Read the stage 'input', which is the prior before inflation, if the run kept its mean."""
+    entries = namelist[FilterNml]
+    if "input" not in entries.stages_to_write or entries.single_file_out:
+        return None
+    return _stage_of_copies(namelist, "input")
+
+
 def _estimates(namelist: Namelist) -> xr.Dataset | None:
     """Read the time series of the methods that estimate one number, if this run used any."""
     path = namelist.folder / namelist[InflationNml].series_out_name

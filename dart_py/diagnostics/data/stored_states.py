@@ -55,16 +55,25 @@ def read_copies(statistics: dict[str, Path], members: Sequence[Path]) -> xr.Data
     with open_dataset(first) as file:
         dataset = read_grid(file).assign_coords(time=[_days(file)])
         fields = {name: _spatial(variable) for name, variable in _fields(file).items()}
+        untimed = {name: file[name][...] for name, sizes in fields.items() if len(sizes) == file[name].ndim}
+    if len(untimed) < len(fields):  # WRF's files also hold the terrain and the like, the same in each copy
+        with open_dataset([first, *statistics.values()][-1]) as file:
+            static = [name for name in untimed if name in file.variables and np.array_equal(untimed[name], file[name])]
+        fields = {name: sizes for name, sizes in fields.items() if name not in static}
     for suffix, path in statistics.items():
         with open_dataset(path) as file:
             for name, sizes in fields.items():
                 values = _one_state(file, name, tuple(sizes.values()))
                 dataset[f"{name}_{suffix}"] = (("time", *sizes), values[None], _attributes(file[name]))
-    for name, sizes in fields.items() if members else ():
-        shape = (1, len(members), *sizes.values())
-        stored = indexing.LazilyIndexedArray(_Members(members, name, shape, is_whole=False))
-        variable = xr.Variable(("time", "member", *sizes), stored)
-        dataset[name] = variable if 8 * variable.size > BYTES_READ_AT_ONCE else variable.load()
+    shapes = {name: (1, len(members), *sizes.values()) for name, sizes in fields.items() if members}
+    small = {name: np.empty(shape) for name, shape in shapes.items() if 8 * np.prod(shape) <= BYTES_READ_AT_ONCE}
+    for member, path in enumerate(members if small else ()):
+        with open_dataset(path) as file:
+            for name, values in small.items():
+                values[0, member] = _one_state(file, name, shapes[name][2:])
+    for name, shape in shapes.items():
+        on_disk = indexing.LazilyIndexedArray(_Members(members, name, shape, is_whole=False))
+        dataset[name] = xr.Variable(("time", "member", *fields[name]), small.get(name, on_disk))
     return dataset
 
 
@@ -196,11 +205,15 @@ def _one_state(file: Dataset, name: str, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _days(file: Dataset) -> float:
-    """Read the time of a file that holds one state, or 0 if it has none. CAM's files give a date and its seconds."""
+    """Read the time of a file that holds one state, or 0 if it has none. CAM's and WRF's files give dates."""
     for calendar in ("none", "gregorian"):
         with contextlib.suppress(DartError):
             if "datesec" not in file.variables:
                 return dart_time.to_days(dart_time.read_time_variable(file, calendar))
+    with contextlib.suppress(IndexError, ValueError):
+        file["Times"].set_auto_chartostring(False)
+        date_of_wrf = datetime.strptime(file["Times"][-1].tobytes().decode(), "%Y-%m-%d_%H:%M:%S")
+        return dart_time.to_days(dart_time.from_date(date_of_wrf))
     with contextlib.suppress(IndexError, ValueError):
         date, seconds = (int(file[name][...].flat[-1]) for name in ("date", "datesec"))
         return dart_time.to_days(dart_time.from_date(datetime.strptime(f"{date:08d}", "%Y%m%d")) + seconds)

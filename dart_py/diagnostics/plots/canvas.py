@@ -174,7 +174,8 @@ def even_colours(values: np.ndarray) -> dict[str, Any]:
     """Choose colours that span the values. A constant field gets a wider span, to hide its rounding errors."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
-    margin = 0.05 * (high - low < 1e-6)
+    size = max(abs(low), abs(high))
+    margin = 0.05 * (size or 1.0) * (high - low <= 1e-6 * size)
     return {"cmap": SEQUENTIAL, "norm": Normalize(low - margin, high + margin)}
 
 

@@ -8,16 +8,19 @@ Each takes a `Result` or a work directory, ours or Fortran DART's, and returns a
 
 from dart_py.diagnostics.plots.errors import bins, ens_err_spread, total_err
 from dart_py.diagnostics.plots.inflation import inflation, inflation_hovmoller, inflation_map
+from dart_py.diagnostics.plots.maps import analysis_map, increment_map, spread_map
 from dart_py.diagnostics.plots.observations import evolution, profile, rank_histogram
 from dart_py.diagnostics.plots.overview import summary
 from dart_py.diagnostics.plots.trajectories import correl, ens_time_series, phase_space, sawtooth
 
 __all__ = [
+    "analysis_map",
     "bins",
     "correl",
     "ens_err_spread",
     "ens_time_series",
     "evolution",
+    "increment_map",
     "inflation",
     "inflation_hovmoller",
     "inflation_map",
@@ -25,6 +28,7 @@ __all__ = [
     "profile",
     "rank_histogram",
     "sawtooth",
+    "spread_map",
     "summary",
     "total_err",
 ]

@@ -11,7 +11,9 @@ from dart_py.adaptive_inflate.flavors import RELAXATION
 from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.plots.canvas import COLOURS, PALETTE, plain
+from dart_py.diagnostics.plots.map_panels import Atlas, Region, choose_level
 from dart_py.diagnostics.plots.selection import (
+    MOST_PANELS,
     Days,
     Names,
     Source,
@@ -125,26 +127,45 @@ def inflation_hovmoller(
     return figure
 
 
-def inflation_map(source: Source = ".", *, fields: Names = None, level: int | None = None, days: Days = None) -> Figure:
+def inflation_map(
+    source: Source = ".",
+    *,
+    fields: Names = None,
+    level: int | None = None,
+    domain: int | None = None,
+    days: Days = None,
+    types: Names = None,
+    region: Region = None,
+) -> Figure:
     """Plot the time mean of the inflation and of its sd: as maps on the sphere, and as curves on the circle."""
-    parts = _panels(_histories(as_result(source), days, spin_up=True), fields)
-    title = f"Inflation, {canvas.when(parts[0][0].states['time'].values)}"
-    figure, panels = canvas.tiled(title, len(parts), 2, 4.2 if len(parts) == 1 else 2.7)
+    result = as_result(source)
+    kept = _histories(result, days, spin_up=True)
+    atlas = Atlas(result, kept[0].states, types, region)
+    parts = _panels(kept, atlas.fields(fields, domain)[: None if fields else MOST_PANELS])
+    title = f"Inflation, {canvas.when(kept[0].states['time'].values)}"
+    if first := atlas.grid(parts[0][1]):
+        figure, panels = atlas.figure(title, first, len(parts))
+    else:
+        figure, panels = canvas.tiled(title, len(parts), 2, 4.2 if len(parts) == 1 else 2.7)
     for axes, (part, name) in zip(panels, parts, strict=True):
-        history, words = at_level(part.states[f"{name}_{part.suffix}"], level)
-        values = history.mean("time")
-        if grid := horizontal(values):
-            cells = values.transpose(*grid[::-1]).values
-            canvas.draw_map(
-                axes, values[grid[0]].values, values[grid[1]].values, cells, part.label, part.colours(cells)
-            )
-        else:
-            places, label = along_circle(values)
-            axes.plot(places, values.values.ravel(), marker="." * (len(places) < 100), color=COLOURS[part.side])
-            axes.set_xlabel(label)
-            axes.ticklabel_format(axis="y", useOffset=False)
-            canvas.finish(axes, part.label)
-        axes.set_title(f"{plain(name)}{words} ({part.stage})", fontsize=10)
+        mean = part.states[f"{name}_{part.suffix}"].mean("time")
+        if grid := atlas.grid(name):
+            levels = grid.by_level(mean.values)
+            if level is None and len(levels) > 1:
+                cells, words = np.ma.masked_invalid(levels).mean(axis=0).filled(np.nan), "mean of all levels"
+            else:
+                chosen = choose_level(name, grid, level, levels)
+                cells, words = levels[chosen], grid.level_names[chosen]
+            label = f"{part.label} ({part.stage})\n{plain(name)}, {words}".removesuffix(", ")
+            atlas.draw(axes, grid, cells, label, part.colours(cells))
+            atlas.mark(axes, name, grid)
+            continue
+        places, label = along_circle(mean)
+        axes.plot(places, mean.values.ravel(), marker="." * (len(places) < 100), color=COLOURS[part.side])
+        axes.set_xlabel(label)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        canvas.finish(axes, part.label)
+        axes.set_title(f"{plain(name)} ({part.stage})", fontsize=10)
     return figure
 
 

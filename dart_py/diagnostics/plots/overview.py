@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from dart_py.diagnostics.plots import canvas
 from dart_py.diagnostics.plots.canvas import COLOURS, PALETTE, plain
+from dart_py.diagnostics.plots.maps import analysis_map
 from dart_py.diagnostics.plots.observations import evolution, profile
 from dart_py.diagnostics.plots.selection import MOST_PANELS, Source, Unavailable, as_result
 from dart_py.diagnostics.run_data import RunData
@@ -19,8 +20,11 @@ INNOVATIONS = "prior − observation, in\nobservation errors (RMS)"
 
 
 def summary(source: Source = ".") -> Figure:
-    """Plot RMSE, spread and mean inflation against time; or, for a run without states, `evolution` or `profile`."""
+    """Plot RMSE, spread and mean inflation against time; else `analysis_map`, `evolution` or `profile`."""
     result = as_result(source)
+    if result.is_one_analysis:
+        with contextlib.suppress(Unavailable):
+            return analysis_map(result)
     if not result.has_history:
         try:
             with contextlib.suppress(Unavailable):
