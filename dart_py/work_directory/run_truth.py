@@ -89,6 +89,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
         )
         run, obs_path = prepare_truth(model, only_to_observe=True), folder / entries.obs_seq_out_file_name
         last_state = truth_files(model, "output") if entries.write_output_state_to_file else []
+        updated = [field for field in model.fields if field.update]  # as in DART, NO_COPY_BACK leaves a field out
         paths = [obs_path, *last_state, *[true_state] * entries.single_file_out]
         check_distinct(paths)
         for path in paths:
@@ -96,7 +97,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
         if last_state and old.old_truth_files:
             vector_order(model)
         elif last_state and not entries.single_file_out:
-            check_member_files(last_state, model)
+            check_member_files(last_state, model, updated)
         remove_stale_partials([folder, *(real_path(path).parent for path in paths)])
         run_log.begin()
         log.info(
@@ -140,6 +141,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
                         model,
                         run.state[0],
                         run.time,
+                        fields=updated,
                         single_precision=single_precision,
                         redate=moved,
                     )

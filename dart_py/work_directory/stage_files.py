@@ -1,5 +1,6 @@
 """The state files of each stage that stages_to_write names."""
 
+import logging
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,8 @@ from dart_py.utilities.arrays import Indices, Matrix, Vector
 from dart_py.utilities.dart_time import describe
 from dart_py.utilities.moments import mean_and_sd
 from dart_py.work_directory.clamping import Clamp
+
+log = logging.getLogger("dart_py")
 
 
 def stage_copies(run: Filter, stage: str) -> list[Copy]:
@@ -51,6 +54,9 @@ class StageFiles:
         if not entries.single_file_out and len(run.windows) > 1 and set(self.stages) - {"input", "output"}:
             cause = f"each of the {len(run.windows)} cycles would overwrite the files of the one before."
             raise namelist.error(FilterNml, "single_file_out", f"{cause} Set it to .true., or write only 'output'.")
+        if "input" in self.stages and entries.single_file_out and not entries.single_file_in:
+            self.stages.remove("input")
+            log.warning("as in DART, the input stage is not written, as single_file_out adds it to a single_file_in.")
         self.single_precision = namelist[StateVectorIoNml].single_precision_output
         self.files = {stage: self._files(stage) for stage in self.stages}
         for stage, paths in self.files.items():
