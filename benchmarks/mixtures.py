@@ -77,7 +77,9 @@ def compare_program(mixture: Mixture, program: str) -> tuple[str, list[str]]:
     if complaint := run_fortran(mixture.model, program, fortran):
         return REFUSED, [complaint, f"dart-py: {our_complaint or 'runs'}"]
     differences = [our_complaint] if our_complaint else folder_differences(ours, fortran, mixture.tolerance, OWN_FILES)
-    differences = [text for text in differences if not any(re.search(known, text) for known in mixture.known_differences)]
+    differences = [
+        text for text in differences if not any(re.search(known, text) for known in mixture.known_differences)
+    ]
     if not differences:
         return SAME, []
     if not our_complaint and any(text.lower().endswith("not nan") for text in differences):
@@ -88,7 +90,9 @@ def compare_program(mixture: Mixture, program: str) -> tuple[str, list[str]]:
         return SENSITIVE, differences
     # Only numbers can be put down to rounding, and only in the files where Fortran disagrees with itself.
     unsteady = {text.partition(":")[0] for text in folder_differences(again, fortran, mixture.tolerance / 10)}
-    firm = [text for text in differences if text.partition(":")[0] not in unsteady or not re.search(r" (at \(|word)", text)]
+    firm = [
+        text for text in differences if text.partition(":")[0] not in unsteady or not re.search(r" (at \(|word)", text)
+    ]
     return (DIFFERENT, firm) if firm else (SENSITIVE, differences)
 
 

@@ -9,7 +9,7 @@ import re
 import shutil
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import netCDF4
 import numpy as np
@@ -26,7 +26,7 @@ class Mixture:
     """A work directory for perfect_model_obs and then filter. A subclass writes a model's states and observations."""
 
     model: str
-    types: dict[str, str]  # the quantity of each observation type
+    types: ClassVar[dict[str, str]]  # the quantity of each observation type
     quantities: tuple[str, ...]  # of the state
     positive: tuple[str, ...] = ()  # the quantities that are never negative
     cutoffs: tuple[float, float]
@@ -41,6 +41,7 @@ class Mixture:
         self.members = self.filter["ens_size"] = self.draw.choice([3, 4, 5, 6, 8, 9, 12])
         self.known_differences: list[str] = []  # patterns of the differences that the manual lists
         self.precomputed: list[str] = []
+        self.not_copied_back: list[str] = []
         self.has_identities = self.chance(0.3)
         self.cycles = 1
 
@@ -128,6 +129,7 @@ class Mixture:
         if not entries.get("single_file_out", True) and "output" in stages and self.chance(0.3):
             entries["write_all_stages_at_end"] = True
             self.known_differences.append("has the units 'unitless'")
+            self.known_differences += [f"only dart-py wrote {name}$" for name in self.not_copied_back]
         self.groups["state_vector_io"]["single_precision_output"] = self.chance(0.25)
         self.truth["write_output_state_to_file"] = self.chance(0.7)
         self.truth["output_interval"] = self.draw.choice([1, 1, 2])
@@ -136,7 +138,9 @@ class Mixture:
         uses = {name: self.draw.choices(["assimilate", "evaluate", "ignore"], [7, 2, 1])[0] for name in self.types}
         uses[next(iter(self.types))] = "assimilate"
         self.precomputed = self.some(self.types, 0.5) if self.chance(0.2) else []
-        lists = {f"{use}_these_obs_types": [name for name in uses if uses[name] == use] for use in ("assimilate", "evaluate")}
+        lists = {
+            f"{use}_these_obs_types": [name for name in uses if uses[name] == use] for use in ("assimilate", "evaluate")
+        }
         self.groups["obs_kind"] = {name: types or "" for name, types in lists.items()}
         self.groups["quality_control"] = {
             "input_qc_threshold": self.draw.choice([3.0, 3.0, 0.0, 10.0]),
@@ -180,11 +184,16 @@ class Mixture:
             return f"{kind},{'.true.' if bounded else '.false.'},.false.,{0 if bounded else -888888},-888888"
 
         bounds = ",bounded_below,bounded_above,lower_bound,upper_bound"
-        rows = ["QCEFF table version: 1" + "," * 24, f"QTY_NAME:{bounds}{f',dist_type{bounds}' * 3},filter_kind{bounds}"]
+        rows = [
+            "QCEFF table version: 1" + "," * 24,
+            f"QTY_NAME:{bounds}{f',dist_type{bounds}' * 3},filter_kind{bounds}",
+        ]
         for quantity in self.some(sorted({*self.quantities, *self.types.values()}), 0.8):
             distributions = ["NORMAL_DISTRIBUTION", "BOUNDED_NORMAL_RH_DISTRIBUTION"]
             filters = ["EAKF", "ENKF", "UNBOUNDED_RHF", "BOUNDED_NORMAL_RHF"]
-            bounded = quantity in self.positive and not self.filter.get("perturb_from_single_instance") and self.chance()
+            bounded = (
+                quantity in self.positive and not self.filter.get("perturb_from_single_instance") and self.chance()
+            )
             if bounded := bounded and not self.precomputed:
                 distributions = ["BOUNDED_NORMAL_RH_DISTRIBUTION", "LOG_NORMAL_DISTRIBUTION", "GAMMA_DISTRIBUTION"]
                 filters = ["BOUNDED_NORMAL_RHF", "BOUNDED_NORMAL_RHF", "GAMMA_FILTER"]
@@ -228,7 +237,7 @@ class Mixture:
 
 class Lorenz96(Mixture):
     model = "lorenz_96"
-    types = {
+    types: ClassVar = {
         "RAW_STATE_VARIABLE": "QTY_STATE_VARIABLE",
         "RAW_STATE_1D_INTEGRAL": "QTY_1D_INTEGRAL",
         "RAW_STATE_VAR_POWER": "QTY_STATE_VAR_POWER",
@@ -298,7 +307,7 @@ class Lorenz96(Mixture):
 
 class TracerAdvection(Lorenz96):
     model = "lorenz_96_tracer_advection"
-    types = {
+    types: ClassVar = {
         "RAW_STATE_VARIABLE": "QTY_STATE_VARIABLE",
         "RAW_TRACER_CONCENTRATION": "QTY_TRACER_CONCENTRATION",
         "RAW_TRACER_SOURCE": "QTY_TRACER_SOURCE",
@@ -308,12 +317,16 @@ class TracerAdvection(Lorenz96):
 
     def draw_fields(self, points: int) -> dict[str, np.ndarray]:
         tracer, source = self.rng.lognormal(1.0, 0.3, (2, 1 + self.members, points))
-        return {"state_variable": super().draw_fields(points)["state"], "tracer_concentration": tracer, "source": source}
+        return {
+            "state_variable": super().draw_fields(points)["state"],
+            "tracer_concentration": tracer,
+            "source": source,
+        }
 
 
 class CamFv(Mixture):
     model = "cam-fv"
-    ERROR_VARIANCES = {  # by type and quantity
+    ERROR_VARIANCES: ClassVar = {  # by type and quantity
         ("RADIOSONDE_TEMPERATURE", "QTY_TEMPERATURE"): 2.0,
         ("RADIOSONDE_U_WIND_COMPONENT", "QTY_U_WIND_COMPONENT"): 9.0,
         ("SAT_V_WIND_COMPONENT", "QTY_V_WIND_COMPONENT"): 9.0,
@@ -322,7 +335,7 @@ class CamFv(Mixture):
         ("LAND_SFC_ALTIMETER", "QTY_SURFACE_PRESSURE"): 2.0,
         ("GPSRO_REFRACTIVITY", "QTY_GPSRO"): 4.0,
     }
-    types = dict(list(ERROR_VARIANCES))
+    types: ClassVar = dict(list(ERROR_VARIANCES))
     quantities = tuple(f"QTY_{quantity}" for quantity in workdirs.CAM_FIELDS.values())
     cutoffs = (0.2, 0.9)
     POINTS = (8, 7, 6)  # longitudes, latitudes and levels. Staggered latitudes end at a whole degree, as DART needs.
@@ -350,6 +363,7 @@ class CamFv(Mixture):
         table = entries["state_variables"]
         for row in self.some(range(0, len(table), 5), 0.1):
             table[row + 4] = "NO_COPY_BACK"
+            self.not_copied_back.append(table[row])
             self.known_differences.append(rf"output_\w+inf_\w+.nc: only dart-py wrote {table[row]}$")
         if self.chance(0.3):
             table[2:4] = "215.0", "280.0"
@@ -363,6 +377,7 @@ class CamFv(Mixture):
             entries["model_damping_ends_at_level"] = self.draw.choice([1, 2])
 
     def choose_distances(self) -> None:
+        """Draw &location_nml, except for special_vert_normalization_obs_types, with which DART's cam-fv crashes."""
         entries = self.groups["location"]
         entries["horiz_dist_only"] = "model_damping_ends_at_level" not in self.groups["model"] and self.chance(0.4)
         entries["vert_normalization_pressure"] = self.draw.choice([5e4, 1e5, 2e5])
@@ -370,10 +385,6 @@ class CamFv(Mixture):
         entries["approximate_distance"] = self.chance(0.2)
         if entries["approximate_distance"]:
             entries.update(nlon=1, nlat=1)  # with more boxes, DART misses some pairs near twice the cutoff
-        if self.chance(0.25) and (special := self.some(self.types)):
-            entries["special_vert_normalization_obs_types"] = special
-            for name, typical in {"pressures": 1e5, "heights": 1e4, "levels": 20, "scale_heights": 3}.items():
-                entries[f"special_vert_normalization_{name}"] = [typical * self.between(0.5, 2) for _ in special]
         self.groups["assim_tools"]["convert_all_state_verticals_first"] = self.chance()
 
     def observations(self) -> list[Obs]:

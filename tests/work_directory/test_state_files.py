@@ -189,3 +189,12 @@ def test_the_input_stage_of_members_in_files_of_their_own(work, dart_py):
 def test_a_stage_that_is_never_reached_has_no_records(work, dart_py):
     assert dart_py(work, "filter", *setting(output_interval=0))[0] == 0
     assert read(work / "preassim.nc").shape == (0, 2, 8)
+
+
+def test_the_input_stage_leaves_the_files_of_single_members_alone(work, dart_py):
+    in_place(work)
+    before = (work / "member_1.nc").read_bytes()
+    files = setting(single_file_in=False, input_state_files="''", input_state_file_list="members.txt")
+    status, _, error = dart_py(work, "filter", *files, *setting(stages_to_write="'input','output'"))
+    assert status == 0 and "the input stage is not written" in error
+    assert (work / "member_1.nc").read_bytes() == before
