@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dart_py.utilities.arrays import Ensemble, Vector
-from dart_py.utilities.compiled.cache import cache_folder
+from dart_py.utilities.compiled.cache import cache_folder, copies_in_caches
 from dart_py.utilities.dart_time import DAY
 from dart_py.utilities.errors import DartError
 
@@ -138,9 +138,10 @@ def nature_run(model: "TwoLevel", days: int) -> NatureRun:
     settings = dataclasses.replace(model.settings, nature_run_days=days)
     digest = hashlib.sha256(json.dumps(dataclasses.asdict(settings), sort_keys=True).encode()).hexdigest()[:16]
     path = cache_folder() / "two_level" / f"nature-v{FORMAT_VERSION}-T{settings.truncation}-{days}d-{digest}.npy"
-    with ExitStack() as stack:
-        if (found := _load(model, path, 2 * days)) is not None:
+    for copy in copies_in_caches(path):
+        if (found := _load(model, copy, 2 * days)) is not None:
             return found
+    with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):  # without locks the work is repeated, but files appear whole
             path.parent.mkdir(exist_ok=True)
             stack.enter_context(FileLock(path.with_suffix(".lock")))
@@ -169,6 +170,7 @@ def _save(run: NatureRun, path: Path, settings: dict[str, Any]) -> None:
         partial.replace(path.with_suffix(".json"))
         with partial.open("wb") as file:
             np.save(file, run.spectra)
+        partial.chmod(partial.stat().st_mode & ~0o022)  # so that others may trust it in a shared cache
         partial.replace(path)
     except OSError:  # a full disk costs the next caller the same run again, nothing more
         pass

@@ -8,6 +8,7 @@ import struct
 import pytest
 from work_directory.folders import MEMBERS, contents, forked, in_place, leftovers, make_work
 
+from dart_py.assim_tools.tables import sampling_error_table
 from dart_py.ensemble_manager import outputs
 from dart_py.utilities import file_attributes
 from dart_py.utilities.compiled import cache
@@ -117,3 +118,17 @@ def test_a_cache_that_is_not_ours_to_write_is_not_written(tmp_path, monkeypatch,
     monkeypatch.setattr(os, "access", lambda path, _: not path.is_relative_to(closed))
     expected = tmp_path / "home/dart-py" if is_read_only else shared / f"user-{os.geteuid()}"
     assert cache.cache_folder.__wrapped__() == expected
+
+
+def test_a_computed_table_is_read_from_a_cache_that_cannot_be_written(tmp_path, monkeypatch):
+    def use(own):
+        (tmp_path / own).mkdir()
+        for module in (cache, sampling_error_table):
+            monkeypatch.setattr(module, "cache_folder", lambda: tmp_path / own)
+        return sampling_error_table.sampling_error_table(tmp_path, 2).tobytes()
+
+    monkeypatch.setattr(cache, "_chosen_cache", lambda: tmp_path / "shared")
+    assert use("shared") == use("home") and not any((tmp_path / "home").iterdir())
+    next((tmp_path / "shared").iterdir()).chmod(0o666)
+    use("wary")
+    assert any((tmp_path / "wary").iterdir())

@@ -9,7 +9,7 @@ import numpy as np
 
 from dart_py.assim_tools.sampling_error import BINS, compute_table
 from dart_py.utilities.arrays import Matrix
-from dart_py.utilities.compiled.cache import cache_folder
+from dart_py.utilities.compiled.cache import cache_folder, copies_in_caches
 from dart_py.utilities.errors import DartError
 
 FILE_NAME = "sampling_error_correction_table.nc"
@@ -54,12 +54,14 @@ def _is_whole(table: Matrix) -> bool:
 def _computed(ens_size: int) -> Matrix:
     """Compute a table, or take it from the cache."""
     path = cache_folder() / f"sampling_error-v{VERSION}-{ens_size}.npy"
-    with contextlib.suppress(OSError, ValueError, EOFError):
-        if _is_whole(table := np.load(path)):
-            return table
+    for copy in copies_in_caches(path):
+        with contextlib.suppress(OSError, ValueError, EOFError):
+            if _is_whole(table := np.load(copy)):
+                return table
     table = compute_table(ens_size)
     with contextlib.suppress(OSError):  # the next run then computes it again
         partial = path.with_suffix(f".{os.getpid()}.npy")
         np.save(partial, table)
+        partial.chmod(partial.stat().st_mode & ~0o022)  # so that others may trust it in a shared cache
         partial.replace(path)
     return table

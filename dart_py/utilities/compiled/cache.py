@@ -62,16 +62,32 @@ def cache_folder() -> Path:
     return folder
 
 
-def _read_trusted(entry: Path) -> bytes | None:
-    """Return an entry's bytes, unless it is missing or a stranger could have written it.
+def copies_in_caches(path: Path) -> list[Path]:
+    """Return the places to look for a file of `cache_folder`: there, and then in a read-only or shared cache.
+
+    The latter counts only if its copy is one that a kernel would be loaded from, since results depend on it.
+    """
+    with suppress(OSError, ValueError):
+        shared = _chosen_cache() / path.relative_to(cache_folder())
+        if shared != path and _is_trusted(shared, shared.stat()):
+            return [path, shared]
+    return [path]
+
+
+def _is_trusted(entry: Path, status: os.stat_result) -> bool:
+    """Tell whether no stranger could have written the file that has this status.
 
     Besides this user, root and the owner of this installation are trusted, since they can change our code anyway.
     """
     trusted = {_user(), 0, Path(__file__).stat().st_uid}
+    others_may_write = os.name == "posix" and status.st_mode & 0o022
+    return {status.st_uid, entry.parent.stat().st_uid} <= trusted and not others_may_write
+
+
+def _read_trusted(entry: Path) -> bytes | None:
+    """Return an entry's bytes, unless it is missing or a stranger could have written it."""
     with suppress(OSError), entry.open("rb") as file:
-        status = os.fstat(file.fileno())
-        others_may_write = os.name == "posix" and status.st_mode & 0o022
-        if {status.st_uid, entry.parent.stat().st_uid} <= trusted and not others_may_write:
+        if _is_trusted(entry, os.fstat(file.fileno())):
             return file.read()
     return None
 
