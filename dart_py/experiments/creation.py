@@ -57,7 +57,7 @@ def create_work_directory(
     model = start.model_class if start else load_model(model_name)
     check_folder(folder)
     namelist = start.namelist if start else example_namelist(model)
-    namelist = namelist.with_values({"dart_py_nml.model": _model_reference(model, model_name, folder)})
+    namelist = namelist.with_values({"dart_py_nml": _model_entries(model, model_name, folder)})
     table = None if start else _example_table(model, change(namelist))
     namelist = change(namelist.with_values({"algorithm_info_nml.qceff_table_filename": table} if table else {}))
     observing = start.observing if start else Observing()
@@ -87,19 +87,24 @@ def _example_table(model: type[Model], namelist: Namelist) -> str | None:
     return offer(namelist) if offer else None
 
 
-def _model_reference(model: type[Model], model_name: str, folder: Path) -> str:
-    """Return what &dart_py_nml calls the model. A user's model gets its path from `folder`, so both can move."""
+def _model_entries(model: type[Model], model_name: str, folder: Path) -> dict[str, str]:
+    """Return the entries of &dart_py_nml that name the model.
+
+    A user's model gets both its path from `folder` and its full path, so the folder can move with it or alone.
+    """
     home = model_folder(model)
     if home in built_in_models().values():
-        return "." if home.name == "template" else home.name
+        return {"model": "." if home.name == "template" else home.name}
     if not model.__module__.startswith(PACKAGE_PREFIX):  # an installed model
-        return model_name
+        return {"model": model_name}
     file, folder = Path(inspect.getfile(model)), folder.resolve()
     path = home if file.name == "model_mod.py" else file
     if path.parts[:2] != folder.parts[:2]:  # they share only the root, so nobody will move them together
-        return str(path)
+        return {"model": str(path)}
     relative = Path(os.path.relpath(path, folder)).as_posix()
-    return relative if relative.startswith(".") else f"./{relative}"  # a bare name could be a built-in model's
+    if path.is_relative_to(folder):
+        return {"model": relative if relative == "." else f"./{relative}"}  # a bare name could be a built-in model's
+    return {"model": relative, "model_also_at": str(path)}
 
 
 def _write_namelist(folder: Path, model: type[Model], namelist: Namelist) -> None:

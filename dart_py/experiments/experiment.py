@@ -16,7 +16,6 @@ from dart_py.model.loading import load_model, with_operators
 from dart_py.namelist import Namelist
 from dart_py.obs_def.operator import ForwardOperator
 from dart_py.state_io.recorders import BatchRecorder
-from dart_py.work_directory.model_choice import choose_model
 from dart_py.work_directory.stage_files import stage_copies
 
 if TYPE_CHECKING:
@@ -76,9 +75,7 @@ class Experiment:
         """
         namelist = Namelist.read(Path(folder) / "input.nml").with_values(settings or {})
         experiment = cls.__new__(cls)
-        experiment._scenario = Scenario(
-            with_operators(choose_model(namelist, model), namelist, operators), namelist, seed
-        )
+        experiment._scenario = Scenario.of_folder(namelist, model, seed, operators)
         return experiment
 
     def run(

@@ -9,23 +9,26 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dart_py.assim_tools.own_methods import own_methods, split_settings
+from dart_py.assim_tools.own_methods import OwnMethods, own_methods, split_settings
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.experiments.creation import create_work_directory
 from dart_py.experiments.twin import Climate, Observing, example_sequence
 from dart_py.filter import Filter
 from dart_py.model import Model
-from dart_py.model.loading import model_folder
+from dart_py.model.loading import model_folder, with_operators
 from dart_py.namelist import Group, Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
+from dart_py.obs_def.operator import ForwardOperator
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.perfect_model_obs import Truth, TruthRun, truth_namelist
 from dart_py.state_io.file_names import input_files
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.inputs import read_ensemble, start_time
 from dart_py.work_directory.known_groups import all_groups, own_groups
+from dart_py.work_directory.mistakes import all_mistakes_together
+from dart_py.work_directory.model_choice import choose_model
 from dart_py.work_directory.run_truth import prepare_truth
 
 Settings = Mapping[str, Any]  # namelist entries: {"filter_nml.ens_size": 40} or {"filter_nml": {"ens_size": 40}}
@@ -50,11 +53,21 @@ class Scenario:
             raise DartError(f"seed is {seed!r}. Give a whole number from 0.")
         self.model_class, self.namelist, self.seed = model_class, namelist, seed
         self.groups = [*all_groups(), model_class.Settings, *model_class.groups, *own_groups(namelist)]
-        namelist.check_overrides(self.groups)
-        self.truth_model = model_class(truth_namelist(namelist))
+        with all_mistakes_together(namelist, model_class, "filter", "perfect_model_obs"):
+            namelist.check_overrides(self.groups)
+            self.truth_model = model_class(truth_namelist(namelist))
         self.example: Example | None = None
         self.climate: Climate | None = None
         self.scratch: tempfile.TemporaryDirectory[str] | None = None  # of an example that is made of files
+
+    @classmethod
+    def of_folder(
+        cls, namelist: Namelist, model: str | None, seed: int = 0, operators: Sequence[type[ForwardOperator]] = ()
+    ) -> Self:
+        """Make the scenario of the namelist's work directory, with the model of this name or else the folder's own."""
+        with all_mistakes_together(namelist, model, "filter", "perfect_model_obs"):
+            model_class = with_operators(choose_model(namelist, model), namelist, operators)
+        return cls(model_class, namelist, seed)
 
     @classmethod
     def of_example(cls, model_class: type[Model], namelist: Namelist, observing: Observing, seed: int = 0) -> Self:
@@ -94,7 +107,8 @@ class Scenario:
     @cached_property
     def truth(self) -> Truth | None:
         """The true states and their observations, made on first use. It is None where the observations are real."""
-        return self.make_truth(self.truth_model)
+        with all_mistakes_together(self.namelist, self.model_class, "filter", "perfect_model_obs"):
+            return self.make_truth(self.truth_model)
 
     def make_truth(self, model: Model) -> Truth | None:
         """Run this model as the truth, and observe it."""
@@ -112,8 +126,12 @@ class Scenario:
         """
         entries_given, methods_given = split_settings(settings)
         namelist = self.namelist.with_values(entries_given)
-        methods = own_methods(namelist, methods_given)
-        namelist.check_overrides([*self.groups, *own_groups(namelist, methods), *groups])
+        with all_mistakes_together(namelist, self.model_class, "filter"):
+            methods = own_methods(namelist, methods_given)
+            namelist.check_overrides([*self.groups, *own_groups(namelist, methods), *groups])
+            return self._filter(namelist, methods, variance_factor)
+
+    def _filter(self, namelist: Namelist, methods: OwnMethods, variance_factor: float) -> Filter:
         model, entries = self.model_class(namelist), namelist[FilterNml]
         sequence = self.truth.sequence if self.truth else read_obs_seq(namelist.folder / entries.obs_sequence_in_name)
         if variance_factor != 1.0:

@@ -24,7 +24,6 @@ from dart_py.experiments.twin import Observing
 from dart_py.model.loading import load_model
 from dart_py.programs.common.arguments import add_namelist_arguments, positive, read_namelist
 from dart_py.utilities.errors import DartError
-from dart_py.work_directory.model_choice import choose_model
 
 USES_MPI = True
 PLOT = "scores.png"
@@ -107,7 +106,7 @@ def _from_folder(options: Namespace) -> Scenario:
     if options.cycles:
         raise DartError("a work directory's observations settle its length. Set last_obs_days instead.", "--cycles")
     namelist = read_namelist(options, Path(options.source))
-    return Scenario(choose_model(namelist, options.model), namelist)
+    return Scenario.of_folder(namelist, options.model)
 
 
 def _from_example(options: Namespace) -> Scenario:

@@ -14,17 +14,18 @@ from dart_py.work_directory.model_recognition import closest_models
 
 
 @contextmanager
-def all_mistakes_together(namelist: Namelist, model_name: str | None, *programs: str) -> Iterator[None]:
+def all_mistakes_together(namelist: Namelist, requested: type[Model] | str | None, *programs: str) -> Iterator[None]:
     """If the run within stops at a faulty group, add the mistakes of the other groups that these programs read.
 
-    A run that finds no mistake pays nothing, and a group that it never asks for cannot stop it.
+    `requested` is the model, its name, or None for the folder's own. A run that finds no mistake pays nothing, and a
+    group that it never asks for cannot stop it.
     """
     try:
         yield
     except NamelistMistakes as first:
         mistakes, groups, model = list(first.mistakes), groups_read_by(programs), None
         try:
-            model = choose_model(namelist, model_name, quietly=True)
+            model = requested if isinstance(requested, type) else choose_model(namelist, requested, quietly=True)
         except ModelNotBuiltIn:
             raise
         except DartError as error:

@@ -1,6 +1,7 @@
 """Which model a work directory is for. Fortran DART knows by being compiled for one; input.nml does not say."""
 
 import logging
+from pathlib import Path
 
 from dart_py.model import Model
 from dart_py.model.loading import built_in_models, load_model, programs_of, with_operators
@@ -37,8 +38,11 @@ def choose_model(namelist: Namelist, requested: str | None = None, quietly: bool
     if requested:
         model, reason = load_model(requested), "--model names it"
     elif named := namelist[DartPyNml].model:
+        reason = "&dart_py_nml names it"
+        if (elsewhere := _left_behind(namelist)) is not None:
+            named, reason = str(elsewhere), f"there is none at {named}, and model_also_at names {elsewhere}"
         try:
-            model, reason = load_model(named, namelist.folder), "&dart_py_nml names it"
+            model = load_model(named, namelist.folder)
         except DartError as error:
             raise error if error.file else namelist.error(DartPyNml, "model", error.message) from None
     else:
@@ -46,6 +50,22 @@ def choose_model(namelist: Namelist, requested: str | None = None, quietly: bool
     if not quietly:
         log.info("Model: %s, because %s.", model.name, reason)
     return with_operators(model, namelist)
+
+
+def _left_behind(namelist: Namelist) -> Path | None:
+    """Return model_also_at, if the folder was moved away from the model that its relative path names."""
+    entries = namelist[DartPyNml]
+    relative, full = Path(entries.model), Path(entries.model_also_at)
+    names = tuple(part for part in relative.parts if part != "..")
+    # A path that was edited since no longer matches, and must not lead to the former model in silence.
+    is_the_same = (
+        relative.parts[:1] == ("..",) and full.is_absolute() and full.parts[len(full.parts) - len(names) :] == names
+    )
+    return full if is_the_same and not _holds_model(namelist.folder / relative) and _holds_model(full) else None
+
+
+def _holds_model(path: Path) -> bool:
+    return path.is_file() or (path / "model_mod.py").is_file()
 
 
 def _infer(namelist: Namelist) -> tuple[type[Model], str]:

@@ -263,3 +263,15 @@ def test_a_last_analysis_that_is_not_finite_replaces_no_member(work, dart_py):
     status, _, error = dart_py(work, "filter", *arguments)
     (work / "obs_seq.final.blowup").unlink()
     assert status == 1 and "not finite" in error and snapshot(work) == before
+
+
+@pytest.mark.parametrize("edit", [("0.1 5 2", "0.2 5 2"), ("0.5 1.5", "0.5 2.5")], ids=["metadata", "priors"])
+def test_a_checkpoint_notices_other_metadata_and_precomputed_priors(work, dart_py, interrupted, edit):
+    path = work / "obs_seq.out"
+    text = path.read_text().replace("definitions\n0\n", "definitions\n1\n1 RAW_STATE_1D_INTEGRAL\n")
+    path.write_text(text.replace("kind\n-4\n", "kind\n1\n0.1 5 2\n1\nexternal_FO 6 1\n0.5 1.5 0 1 2 3\n"))
+    (work / "input.nml").write_text(NAMELIST + "&obs_kind_nml assimilate_these_obs_types = 'RAW_STATE_1D_INTEGRAL' /\n")
+    assert interrupted(work, "4 SIGTERM")[0] == 143
+    path.write_text(path.read_text().replace(*edit))
+    status, _, error = dart_py(work, "filter", "--resume")
+    assert status == 1 and "obs_seq.out has changed" in error

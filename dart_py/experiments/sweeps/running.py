@@ -30,6 +30,7 @@ from dart_py.namelist import Group
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_def.progress import with_bar
 from dart_py.utilities.errors import DartError
+from dart_py.work_directory.mistakes import all_mistakes_together
 
 # Every cycle is scored, and nothing is kept for files.
 SCORING = {
@@ -139,10 +140,11 @@ class _Job:
             if run.truth_settings and not scenario.has_truth:
                 raise DartError("there is no truth to vary, since there is no obs_seq.in. Vary the filter's entries.")
             namelist, methods = methods_of(run, scenario.namelist)
-            namelist.check_overrides(groups)
-            methods.for_run(namelist)
-            for problem in inflation_problems(namelist):
-                raise problem
+            with all_mistakes_together(namelist, scenario.model_class, "filter"):
+                namelist.check_overrides(groups)
+                methods.for_run(namelist)
+                for problem in inflation_problems(namelist):
+                    raise problem
             self.most_members = max(self.most_members, namelist[FilterNml].ens_size)
             self.shares_files |= namelist[FilterNml].async_ != 0
 

@@ -7,6 +7,7 @@ FORTRAN_MPI = "Tunes Fortran's use of MPI."
 
 class DartPyNml(Group, name="dart_py_nml"):
     model: str = entry("", "A model's name, or its path from this folder; if blank, it is inferred.")
+    model_also_at: str = entry("", "The model's full path, which serves if this folder was moved away from it.")
     truth_settings: tuple[str, ...] = entry((), "Changes to &model_nml for perfect_model_obs alone, as 'forcing=8'.")
 
 
