@@ -1,15 +1,13 @@
 """WRF's &model_nml, and the two tables in it that list the state's variables and their bounds."""
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from dart_py.namelist import Former, Group, Release, entry
+from dart_py.state_io.bounds import BOUND_COLUMNS, Bounds, read_bounds, table_rows
 from dart_py.state_io.templates import UPDATES, StateVariable
 
 EVERY_DOMAIN = "999"
 STATE_COLUMNS = "name, quantity, TYPE_ word, 'UPDATE' or 'NO_COPY_BACK', and domains ('999' for all, or as in '23')"
-BOUND_COLUMNS = "name, minimum or 'NULL', maximum or 'NULL', and 'CLAMP' or 'FAIL'"
 DEFAULT_STATE = {
     "U": "QTY_U_WIND_COMPONENT",
     "V": "QTY_V_WIND_COMPONENT",
@@ -19,13 +17,6 @@ DEFAULT_STATE = {
     "MU": "QTY_PRESSURE",
     "QVAPOR": "QTY_VAPOR_MIXING_RATIO",
 }
-
-
-class Bounds(NamedTuple):
-    """A row of wrf_state_bounds."""
-
-    minimum: float | None = None
-    maximum: float | None = None
 
 
 class WrfSettings(Group):
@@ -89,14 +80,8 @@ class WrfSettings(Group):
 
     def bounds(self) -> dict[str, Bounds]:
         """Return the bounds by the variables' names. A ValueError gives the cause and cure of a mistake."""
-        found = {}
-        for name, lowest, highest, action in _rows(self.wrf_state_bounds, 4, BOUND_COLUMNS):
-            if action.upper() not in ("CLAMP", "FAIL"):
-                raise ValueError(f"the row of {name} ends in '{action}'. Give {BOUND_COLUMNS}.")
-            found[name] = minimum, maximum = Bounds(_bound(lowest, name), _bound(highest, name))
-            if minimum is not None and maximum is not None and minimum > maximum:
-                raise ValueError(f"the minimum of {name}, {minimum:g}, is above its maximum, {maximum:g}. Swap them.")
-        return found
+        rows = table_rows(self.wrf_state_bounds, 4, BOUND_COLUMNS)
+        return {row[0]: read_bounds(row)[row[0]] for row in rows}  # in WRF's interface the last row of a name counts
 
     def state_of(self, number: int, default_theta: str = "THM") -> list[StateVariable]:
         """List the variables of a domain, which is counted from 1. `default_theta` is that of the default state."""
@@ -104,7 +89,7 @@ class WrfSettings(Group):
             listed = [(default_theta if n == "THM" else n, quantity, True) for n, quantity in DEFAULT_STATE.items()]
         else:
             listed = []
-            for name, quantity, _, update, domains in _rows(self.wrf_state_variables, 5, STATE_COLUMNS):
+            for name, quantity, _, update, domains in table_rows(self.wrf_state_variables, 5, STATE_COLUMNS):
                 if not (quantity.upper().startswith("QTY_") and domains.isdecimal() and update.upper() in UPDATES):
                     raise ValueError(f"the row of {name} must hold its {STATE_COLUMNS}. Quantities begin with QTY_.")
                 if domains == EVERY_DOMAIN or str(number) in domains:  # DART copies back even with NO_UPDATE
@@ -115,27 +100,4 @@ class WrfSettings(Group):
         for needed in (["PH"], ["THM", "T"], ["MU", "PSFC"]):
             if not set(needed) & set(names):
                 raise ValueError(f"the state of domain {number} needs {' or '.join(needed)}. Add a row for it.")
-        return [StateVariable(name, qty, *bounds.get(name, Bounds()), update) for name, qty, update in listed]
-
-
-def _rows(words: Sequence[str], width: int, columns: str) -> Iterator[list[str]]:
-    """Yield a table's rows, up to the first without a name."""
-    for start in range(0, len(words), width):
-        row = [word.strip() for word in words[start : start + width]]
-        if row[0].upper() in ("", "NULL"):
-            return
-        if len(row) < width:
-            raise ValueError(f"the row {', '.join(map(repr, row))} is too short. Give its {columns}.")
-        yield row
-
-
-def _bound(word: str, name: str) -> float | None:
-    if word.upper() == "NULL":
-        return None
-    try:
-        bound = float(word.lower().replace("d", "e"))
-    except ValueError:
-        bound = math.nan
-    if math.isnan(bound):
-        raise ValueError(f"'{word}' is not a bound for {name}. Give a number in quotes, or 'NULL'.")
-    return bound
+        return [StateVariable(name, qty, *bounds.get(name, Bounds())[:2], update) for name, qty, update in listed]
