@@ -4,6 +4,7 @@ Such a file holds each variable, or each record of one, as a plain big-endian ar
 """
 
 import math
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,20 @@ from dart_py.utilities.arrays import Matrix
 from dart_py.utilities.errors import DartError
 
 
+@lru_cache(maxsize=1)
+def _offsets_of(path: Path, version: tuple[int, ...]) -> dict[str, tuple[int, int]]:
+    """Read a header once for all of a file's fields. WRF's has hundreds of variables."""
+    return variable_offsets(path)
+
+
 class DirectReader:
     """Reads parts of the variables of one file. What it cannot read itself, it leaves to the library."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._offsets = path, variable_offsets(path) if path.is_file() else {}
+        self.path, self._offsets = path, {}
+        if path.is_file():
+            status = path.stat()
+            self._offsets = _offsets_of(path, (status.st_ino, status.st_size, status.st_ctime_ns))
 
     def read(self, variable: Variable, index: list[Any]) -> Matrix:
         """Return variable[index], where `index` has a number or a slice without a step for each dimension."""

@@ -23,7 +23,7 @@ from dart_py.utilities.random_seq import new_stream, normals
 
 from . import files, vortex
 from .domain import WrfDomain
-from .localization import observation_verticals, state_verticals
+from .localization import observation_verticals, out_of_reach, state_verticals
 from .settings import WrfSettings
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Wrf(GridModel):
         # As in DART, an observation merely fails if its quantity is in the state and there is no rule for it.
         labels = {field.quantity for field in self.fields}
         self.interpolated_quantities = {*self.interpolated_quantities, *labels, *vortex.quantities_of(self.nests)}
-        self._check_localization()
+        self._prepare_localization()
         self._warn_of_older_interface()
 
     def describe(self) -> Sequence[WrfDomain]:
@@ -78,12 +78,17 @@ class Wrf(GridModel):
                     self._wrf_step = max(int(self.nests[0].template.number("DT") + 0.5), 1)
         return self.nests
 
-    def _check_localization(self) -> None:
-        needs_pressure = self.vertical_for_localization in (Vertical.PRESSURE, Vertical.SCALE_HEIGHT)
-        needs_pressure &= not self.namelist[LocationNml].horiz_dist_only
-        if needs_pressure and not all(domain.has([PRESSURE]) for domain in self.nests):
-            cause = "pressures need MU and QVAPOR in every domain. Add them to wrf_state_variables."
-            raise self.namelist.error(self.Settings, "vert_localization_coord", cause)
+    def _prepare_localization(self) -> None:
+        kind = self.vertical_for_localization
+        self._converts_like_observations = not self.namelist[AssimToolsNml].convert_all_state_verticals_first
+        if kind == Vertical.LEVEL or self.namelist[LocationNml].horiz_dist_only:
+            return
+        for domain in self.nests:
+            if kind != Vertical.HEIGHT and not domain.has([PRESSURE]):
+                cause = "pressures need MU and QVAPOR in every domain. Add them to wrf_state_variables."
+                raise self.namelist.error(self.Settings, "vert_localization_coord", cause)
+            for stored in domain.stored if self._converts_like_observations else ():
+                stored.frozen = out_of_reach(domain, stored, kind)
 
     def _warn_of_older_interface(self) -> None:
         if old := [domain for domain in self.nests if domain.theta == "T"]:
@@ -125,8 +130,8 @@ class Wrf(GridModel):
     # Localization
 
     def localize_state(self, mean: Vector, variables: Indices) -> Locations:
-        as_observations = not self.namelist[AssimToolsNml].convert_all_state_verticals_first
-        return state_verticals(self.nests, variables, mean, self.vertical_for_localization, as_observations)
+        kind = self.vertical_for_localization
+        return state_verticals(self.nests, variables, mean, kind, self._converts_like_observations)
 
     def localize_observations(self, mean: Vector, locations: Locations) -> Locations:
         kind, coordinates = self.vertical_for_localization, locations.coordinates.copy()
