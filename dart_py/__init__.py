@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from dart_py.assim_tools.interfaces import Analysis, ObservationUpdate
     from dart_py.diagnostics.result import Result
     from dart_py.experiments.experiment import Experiment
+    from dart_py.experiments.own_arrays.analysis import analyse
+    from dart_py.experiments.own_arrays.carryover import AdaptiveInflation, Carryover
     from dart_py.experiments.sweeps.running import sweep
     from dart_py.location import Locations
     from dart_py.model import CircleModel, Field, Leg, Model
@@ -24,9 +26,11 @@ if TYPE_CHECKING:
     from dart_py.utilities.errors import DartError
 
 __all__ = [
+    "AdaptiveInflation",
     "Analysis",
     "AnalysisStep",
     "Carried",
+    "Carryover",
     "CircleModel",
     "DartError",
     "Experiment",
@@ -40,6 +44,7 @@ __all__ = [
     "Model",
     "ObservationUpdate",
     "Result",
+    "analyse",
     "entry",
     "sweep",
 ]
@@ -52,6 +57,8 @@ _HOMES = {
     "assim_tools.interfaces": ["Analysis", "ObservationUpdate"],
     "diagnostics.result": ["Result"],
     "experiments.experiment": ["Experiment"],
+    "experiments.own_arrays.analysis": ["analyse"],
+    "experiments.own_arrays.carryover": ["AdaptiveInflation", "Carryover"],
     "utilities.errors": ["DartError"],
     "location": ["Locations"],
     "model": ["CircleModel", "Field", "Leg", "Model"],

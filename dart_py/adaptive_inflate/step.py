@@ -95,7 +95,7 @@ class AnalysisStep:
         self.screened_prior: Estimates | None = None  # the forward operators after quality control, once they are known
         self.screened_posterior: Estimates | None = None
         self.prior_values: Ensemble | None = None  # a copy, if one is kept, of those that the analysis uses up
-        self._seed = seed
+        self.seed = seed
         self.failure: Exception | None = None  # once this is set, the ranks meet no more
 
     @property
@@ -195,7 +195,7 @@ class AnalysisStep:
     def random(self) -> np.random.Generator:
         """A generator that gives every rank the same numbers. It is seeded anew by each cycle's time."""
         if self._random is None:
-            self._random = np.random.default_rng([self._seed, self.time + 1])
+            self._random = np.random.default_rng([self.seed, self.time + 1])
         return self._random
 
     def noise(self) -> Ensemble:

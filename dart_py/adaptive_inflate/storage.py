@@ -54,6 +54,10 @@ class MethodStorage:
         if self._entries.series_in_name and self._takers:
             read_last_state(self._namelist.folder / self._entries.series_in_name, self._takers)
 
+    def carried(self) -> Memory:
+        """Return the live arrays from which a later run can go on."""
+        return self._carried
+
     def memory(self) -> Memory:
         """Return the live arrays that a checkpoint holds."""
         return Memory(self._carried.common | self._checkpointed | self.history.memory(), self._carried.by_variable)

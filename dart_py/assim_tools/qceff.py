@@ -49,7 +49,8 @@ class Choices:
         self.options["kind"][FILTER] = FILTERS[namelist[FilterKindNml].filter_kind]
         name = namelist[AlgorithmInfoNml].qceff_table_filename.strip()
         self.path = namelist.folder / name
-        self.rows = read_qceff_table(self.path) if name else {}
+        self.rows = read_qceff_table(self.path) if name else getattr(model, "qceff_rows", {})  # as `analyse` has
+        self.is_from_file = bool(name)
         transform = namelist[ProbitTransformNml]
         namelist[KdeNml]
         self.options["slack"] = ROUNDING * transform.fix_bound_violations
@@ -70,6 +71,8 @@ class Choices:
 
     def error(self, quantity: int, message: str) -> DartError:
         """Make an error that points at a quantity's row of the table."""
+        if not self.is_from_file:
+            return DartError(message)
         return DartError(message, self.path, self.rows[self.quantities.names[quantity]].line)
 
     def warn_of_idle_rows(self) -> None:
@@ -170,7 +173,7 @@ class ObservationFilters:
         quantity = self._quantities[column]
         if (row := self.choices.rows.get(self.choices.quantities.names[quantity])) is None:  # so it has no bounds
             return "its prior ensemble is no longer finite. Keep inf_lower_bound positive, and lower inf_upper_bound."
-        place = f"{PARTS[part]} ({self.choices.path}:{row.line})"
+        place = f"{PARTS[part]} ({self.choices.path}:{row.line})" if self.choices.is_from_file else PARTS[part]
         option, member = self.choices.options[part, quantity], "a member"
         if members is not None or self._spaces[column]["kind"] == qceff_options.NORMAL:  # else it is in probit space
             member = _worst_member(priors[:, column], members or slice(0, len(priors)), option)

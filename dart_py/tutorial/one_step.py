@@ -1,39 +1,22 @@
-"""The effect of a single observation, computed by the filter itself in one cycle of a model that stands still."""
+"""The effect of a single observation, computed by the filter itself."""
 
 import math
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dart_py.ensemble_manager.layout import Layout
-from dart_py.ensemble_manager.ranks import Ranks
-from dart_py.filter import Filter
-from dart_py.model import CircleModel, CircleSettings
-from dart_py.namelist import Namelist, entry
+from dart_py.experiments.own_arrays.analysis import analyse
+from dart_py.experiments.own_arrays.carryover import AdaptiveInflation
+from dart_py.location import Locations
 from dart_py.utilities.arrays import Ensemble
 from dart_py.utilities.errors import DartError
 
 NO_LOCALIZATION = 1e6  # a cutoff; the circle's length is 1
 
 
-class _MotionlessModel(CircleModel):
-    class Settings(CircleSettings):
-        model_size: int = entry(1, "Number of variables.", minimum=1)
-
-
-def _one_cycle(prior: Ensemble, variable: int, value: float, error_variance: float, settings: dict[str, Any]) -> Filter:
+def _check_finite(prior: Ensemble, value: float) -> None:
     if not (np.isfinite(prior).all() and math.isfinite(value)):
         raise DartError("the ensemble or the observation has a value that is not finite. Give numbers.")
-    sizes = {"filter_nml.ens_size": len(prior), "model_nml.model_size": prior.shape[1]}
-    model = _MotionlessModel(Namelist().with_values(sizes | settings))
-    observation = model.identity_network(np.array([variable]), error_variance)
-    observation = replace(observation, copy_names=["observations"], copies=np.full((1, 1), float(value)))
-    run = Filter(model, observation, Layout(Ranks(), model.locations), 0)
-    run.ensemble[:] = prior
-    run.run()
-    return run
 
 
 def assimilate(
@@ -47,8 +30,13 @@ def assimilate(
     members = np.asarray(prior, dtype=np.float64)
     if members.ndim not in (1, 2) or len(members) < 2:
         raise DartError(f"the prior has the shape {members.shape}. Give 2 or more members, each a number or a row.")
-    run = _one_cycle(members.reshape(len(members), -1), variable, value, error_variance, {"assim_tools.cutoff": cutoff})
-    return run.ensemble.reshape(members.shape)
+    _check_finite(members, value)
+    rows = members.reshape(len(members), -1)
+    if not 0 <= variable < (size := rows.shape[1]):
+        raise DartError(f"variable is {variable}, which is beyond the prior's {size}. Count from 0.")
+    places = Locations.on_circle(np.arange(size) / size)
+    where = {"state_locations": places, "obs_locations": places[[variable]], "cutoff": cutoff}
+    return np.asarray(analyse(members, rows[:, variable], value, error_variance, **where))
 
 
 def update_inflation(
@@ -72,7 +60,9 @@ def update_inflation(
         raise DartError("an ensemble has 2 or more members and a variance of 0 or more. Change ens_size or variance.")
     members = np.linspace(-1.0, 1.0, ens_size)[:, None]
     members *= math.sqrt(variance / members.var(ddof=1))
-    entries = {"inf_flavor": flavor, "inf_initial": inflation, "inf_sd_initial": sd, "inf_lower_bound": 0.0}
-    run = _one_cycle(members, 0, innovation, error_variance, {"filter_nml": entries})
-    new_inflation, new_sd = run.inflation.prior.field[:, 0]
-    return float(new_inflation), float(new_sd)
+    _check_finite(members, innovation)
+    adaptive = AdaptiveInflation(
+        inflation, sd, flavor=flavor, damping=1.0, lower_bound=0.0, upper_bound=1e6, sd_lower_bound=0.0
+    )
+    analyse(members, members, innovation, error_variance, inflation=adaptive)
+    return float(adaptive.mean[0]), float(adaptive.sd[0])

@@ -73,6 +73,12 @@ def read_qceff_table(path: Path) -> dict[str, Row]:
     return rows
 
 
+def row_with_bounds(kinds: tuple[str, ...], lower: float, upper: float) -> Row:
+    """Make a row that is in no file, from the name of the kind of each of the PARTS, and bounds for all of them."""
+    bounds = [str(math.isfinite(lower)), str(math.isfinite(upper)), repr(lower), repr(upper)]
+    return Row(0, _parts(["QTY_", *[cell for kind in kinds for cell in (kind, *bounds)][1:]]))
+
+
 def _check_headings(cells: list[str], path: Path, line: int) -> None:
     """Refuse columns that were moved, since cells are known by their places."""
     bounds = ["bounded_below", "bounded_above", "lower_bound", "upper_bound"]
