@@ -76,7 +76,7 @@ def _refuse_serial_methods(namelist: Namelist, inflation: Inflation, title: str)
     replaces = f"{title} takes the serial filter's place, to which this entry belongs. Remove it."
     if namelist[AlgorithmInfoNml].qceff_table_filename:
         raise namelist.error(AlgorithmInfoNml, "qceff_table_filename", replaces)
-    if namelist[FilterKindNml].filter_kind != "EAKF":
+    if namelist[FilterKindNml].filter_kind != "EAKF" or getattr(inflation.step.model, "qceff_rows", None):
         raise namelist.error(FilterKindNml, "filter_kind", replaces)
     for name in SERIAL_OPTIONS:
         if getattr(namelist[AssimToolsNml], name):

@@ -33,7 +33,7 @@ def assimilate(
     _check_finite(members, value)
     rows = members.reshape(len(members), -1)
     if not 0 <= variable < (size := rows.shape[1]):
-        raise DartError(f"variable is {variable}, which is beyond the prior's {size}. Count from 0.")
+        raise DartError(f"there is no state variable {variable}. The prior has {size}, counted from 0.")
     places = Locations.on_circle(np.arange(size) / size)
     where = {"state_locations": places, "obs_locations": places[[variable]], "cutoff": cutoff}
     return np.asarray(analyse(members, rows[:, variable], value, error_variance, **where))

@@ -92,6 +92,11 @@ class AdaptiveInflation(Carryover):
         """The standard deviation of each."""
         return self[COPY_NAMES[self._column][1]]
 
+    def take_from(self, run: Filter) -> None:
+        super().take_from(run)
+        for name in COPY_NAMES[PRIOR if self._column == POSTERIOR else POSTERIOR]:  # which is another's to carry
+            self.pop(name, None)
+
     def entries(self) -> dict[str, Any]:
         """Return the namelist entries that ask for this inflation. The values to start from are carried."""
         names = ("flavor", "damping", "lower_bound", "upper_bound", "sd_lower_bound", "sd_max_change")

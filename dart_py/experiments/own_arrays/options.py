@@ -1,4 +1,4 @@
-"""Turning the options of `analyse` into a namelist. Namelists are kept, since a loop asks for the same one each time."""
+"""Turning the options of `analyse` into a namelist. It is kept, since a loop asks for the same one each time."""
 
 import math
 from collections.abc import Mapping
@@ -86,8 +86,7 @@ def _namelist(
 ) -> Namelist:
     known = [*GROUPS, *own_groups]
     alone = Namelist(dict(given))
-    for name in sorted(alone.given("")):  # what has no group yet
-        _refuse_entry(name, None)
+    alone.check_overrides(known)
     for group in GROUPS:
         for name in sorted(alone.given(group.group_name)):
             _refuse_entry(name, group)
@@ -96,10 +95,8 @@ def _namelist(
     return namelist.with_values({"obs_kind_nml.assimilate_these_obs_types": list(type_names(type_count).values())})
 
 
-def _refuse_entry(name: str, group: type[Group] | None) -> None:
-    is_of_filter = group in (None, FilterNml) and name in FilterNml.__dataclass_fields__
-    is_known = any(name in known.__dataclass_fields__ for known in GROUPS)
-    if (is_known and name.startswith(REFUSED)) or (is_of_filter and not name.startswith(("inf_", "num_groups"))):
+def _refuse_entry(name: str, group: type[Group]) -> None:
+    if name.startswith(REFUSED) or (group is FilterNml and not name.startswith(("inf_", "num_groups"))):
         cure = "Give it as the argument `cutoff`." if name == "cutoff" else "Leave it out."
         raise DartError(f"settings has '{name}', which belongs to a run in a work directory. {cure}")
 
