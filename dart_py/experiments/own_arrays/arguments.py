@@ -78,7 +78,9 @@ def as_observations(values: Any, error_variances: Any) -> tuple[Vector, Vector]:
         raise DartError(f"{cause}. Give one variance for each, or one for all.")
     variances = np.full(len(observed), variances.reshape(-1))
     if (wrong := ~(variances >= 0) & ~np.isnan(observed)).any():
-        raise DartError(f"error_variances[{wrong.argmax()}] is {variances[wrong][0]:g}. Give an error variance of 0 or more.")
+        raise DartError(
+            f"error_variances[{wrong.argmax()}] is {variances[wrong][0]:g}. An error variance is 0 or more."
+        )
     return observed, variances
 
 
