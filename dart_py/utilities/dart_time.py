@@ -13,6 +13,7 @@ DAY = 86400
 EPOCH = datetime(1601, 1, 1)
 Calendar = Literal["none", "gregorian"]
 TIME_UNITS = {"none": "days", "gregorian": "days since 1601-01-01 00:00:00"}
+SECONDS_IN = {"hour": 3600, "hr": 3600, "h": 3600, "minute": 60, "min": 60, "second": 1, "sec": 1, "s": 1}
 
 
 def from_date(date: datetime) -> int:
@@ -49,7 +50,8 @@ def read_time_variable(dataset: "Dataset", calendar: Calendar) -> int:
     found = str(getattr(variable, "calendar", "none")).lower()
     has_dates = found not in ("none", "no calendar", "no_calendar")
     if calendar == "none" and not has_dates:
-        return round(value * DAY)
+        unit = str(getattr(variable, "units", "")).strip().lower().partition(" ")[0]
+        return round(value * SECONDS_IN.get(unit.removesuffix("s") or unit, DAY))
     if calendar == "none" or (has_dates and found not in ("gregorian", "standard", "proleptic_gregorian")):
         raise DartError(f"its calendar is '{found}' but the model's is '{calendar}'. Set init_time_days instead.")
     from netCDF4 import num2date

@@ -20,6 +20,7 @@ from work_directory.folders import (
 
 from dart_py.state_io.datasets import open_dataset
 from dart_py.utilities import limits
+from dart_py.utilities.dart_time import read_time_variable
 from dart_py.utilities.errors import DartError
 
 CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"]
@@ -198,3 +199,10 @@ def test_the_input_stage_leaves_the_files_of_single_members_alone(work, dart_py)
     status, _, error = dart_py(work, "filter", *files, *setting(stages_to_write="'input','output'"))
     assert status == 0 and "the input stage is not written" in error
     assert (work / "member_1.nc").read_bytes() == before
+
+
+@pytest.mark.parametrize(("units", "seconds"), [("days", 172800), ("Hours since start", 7200), ("s", 2), ("", 172800)])
+def test_a_time_without_a_calendar_is_read_in_its_units(work, units, seconds):
+    with Dataset(work / "filter_input.nc", "a") as file:
+        file["time"][0], file["time"].units = 2.0, units
+        assert read_time_variable(file, "none") == seconds
