@@ -149,7 +149,9 @@ class Mixture:
 
     def choose_localization(self) -> None:
         entries = self.groups["assim_tools"]
-        entries["cutoff"] = self.between(*self.cutoffs) if self.chance(0.9) else 1e6
+        # Under a global cutoff, damping moves everything to where the sign of DART's taper is a matter of rounding.
+        is_global = self.chance(0.1) and "model_damping_ends_at_level" not in self.groups["model"]
+        entries["cutoff"] = 1e6 if is_global else self.between(*self.cutoffs)
         self.groups["cov_cutoff"]["select_localization"] = self.draw.choice([1, 1, 1, 2, 3])
         allowed = self.model == "cam-fv" and not self.has_identities  # by DART
         if allowed and self.chance(0.4) and (special := self.some(self.types)):
@@ -183,6 +185,7 @@ class Mixture:
         def part(kind: str, bounded: bool) -> str:
             return f"{kind},{'.true.' if bounded else '.false.'},.false.,{0 if bounded else -888888},-888888"
 
+        is_exact = not (self.filter["perturb_from_single_instance"] or self.precomputed)  # those may cross a bound
         bounds = ",bounded_below,bounded_above,lower_bound,upper_bound"
         rows = [
             "QCEFF table version: 1" + "," * 24,
@@ -191,10 +194,10 @@ class Mixture:
         for quantity in self.some(sorted({*self.quantities, *self.types.values()}), 0.8):
             distributions = ["NORMAL_DISTRIBUTION", "BOUNDED_NORMAL_RH_DISTRIBUTION"]
             filters = ["EAKF", "ENKF", "UNBOUNDED_RHF", "BOUNDED_NORMAL_RHF"]
-            bounded = (
-                quantity in self.positive and not self.filter.get("perturb_from_single_instance") and self.chance()
-            )
-            if bounded := bounded and not self.precomputed:
+            if "CLOUD" in quantity and "num_groups" in self.filter:  # rounding decides whether their zeros stay tied
+                distributions = distributions[:1]
+            bounded = quantity in self.positive and is_exact and self.chance()
+            if bounded:
                 distributions = ["BOUNDED_NORMAL_RH_DISTRIBUTION", "LOG_NORMAL_DISTRIBUTION", "GAMMA_DISTRIBUTION"]
                 filters = ["BOUNDED_NORMAL_RHF", "BOUNDED_NORMAL_RHF", "GAMMA_FILTER"]
             kinds = [*self.draw.choices(distributions, k=3), self.draw.choice(filters)]
@@ -282,8 +285,7 @@ class Lorenz96(Mixture):
             for part in next(iter(restarts.values())):
                 self.write_states(f"input_{part}.nc", {key: restarts[key][part] for key in fields})
         if self.cycles == 1 and self.chance(0.6):  # DART advances a model only with single_file_out
-            stem = "member" if "input_state_file_list" in self.filter and self.chance(0.3) else "updated"
-            self.list_member_files("out", [f"{stem}_{member}.nc" for member in range(1, self.members + 1)])
+            self.list_member_files("out", [f"updated_{member}.nc" for member in range(1, self.members + 1)])
 
     def observations(self) -> list[Obs]:
         first = 0 if self.cycles == 1 else self.draw.randint(0, 1)
@@ -364,7 +366,7 @@ class CamFv(Mixture):
         for row in self.some(range(0, len(table), 5), 0.1):
             table[row + 4] = "NO_COPY_BACK"
             self.not_copied_back.append(table[row])
-            self.known_differences.append(rf"output_\w+inf_\w+.nc: only dart-py wrote {table[row]}$")
+            self.known_differences.append(rf"(inf_\w+|perfect_output).nc: only dart-py wrote {table[row]}$")
         if self.chance(0.3):
             table[2:4] = "215.0", "280.0"
         for name in ("use_log_vertical_scale", "suppress_grid_info_in_output", "custom_routine_to_generate_ensemble"):

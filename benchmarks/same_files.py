@@ -111,7 +111,7 @@ def _records(path: Path) -> Iterator[bytes]:
 
 def _holds_doubles(record: bytes) -> bool:
     """Tell doubles from text and from pairs of integers, which are tiny when read as doubles."""
-    if len(record) % 8 or all(32 <= byte < 127 for byte in record):
+    if len(record) % 8 or (len(record) > 8 and all(32 <= byte < 127 for byte in record)):
         return False
     sizes = np.abs(np.frombuffer(record))
     return bool(((sizes == 0) | (sizes > 1e-200)).all())

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.ensemble_manager.outputs import Outputs, check_writable, real_path, remove_stale_partials
-from dart_py.model import Model
+from dart_py.model import Field, Model
 from dart_py.model.forecast import BlowUp
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.observations import ObsSequenceNml
@@ -20,7 +20,7 @@ from dart_py.state_io import old_diagnostics
 from dart_py.state_io.any_format import check_members, read_members
 from dart_py.state_io.file_names import check_distinct, files_of_one_state, true_state_file
 from dart_py.state_io.member_files import check_member_files, write_member_file
-from dart_py.state_io.reading import check_times
+from dart_py.state_io.reading import by_domain, check_times
 from dart_py.state_io.recorders import BatchRecorder
 from dart_py.state_io.single_file import SingleFile, write_members
 from dart_py.state_io.text_restarts import vector_order, write_restart
@@ -56,6 +56,13 @@ def _fields_needed(run: TruthRun) -> Collection[str] | None:
     return run.model.fields_to_observe({sequence.type_names[number].upper() for number in types})
 
 
+def _fields_to_write(files: list[Path], model: Model) -> list[Field]:
+    """Leave the NO_COPY_BACK fields of an existing file alone. A new file gets them, so a run can start from it."""
+    return [
+        field for path, _, fields in by_domain(files, model) for field in fields if field.update or not path.is_file()
+    ]
+
+
 def prepare_truth(model: Model, seed: int = 0, only_to_observe: bool = False) -> TruthRun:
     """Return a truth that is ready to run, from the folder's files. Nothing is written.
 
@@ -89,7 +96,6 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
         )
         run, obs_path = prepare_truth(model, only_to_observe=True), folder / entries.obs_seq_out_file_name
         last_state = truth_files(model, "output") if entries.write_output_state_to_file else []
-        updated = [field for field in model.fields if field.update]  # as in DART, NO_COPY_BACK leaves a field out
         paths = [obs_path, *last_state, *[true_state] * entries.single_file_out]
         check_distinct(paths)
         for path in paths:
@@ -97,7 +103,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
         if last_state and old.old_truth_files:
             vector_order(model)
         elif last_state and not entries.single_file_out:
-            check_member_files(last_state, model, updated)
+            check_member_files(last_state, model, _fields_to_write(last_state, model))
         remove_stale_partials([folder, *(real_path(path).parent for path in paths)])
         run_log.begin()
         log.info(
@@ -141,7 +147,7 @@ def run_truth(namelist: Namelist, model_name: str | None) -> None:
                         model,
                         run.state[0],
                         run.time,
-                        fields=updated,
+                        fields=_fields_to_write(last_state, model),
                         single_precision=single_precision,
                         redate=moved,
                     )

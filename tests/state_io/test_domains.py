@@ -95,6 +95,9 @@ def test_the_truth_reads_only_what_it_needs(basins):
     work.put(["template_2.nc"], "S", 3, 0.5)
     work.run("perfect_model_obs", *writing)
     np.testing.assert_array_equal(work.read("end_2.nc", "H"), work.read("template_2.nc", "H"))
+    work.put(["end_2.nc"], "H", 3, 7.0)
+    work.run("perfect_model_obs", *writing)
+    assert work.read("end_2.nc", "H")[3] == 7.0, "NO_COPY_BACK spares a file that exists"
 
 
 @pytest.mark.parametrize(
