@@ -14,7 +14,9 @@ from dart_py.state_io.reading import SLAB_VALUES, StateFiles, by_domain, locate,
 from dart_py.state_io.structure import Field, StateStructure
 from dart_py.utilities.arrays import Vector
 
-HEADER_ROOM = 2**15  # bytes
+# The library moves all of a file's data whenever the header outgrows its room. A large new file therefore starts with a
+# long attribute of this name. The library keeps the room if that is deleted once there is a variable.
+ROOM, HEADER_ROOM = "room for the header", 2**15
 
 
 def define_field(
@@ -33,6 +35,8 @@ def define_field(
                 attributes[key] = np.array(marks).astype(dtype)
     fill_value = attributes.pop("_FillValue", [None])[0]
     variable = dataset.createVariable(name, dtype, (*leading, *field.dimensions), fill_value=fill_value)
+    if ROOM in dataset.ncattrs():
+        dataset.delncattr(ROOM)
     variable.setncatts(attributes | ({"units": "unitless"} if is_inflation else {}))
     return variable
 
@@ -113,22 +117,13 @@ def write_member_file(
                 dataset.set_fill_off()
                 model.write_domain_metadata(dataset, domain)
                 dataset.setncattr("DART_file_information", description)
+                if written and model.size > SLAB_VALUES:
+                    dataset.setncattr(ROOM, " " * HEADER_ROOM)
                 for field in written:
                     dtype = "f4" if single_precision else field.dtype
                     define_field(dataset, field, field.name, dtype, field.leading_dimensions, is_inflation)
-                    if field is written[0] and model.size > SLAB_VALUES:
-                        _reserve_header(dataset)
             if is_new or redate:
                 model.write_time(dataset, time)
             for field in written:
                 values = state[model.slices[field.key]]
                 write_field(dataset, model, field, field.name, values, is_new=is_new, clamp=clamp)
-
-
-def _reserve_header(dataset: Dataset) -> None:
-    """Leave room for the header of a new file. The library moves all the data whenever a header outgrows its room.
-
-    It keeps the room only if the file has a variable already.
-    """
-    dataset.setncattr("room", " " * HEADER_ROOM)
-    dataset.delncattr("room")
