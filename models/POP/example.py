@@ -10,17 +10,19 @@ from dart_py.model.synthetic import write_member_lists
 
 OCEAN = MadeUpOcean(columns=60, rows=40, levels=10)
 POP_IN = """\
-&domain_nml        ew_boundary_type = 'cyclic' /
-&restart_nml       restart_freq_opt = 'nday', restart_freq = 1 /
+&domain_nml
+   ew_boundary_type = 'cyclic'
+   /
 &grid_nml
    horiz_grid_file = 'horiz_grid.ieeer8'
    topography_file = 'topography.ieeei4'
    vert_grid_file  = 'vert_grid'
    /
-&time_manager_nml  /
-&io_nml            /
-&init_ts_nml       /
-"""
+&restart_nml
+   restart_freq_opt = 'nday'
+   restart_freq     = 1
+   /
+""" + "".join(f"&{name}_nml\n   /\n" for name in ("time_manager", "io", "init_ts"))  # Fortran needs these too
 
 
 def write_example(folder: Path, ocean: MadeUpOcean = OCEAN, members: int = 20, floats: int = 200) -> None:

@@ -49,7 +49,9 @@ class PopSettings(Group):
     binary_grid_file_format: str = entry("big_endian", "The grid files' byte order.", choices=tuple(BYTE_ORDERS))
     mdt_reference_file_name: str = entry("none", "A file with the mean sea level, `mdt`, for observed anomalies.")
     model_perturbation_amplitude: float = entry(
-        0.2, "The noise that perturb_from_single_instance adds to every wet point.", minimum=0
+        float(np.float32(0.2)),  # DART's default is in single precision
+        "The noise that perturb_from_single_instance adds to every wet point.",
+        minimum=0,
     )
     update_dry_cell_walls: bool = entry(False, "DART does not use it.", no_effect=True)
     debug: int = entry(0, "How much Fortran prints.", no_effect=True)

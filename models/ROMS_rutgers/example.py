@@ -21,6 +21,7 @@ FIELDS = {  # the name in ROMS: that in the made-up ocean, the grid and the unit
 def write_example(folder: Path, ocean: MadeUpOcean = OCEAN, members: int = 20, floats: int = 60) -> None:
     """Write the members, each with the grid, their lists, and ten observations for each float."""
     s_w, h, wet = np.linspace(-1.0, 0.0, ocean.levels + 1), np.maximum(ocean.floor, 50.0), ocean.floor > 0
+    wet[:, 0] = False  # the western edge is a wall
     s = 0.5 * (s_w[:-1] + s_w[1:])
     stretching = (1.0 - np.cosh(5.0 * s)) / (np.cosh(5.0) - 1.0)
     variables: dict[str, Variable] = {

@@ -39,7 +39,9 @@ class RomsSettings(ocean.OceanSettings):
     variables: tuple[str, ...] = entry((), TABLE_MEANING, quantities=True)
     use_mean_ssh_from_template: bool = entry(False, "Localization takes the levels under that file's zeta, not 0.")
     perturbation_amplitude: float = entry(
-        0.02, "The noise that perturb_from_single_instance adds to temperature and salinity.", minimum=0
+        float(np.float32(0.02)),  # DART's default is in single precision
+        "The noise that perturb_from_single_instance adds to temperature and salinity.",
+        minimum=0,
     )
     debug: int = entry(0, "How much Fortran prints.", no_effect=True)
 
