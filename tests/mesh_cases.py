@@ -158,7 +158,7 @@ def cut_region(folder):
                 *(keep.get(each, np.ones(n, bool)) for each, n in zip(dimensions, values.shape, strict=True))
             )
             cut[name] = dimensions, numbers[counted[name]][values[index]] if name in counted else values[index]
-        cut |= {name: (cut["qv"][0], 0.01 * cut["qv"][1]) for name in CLOUDS}
+        cut |= dict.fromkeys(CLOUDS, (cut["qv"][0], 0.01 * cut["qv"][1]))
         made_up.write_variables(file, cut)
         names = {name: name for name in ("qc", "qr", "qv", "rho", "theta", "u", "w")}
         names |= {"ur": "uReconstructZonal", "vr": "uReconstructMeridional"}
