@@ -1,8 +1,7 @@
-"""What WRF's files say about their grid, their base state and their time."""
+"""What WRF's files say about their grid and their base state."""
 
 import logging
 import math
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,8 +10,6 @@ import numpy as np
 from dart_py.model.grid_model import Coordinate
 from dart_py.model.horizontal.projected import MapFrame, ProjectedGrid, Stagger
 from dart_py.model.horizontal.projections import Conic, Equirectangular, Mercator, Projection, wrapped
-from dart_py.state_io.templates import find_variable
-from dart_py.utilities import dart_time
 from dart_py.utilities.arrays import Matrix
 from dart_py.utilities.errors import DartError
 
@@ -25,7 +22,6 @@ log = logging.getLogger("dart_py")
 
 LAMBERT, POLAR_STEREOGRAPHIC, MERCATOR, LAT_LON = 1, 2, 3, (0, 5, 6)  # values of MAP_PROJ
 HYBRID = 2  # the value of HYBRID_OPT
-DATE_FORMAT = "%Y-%m-%d_%H:%M:%S"
 MASS = ("south_north", "west_east")
 GRIDS: dict[Stagger, tuple[str, tuple[str, str]]] = {  # the ending of XLONG and XLAT, and their dimensions
     "": ("", MASS),
@@ -190,25 +186,3 @@ def _angular_spacing(x: Matrix, y: Matrix) -> tuple[float, float]:
     dy = float(y[-1, nx // 2] - y[0, nx // 2]) / max(ny - 1, 1)
     whole_x, whole_y = 2 * math.pi / nx, math.pi / ny
     return whole_x if abs(dx / whole_x - 1) < 1e-4 else dx, whole_y if abs(dy / whole_y - 1) < 1e-4 else dy
-
-
-def read_time(dataset: "Dataset") -> int:
-    """Return the last of a file's Times, in seconds."""
-    times = find_variable(dataset, "Times")
-    times.set_auto_chartostring(False)
-    text = np.atleast_2d(times[...])[-1].tobytes().decode("latin-1").strip("\0 ") if times.size else ""
-    try:
-        return dart_time.from_date(datetime.strptime(text, DATE_FORMAT))
-    except ValueError:
-        raise DartError(f"its time, {text!r}, is not a date like 2022-05-24_18:00:00. Correct Times.") from None
-
-
-def write_time(dataset: "Dataset", time: int) -> None:
-    """Set the last of a file's Times, which is added if need be."""
-    text = dart_time.to_date(time).strftime(DATE_FORMAT)
-    if "Times" not in dataset.variables:
-        for name, size in (("Time", None), ("DateStrLen", len(text))):
-            if name not in dataset.dimensions:
-                dataset.createDimension(name, size)
-        dataset.createVariable("Times", "S1", ("Time", "DateStrLen"))
-    dataset["Times"][max(len(dataset["Times"]) - 1, 0)] = np.array(list(text), "S1")

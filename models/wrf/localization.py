@@ -31,7 +31,9 @@ def observation_verticals(group: PlaceGroup, mean: Vector, kind: Vertical) -> Ve
 
     ground_pressure, vertical = read(domain.find(SURFACE_PRESSURE)), places.vertical
     if given == Vertical.SURFACE:  # a station keeps the height that it reports
-        values = {Vertical.LEVEL: 1.0, Vertical.PRESSURE: ground_pressure, Vertical.HEIGHT: vertical}.get(kind, 0.0)
+        values = {Vertical.PRESSURE: ground_pressure, Vertical.HEIGHT: vertical}.get(
+            kind, float(kind == Vertical.LEVEL)
+        )
         return np.where(np.isnan(ground_pressure), np.nan, values)
     if given == Vertical.SCALE_HEIGHT:
         given, vertical = Vertical.PRESSURE, np.exp(-vertical) * ground_pressure

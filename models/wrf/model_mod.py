@@ -17,11 +17,12 @@ from dart_py.namelist import Namelist, Release
 from dart_py.namelist.groups.location import LocationNml
 from dart_py.obs_def.operators.precipitable_water import PrecipitableWater
 from dart_py.state_io.datasets import open_dataset
+from dart_py.state_io.date_strings import read_date_string, write_date_string
 from dart_py.utilities.arrays import Ensemble, Indices, Mask, Operator, Vector
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.random_seq import new_stream, normals
 
-from . import files, vortex
+from . import vortex
 from .domain import WrfDomain
 from .localization import observation_verticals, out_of_reach, state_verticals
 from .settings import WrfSettings
@@ -162,10 +163,10 @@ class Wrf(GridModel):
         write_example(folder)
 
     def read_time(self, dataset: "Dataset") -> int:
-        return files.read_time(dataset)
+        return read_date_string(dataset, "Times")
 
     def write_time(self, dataset: "Dataset", time: int) -> None:
-        files.write_time(dataset, time)
+        write_date_string(dataset, "Times", time, "DateStrLen")
 
     def is_dated(self, domain: int) -> bool:
         return True

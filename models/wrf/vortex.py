@@ -8,7 +8,7 @@ from dart_py.location import Locations
 from dart_py.model.grid_model.interpolation import groups_of
 from dart_py.model.horizontal import Columns, ColumnSet
 from dart_py.model.vertical.mass import GEOPOTENTIAL, GRAVITY, PRESSURE
-from dart_py.utilities.arrays import Ensemble, Matrix, Vector
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
 
 from .domain import WrfDomain
 from .quantities import temperature
@@ -71,7 +71,7 @@ class _Square:
         margin = int(settings.circulation_radius / self.cell) + 1
         frame = domain.grid.frame
 
-        def points(reach: int) -> tuple[Matrix, Matrix]:
+        def points(reach: int) -> tuple[Indices, Indices]:
             rows, columns = np.arange(j - reach, j + reach + 1), np.arange(i - reach, i + reach + 1)
             rows = rows if frame.periodic_y else rows[(rows >= 0) & (rows < frame.ny)]
             return rows, columns if frame.periodic_x else columns[(columns >= 0) & (columns < frame.nx)]
@@ -104,7 +104,7 @@ class _Square:
         at, level = self.domain.columns(state, self.wider), self.settings.circulation_pres_level
         u, v = (on_pressure(at[name], at[PRESSURE], level).reshape(self.wider_shape) for name in "UV")
         lon, lat = (each[self.columns.numbers].reshape(self.shape) for each in (at.grid.lon, at.grid.lat))
-        vorticity = np.copysign(1.0, lat.mean()) * (np.gradient(v, axis=1) - np.gradient(u, axis=0))
+        vorticity = np.copysign(1.0, lat.mean()) * np.subtract(np.gradient(v, axis=1), np.gradient(u, axis=0))
         radius = self.settings.circulation_radius / self.cell
         steps = np.arange(-int(radius), int(radius) + 1)
         disc = (np.hypot(steps, steps[:, None]) <= radius).astype(float)

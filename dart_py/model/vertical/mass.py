@@ -108,7 +108,7 @@ class MassLevels(Levels):
         return find
 
     def _height_search(self, sites: Sites) -> Callable[[Columns], Vector]:
-        corners, weights = (np.ascontiguousarray(part) for part in sites.stencil)
+        corners, weights = np.ascontiguousarray(sites.stencil.indices), np.ascontiguousarray(sites.stencil.weights)
         targets = np.ascontiguousarray(sites.places.vertical)
         fixed: list[Vector] = []  # what is the same for every member; the first call knows the columns
 
@@ -134,7 +134,7 @@ class FaceLevels(MassLevels):
         super().__init__(mass.count + 1, mass.grid, mass.surface_pressure, mass.down_to_ground)
 
     def fixed_profile(self, kind: Vertical) -> Vector | None:
-        return np.arange(self.count) + 0.5 if kind == Vertical.LEVEL else None
+        return np.arange(0.5, self.count, dtype=np.float64) if kind == Vertical.LEVEL else None
 
     def profiles(self, at: Columns, kind: Vertical) -> Matrix:
         if kind == Vertical.HEIGHT:

@@ -98,7 +98,7 @@ def scheme_fall_speed(settings: ObsDefRadarNml, *inputs: Ensemble) -> Ensemble:
 def empirical_fall_speed(dbz: Ensemble, density: Ensemble) -> Ensemble:
     """Return m/s by Joss and Waldvogel (1970), with Foote and du Toit's (1969) correction for thin air."""
     # DART has the constants in single precision.
-    tenth, factor, exponent, sea_level_density, thinning = np.float32([0.1, 2.6, 0.107, 1.2, 0.4]).tolist()
+    tenth, factor, exponent, sea_level_density, thinning = np.array([0.1, 2.6, 0.107, 1.2, 0.4], "f4").tolist()
     return factor * 10.0 ** (tenth * exponent * dbz) * (sea_level_density / density) ** thinning
 
 
@@ -212,7 +212,7 @@ class RadialVelocity(FallSpeed):
         cause = "a radial velocity needs the beam's direction after dir3d, as three numbers from -1 to 1. Correct it."
         self.refuse(np.full(len(self.locations), self.metadata.shape[1] < 8), cause)
         self.beam = np.ascontiguousarray(self.metadata[:, 4:7].T)  # east, north and up; the radar's place comes first
-        self.refuse(~(abs(self.beam) <= 1).all(axis=0), cause)
+        self.refuse(~(abs(self.beam).max(axis=0) <= 1), cause)
 
     def finish(self, values: Ensemble, rows: Indices, *own: Ensemble) -> Ensemble:
         (u, v, w), (east, north, up) = own, self.beam[:, rows]
