@@ -19,6 +19,7 @@ from dart_py.utilities.arrays import Indices, Mask, Vector
 from dart_py.utilities.errors import DartError
 
 TIERS = {"gridcell": "grid1d", "landunit": "land1d", "column": "cols1d", "pft": "pfts1d"}  # dimension: names' prefix
+TILE_INDICES = [f"{prefix}_{index}" for prefix in TIERS.values() for index in ("ixy", "jxy")]
 DATE_NAMES = {"timemgr_rst_curr_ymd": "YYYYMMDD", "timemgr_rst_curr_tod": "sec"}  # and their units
 FILL = 1e36
 
@@ -28,7 +29,7 @@ class LandGrid:
 
     def __init__(self, history_file: Path, restart_file: Path) -> None:
         self.coordinates: list[Coordinate] = []
-        self._sources: dict[str, tuple[Vector, Path]] = {}  # what the members' files must agree with
+        self.sources: dict[str, tuple[Vector, Path]] = {}  # what the members' files must agree with
         with open_dataset(history_file) as history:
             self._read_cells(history, history_file)
             self._read_soil(history)
@@ -53,7 +54,7 @@ class LandGrid:
             raise DartError("'area' and 'landfrac' do not lie on the grid of 'lon' and 'lat'. Give a history file.")
         reach = np.sqrt(np.nan_to_num(area).max()) if len(area) > 1 else np.inf
         self.cells, self._has_land = CellGrid(sizes, lon, lat, reach), area * fraction != 0.0
-        self._sources |= {"lon": (self.cells.longitudes, file), "lat": (self.cells.latitudes, file)}
+        self.sources |= {"lon": (self.cells.longitudes, file), "lat": (self.cells.latitudes, file)}
         self.coordinates += [
             Coordinate("lon", ("lon",), self.cells.longitudes, {"units": "degrees_east"}, "f4"),
             Coordinate("lat", ("lat",), self.cells.latitudes, {"units": "degrees_north"}, "f4"),
@@ -91,12 +92,12 @@ class LandGrid:
             if tier != "gridcell":
                 dtype = "f8" if name in ("wtxy", "lon", "lat") else "i4"
                 self.coordinates.append(Coordinate(f"{prefix}_{name}", (tier,), array.astype(dtype), {}, dtype))
-        self._sources |= {f"{prefix}_{name}": (values[name], file) for name in ("ixy", "jxy")}
+        self.sources |= {f"{prefix}_{name}": (values[name], file) for name in ("ixy", "jxy")}
         indices = [values[name].astype(np.int64) - 1 for name in ("jxy", "ixy")[-len(self.cells.shape) :]]
         try:
             cell_of = np.ravel_multi_index(indices, self.cells.shape)
         except ValueError:
-            shape, history = " x ".join(map(str, self.cells.shape[::-1])), self._sources["lon"][1].name
+            shape, history = " x ".join(map(str, self.cells.shape[::-1])), self.sources["lon"][1].name
             cause = f"a {tier} lies outside the {shape} cells of {history}"
             raise DartError(f"{cause}. Give a restart and a history file of one case.") from None
         self.tiles[tier] = TileGrid(tier, self.cells, cell_of, values.get("wtxy", 1.0) * self._has_land[cell_of])
@@ -128,14 +129,15 @@ class LandGrid:
 
         return Stored(field, grid, layers, place=(0.0, Vertical.HEIGHT), frozen=None if not_soil is None else frozen)
 
-    def check(self, dataset: Dataset) -> None:
-        """Raise a DartError if a file says that its cells or tiles lie elsewhere."""
-        for name, (wanted, file) in self._sources.items():
-            if name in dataset.variables:
-                found = read_values(dataset, name)
-                apart = np.abs(found - wanted) if found.shape == wanted.shape else np.array(np.nan)
-                if not ((apart < 1e-3) | (name == "lon" and np.abs(apart - 360.0) < 1e-3)).all():
-                    raise DartError(f"its '{name}' is not that of {file.name}. Give files of one case and one grid.")
+
+def check_grid(dataset: Dataset, sources: dict[str, tuple[Vector, Path]]) -> None:
+    """Raise a DartError if a file puts its cells or tiles elsewhere than these variables of other files do."""
+    for name, (wanted, file) in sources.items():
+        if name in dataset.variables:
+            found = read_values(dataset, name)
+            apart = np.abs(found - wanted) if found.shape == wanted.shape else np.array(np.nan)
+            if not ((apart < 1e-3) | (name == "lon" and np.abs(apart - 360.0) < 1e-3)).all():
+                raise DartError(f"its '{name}' is not that of {file.name}. Give files of one case and one grid.")
 
 
 class Bands(Levels):

@@ -13,7 +13,7 @@ from dart_py.state_io.datasets import open_dataset
 from dart_py.state_io.templates import make_field
 from dart_py.utilities.arrays import Indices, Matrix, Vector
 
-from .grid import Bands, LandGrid, read_date, write_date
+from .grid import Bands, LandGrid, check_grid, read_date, write_date
 from .settings import ClmSettings
 
 # The quantities that DART's CLM knows. Their observations fail, and do not stop the run, if the state lacks them.
@@ -58,7 +58,7 @@ class Clm(GridModel):
         self.origins, domains = list(settings.state()), []
         for origin, rows in settings.state().items():
             with open_dataset(files[origin]) as template:
-                land.check(template)
+                check_grid(template, land.sources)
                 fields = [land.place(make_field(template, row)) for row in rows]
             domains.append(Domain(fields, land.cells, derived=_means_of_bands(fields), coordinates=land.coordinates))
         return domains
@@ -85,7 +85,7 @@ class Clm(GridModel):
         return self.origins[domain] == "restart"
 
     def check_file(self, dataset: Dataset, domain: int) -> None:
-        self.land.check(dataset)
+        check_grid(dataset, self.land.sources)
 
     @classmethod
     def write_example(cls, folder: Path) -> None:

@@ -18,7 +18,7 @@ from dart_py.utilities.dart_time import to_date
 from dart_py.utilities.errors import DartError
 from dart_py.work_directory.known_groups import all_groups
 
-from ..grid import read_date
+from ..grid import TILE_INDICES, check_grid, read_date
 from ..settings import ClmSettings
 from ._restart import changing
 from ._snow import repartition
@@ -61,6 +61,10 @@ def copy_analysis(namelist: Namelist, outputs: Outputs) -> None:
         for row in rows:
             find_variable(restart, row.name)
         with open_dataset(source) as analysis:
+            check_grid(
+                analysis,
+                {name: (read_values(restart, name), target) for name in TILE_INDICES if name in restart.variables},
+            )
             if (its_time := read_date(analysis)) != time:
                 log.warning("%s is at %s, but %s is at %s.", source.name, to_date(its_time), target.name, to_date(time))
             # A file that filter made anew has no NO_COPY_BACK variables.
