@@ -92,11 +92,13 @@ class MadeUpOcean:
             return np.sqrt(2 / WAVES) * np.cos(phases).sum(axis=-1)
 
         warmth, upper, deep, heave = np.cos(np.radians(lat)) ** 3, np.exp(-z / 600.0), np.exp(-z / 3000.0), eddies()
+        north, east = (slope / slope.std() for slope in np.gradient(heave))
+        swirl = 0.08 * np.tanh(lat / 10.0)  # currents circle the eddies, as geostrophic ones do
         return {
             "theta": 1.5 + (26.0 * warmth - 1.5 + 0.6 * heave) * upper + 0.2 * deep * eddies(),
             "salt": 34.7 + (2.0 * warmth - 1.0 + 0.06 * heave) * upper + 0.06 * deep * eddies(),
-            "u": deep * (0.1 * np.cos(np.radians(4 * lat)) + 0.08 * eddies()),
-            "v": deep * 0.08 * eddies(),
+            "u": deep * (0.1 * np.cos(np.radians(4 * lat)) - swirl * north + 0.02 * eddies()),
+            "v": deep * (swirl * east + 0.02 * eddies()),
             "ssh": 0.6 * (warmth - 0.5) + 0.06 * heave,
         }
 
