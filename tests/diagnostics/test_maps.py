@@ -1,6 +1,7 @@
 """Maps on each kind of grid, and of the storm that `dart-py init wrf` makes."""
 
 import shutil
+from dataclasses import replace
 
 import netCDF4
 import numpy as np
@@ -11,7 +12,10 @@ from numpy.testing import assert_allclose
 
 from dart_py import DartError, Result, plots
 from dart_py.diagnostics.plots.map_view import LAND, MapView
+from dart_py.location import Vertical
+from dart_py.models.wrf import synthetic
 from dart_py.models.wrf.synthetic import LAMBERT, POLAR, Grid
+from dart_py.obs_sequence.files import write_obs_seq
 from dart_py.programs.common.cli import main
 
 
@@ -97,3 +101,24 @@ def test_on_an_unstructured_grid_each_pixel_has_the_nearest_value(rng):
     assert_allclose(colour(lon[1:], lat[1:]), colours.to_rgba(values[1:]))
     assert_allclose(colour(lon[0], lat[0]), to_rgba(LAND))
     assert colour(6.0, 6.0)[3] == 0  # no cell reaches into the hole
+
+
+def test_a_nest_is_outlined_and_mapped_from_the_input_stage(tmp_path, dart_py, rng):
+    outer = Grid(LAMBERT, 8, 7, 4, 9000.0, (11.0, 47.0), (30.0, 60.0), 10.0)
+    for grid in (outer, nest := outer.nest((2, 2), 9, 6)):
+        synthetic.write_ensemble(tmp_path, grid, synthetic.CORE, members=3, seed=1)
+    sondes = synthetic.upper_air(nest, rng, 3, synthetic.SONDE[:1], Vertical.PRESSURE)
+    write_obs_seq(tmp_path / "obs_seq.out", replace(sondes, copy_names=["observation"], copies=np.full((3, 1), 250.0)))
+    (tmp_path / "input.nml").write_text(
+        "&model_nml num_domains = 2 /\n&obs_kind_nml assimilate_these_obs_types = 'RADIOSONDE_TEMPERATURE' /\n"
+        "&filter_nml ens_size = 3, stages_to_write = 'input', 'output', init_time_days = -1, init_time_seconds = -1\n"
+        " input_state_file_list = 'inputs_d01.txt', 'inputs_d02.txt'\n"
+        " output_state_file_list = 'outputs_d01.txt', 'outputs_d02.txt' /\n&dart_py_nml model = 'wrf' /\n"
+    )
+    assert dart_py(tmp_path, "filter")[0] == 0
+    result = Result.read(tmp_path)
+    increment = read(tmp_path, "output_mean_d02.nc", "THM") - read(tmp_path, "input_mean_d02.nc", "THM")
+    assert increment.any()
+    assert_allclose(cells(plots.increment_map(result, fields="THM", domain=2, level=1).axes[0]), increment[1])
+    edge = plots.increment_map(result, fields="THM").axes[0].lines[0]
+    assert_allclose(edge.get_ydata()[:9], read(tmp_path, "wrfinput_d02", "XLAT")[0])

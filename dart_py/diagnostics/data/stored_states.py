@@ -58,7 +58,7 @@ def read_copies(statistics: dict[str, Path], members: Sequence[Path]) -> xr.Data
         untimed = {name: file[name][...] for name, sizes in fields.items() if len(sizes) == file[name].ndim}
     if len(untimed) < len(fields):  # WRF's files also hold the terrain and the like, the same in each copy
         with open_dataset([first, *statistics.values()][-1]) as file:
-            static = [name for name in untimed if name in file.variables and np.array_equal(untimed[name], file[name])]
+            static = [name for name, own in untimed.items() if np.array_equal(own, file.variables.get(name, own))]
         fields = {name: sizes for name, sizes in fields.items() if name not in static}
     for suffix, path in statistics.items():
         with open_dataset(path) as file:
@@ -205,15 +205,16 @@ def _one_state(file: Dataset, name: str, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _days(file: Dataset) -> float:
-    """Read the time of a file that holds one state, or 0 if it has none. CAM's and WRF's files give dates."""
+    """Read the time of a file that holds one state, or 0 if it has none. CAM, WRF and MPAS give dates."""
     for calendar in ("none", "gregorian"):
         with contextlib.suppress(DartError):
             if "datesec" not in file.variables:
                 return dart_time.to_days(dart_time.read_time_variable(file, calendar))
-    with contextlib.suppress(IndexError, ValueError):
-        file["Times"].set_auto_chartostring(False)
-        date_of_wrf = datetime.strptime(file["Times"][-1].tobytes().decode(), "%Y-%m-%d_%H:%M:%S")
-        return dart_time.to_days(dart_time.from_date(date_of_wrf))
+    for name in {"Times", "xtime"} & file.variables.keys():
+        with contextlib.suppress(IndexError, ValueError):
+            file[name].set_auto_chartostring(False)
+            text = file[name][-1].tobytes().decode().strip("\0 ")
+            return dart_time.to_days(dart_time.from_date(datetime.strptime(text, "%Y-%m-%d_%H:%M:%S")))
     with contextlib.suppress(IndexError, ValueError):
         date, seconds = (int(file[name][...].flat[-1]) for name in ("date", "datesec"))
         return dart_time.to_days(dart_time.from_date(datetime.strptime(f"{date:08d}", "%Y%m%d")) + seconds)

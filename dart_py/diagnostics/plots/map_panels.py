@@ -90,7 +90,9 @@ class Atlas:
         view, model = self.view(grid), self.result.grid_model
         if model is not None and (field := next((field for field in model.fields if field.key == name), None)):
             for nest in (domain.grid for domain in model.domains[field.domain + 1 :] if len(domain.grid.shape) == 2):
-                view.outline(axes, *(np.degrees(angles).reshape(nest.shape) for angles in (nest.lon, nest.lat)))
+                lon, lat = (np.degrees(angles).reshape(nest.shape) for angles in (nest.lon, nest.lat))
+                if np.ptp(lat) < 0.99 * np.ptp(grid.lat):  # a land model's domains all lie on one grid
+                    view.outline(axes, lon, lat)
         marks = []
         for (label, places), look in zip(self._observed.items(), (".", "x"), strict=False):
             x, y = view.project(places.real, places.imag)
