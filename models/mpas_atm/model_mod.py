@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from dart_py.location import Locations, Vertical
-from dart_py.model.cam.perturbation import _add_noise
+from dart_py.model.cam.perturbation import add_noise
 from dart_py.model.grid_model import Derived, Domain, Failure, GridModel, PlaceGroup, Stored
 from dart_py.namelist import Namelist
 from dart_py.namelist.groups.location import LocationNml
@@ -30,16 +30,9 @@ if TYPE_CHECKING:
 
 COORDINATES = {1: Vertical.LEVEL, 2: Vertical.PRESSURE, 3: Vertical.HEIGHT, 4: Vertical.SCALE_HEIGHT}
 ALOFT = (Vertical.HEIGHT, Vertical.LEVEL)  # the kinds of place whose pressure depends on the member
-OFF_MESH, OFF_GROUND, NOT_FOR_W, BEYOND, UNPHYSICAL, ABOVE_CEILING, TOO_LOW, TOO_HIGH = (
-    11,
-    12,
-    16,
-    81,
-    89,
-    201,
-    998,
-    9998,
-)
+# DART's statuses; README.md explains them.
+OFF_MESH, OFF_GROUND, NO_TRIANGLE, NOT_FOR_W, BEYOND, UNPHYSICAL = 11, 12, 14, 16, 81, 89
+ABOVE_CEILING, TOO_LOW, TOO_HIGH = 201, 998, 9998
 
 
 class MpasAtm(GridModel):
@@ -104,7 +97,7 @@ class MpasAtm(GridModel):
         rows[members] = np.arange(len(states))
         for part in self.slices.values():
             lowest, highest = np.fmin.reduce(states[0, part]), np.fmax.reduce(states[0, part])
-            _add_noise(states[:, part], rows, self.settings.model_perturbation_amplitude * (highest - lowest), stream)
+            add_noise(states[:, part], rows, self.settings.model_perturbation_amplitude * (highest - lowest), stream)
             np.clip(states[:, part], lowest, highest, out=states[:, part])
 
     # Observations
@@ -135,12 +128,14 @@ class MpasAtm(GridModel):
 
     def interpolation_status(self, quantity: str, locations: Locations, state: Vector | None) -> Indices:
         codes, kinds = super().interpolation_status(quantity, locations, state), locations.which_vertical
+        outside = self.cells.locate(locations).outside
+        codes[outside & (codes != ABOVE_CEILING)] = NO_TRIANGLE
         if self.ceiling > 0:  # DART takes a place without a pressure to be above the ceiling
-            codes[np.isin(kinds, ALOFT) & np.isin(codes, (BEYOND, UNPHYSICAL))] = ABOVE_CEILING
+            codes[np.isin(kinds, ALOFT) & np.isin(codes, (NO_TRIANGLE, BEYOND, UNPHYSICAL))] = ABOVE_CEILING
         middle = self.levels.heights[self.cells.nearest(locations)[:, 0]].mean(axis=1)
         by_height = np.where(locations.vertical < middle, TOO_LOW, TOO_HIGH)
         codes = np.where((kinds == Vertical.HEIGHT) & (codes == BEYOND), by_height, codes)
-        return np.where(self.cells.locate(locations).outside, OFF_MESH, codes)
+        return np.where(outside & self.cells.unobserved.any(), OFF_MESH, codes)
 
     def localize_observations(self, mean: Vector, locations: Locations) -> Locations:
         """Each kind is interpolated in the mean as an observation of it would be, so a station lies on level 1."""

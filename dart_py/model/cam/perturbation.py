@@ -20,7 +20,7 @@ def perturb_fields(model: Model, states: Ensemble, members: Indices, ens_size: i
     rows[members] = np.arange(len(states))
     for field in model.fields:
         if field.quantity in amplitudes:
-            _add_noise(states[:, model.slices[field.name]], rows, amplitudes[field.quantity], stream)
+            add_noise(states[:, model.slices[field.name]], rows, amplitudes[field.quantity], stream)
 
 
 def _amplitudes(namelist: Namelist, settings: CamSettings, known: Collection[str]) -> dict[str, float]:
@@ -47,7 +47,7 @@ def _skip_two_normals(stream: Stream) -> None:
 
 
 @kernel
-def _add_noise(field: Ensemble, rows: Indices, amplitude: float, stream: Stream) -> None:
+def add_noise(field: Ensemble, rows: Indices, amplitude: float, stream: Stream) -> None:
     """One stream is dealt to all members, variable by variable. `rows` has each member's row here, or −1."""
     for i in range(field.shape[1]):
         member = 0

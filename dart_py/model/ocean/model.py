@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from dart_py.location import Locations, Vertical
-from dart_py.model.cam.perturbation import _add_noise
+from dart_py.model.cam.perturbation import add_noise
 from dart_py.model.grid_model import GridModel
 from dart_py.model.horizontal import Stencil
 from dart_py.model.horizontal.curvilinear import CurvilinearGrid
@@ -84,7 +84,7 @@ class OceanModel(GridModel):
                 variables = np.arange(stored.part.start, stored.part.stop)
                 wet = variables[self.takes_increments(variables)].ravel()
                 values = states.take(wet, axis=1)
-                _add_noise(values, rows, amplitude, stream)
+                add_noise(values, rows, amplitude, stream)
                 states[:, wet] = values
 
     def check_file(self, dataset: "Dataset", domain: int) -> None:
