@@ -1,14 +1,17 @@
-"""Unstructured meshes against closed forms and brute force."""
+"""Unstructured meshes against closed forms and brute force, and every inflation method on the models that have one."""
 
 import numpy as np
 import pytest
+from mesh_cases import open_model, prepare, write_namelist
 
+from dart_py.adaptive_inflate.library import write_library
 from dart_py.location import Locations
 from dart_py.model import synthetic_meshes as made_up
 from dart_py.model.horizontal.edges import EASTWARD, NORTHWARD, MeshEdges
 from dart_py.model.horizontal.quadrilaterals import QuadrilateralMesh
 from dart_py.model.horizontal.sphere import east_north, lon_lat, normalized
 from dart_py.model.horizontal.triangles import VoronoiMesh
+from dart_py.state_io.reading import read_state
 
 ROTATION = np.array([0.3, -0.5, 0.8])  # the axis of a solid body's wind
 
@@ -66,3 +69,29 @@ def test_a_solid_bodys_wind_goes_to_the_edges_and_comes_back(edges, reach):
     points = normalized(np.random.default_rng(3).normal(size=(40, 3)))
     rebuilt = [edges.component(way, reach).locate(at(points)).apply(across) for way in (EASTWARD, NORTHWARD)]
     np.testing.assert_allclose(rebuilt, wind(points), atol=0.06 if reach == 0 else 0.02)
+
+
+@pytest.mark.parametrize("case", ["mpas_level", "camse_dry"])
+def test_every_inflation_method_changes_the_analysis(case, tmp_path, dart_py):
+    groups = prepare(case, tmp_path)
+    groups["location"], groups["assim_tools"] = {}, {"cutoff": 1e6}  # EnKF-N has no localization
+    model = open_model(case, tmp_path)
+    members = [read_state(tmp_path / f"member_000{number}.nc", model) for number in (1, 2, 3)]
+    write_library(tmp_path / "library.nc", model, 0.1 * (members - np.mean(members, axis=0)))
+    adaptive = {"inf_initial": [1.1, 0.5], "inf_sd_initial": [0.6, 0.6]}
+    methods = [
+        {},
+        *({"filter": {"inf_flavor": flavors, **adaptive}} for flavors in ([1, 0], [2, 0], [3, 0], [5, 0], [0, 4])),
+        {"relaxation": {"rtpp_weight": 0.3}},
+        {"additive_inflation": {"library_file": "library.nc"}},
+        {"enkf_n": {"use_enkf_n": True}},
+    ]
+    assert dart_py(tmp_path, "perfect_model_obs")[0] == 0
+    analyses = []
+    for method in methods:
+        write_namelist(tmp_path, groups | {name: groups.get(name, {}) | entries for name, entries in method.items()})
+        status, _, errors = dart_py(tmp_path, "filter")
+        assert status == 0, errors
+        analyses.append(read_state(tmp_path / "updated_0001.nc", model))
+    assert np.isfinite(analyses).all()
+    assert not any(np.allclose(analysis, analyses[0]) for analysis in analyses[1:])
