@@ -105,7 +105,7 @@ class Wrf(GridModel):
     def refusals(self, quantity: str, group: PlaceGroup) -> Mapping[int, Mask]:
         if group.kind == Vertical.SCALE_HEIGHT:
             raise DartError("WRF cannot compute observations that are given in scale heights. Give their pressures.")
-        if group.kind != Vertical.SURFACE or self.largest_misfit < 0:
+        if group.kind != Vertical.SURFACE or self.largest_misfit < 0 or not group.domain.recipe(quantity, group.kind):
             return {}
         ground = group.domain.grid.locate(group.places).apply(group.domain.find(TERRAIN).array)  # type: ignore[attr-defined]
         return {WRONG_HEIGHT: abs(group.places.vertical - ground) > self.largest_misfit}

@@ -91,7 +91,7 @@ def air_variables(template: Template, levels: MassLevels, faces: FaceLevels, the
     c1, c2 = (template[name][:, None] for name in ("C1H", "C2H")) if template.is_hybrid and theta != "T" else (1, 0)
 
     def density(mu: Vector, base: Vector, geopotential: Matrix) -> Matrix:
-        """A layer's weight over its depth in geopotential (Skamarock et al. 2019, eq. 2.15)."""
+        """By hydrostatic balance, this is a layer's weight over its depth in geopotential."""
         return step * (c1 * (mu + base) + c2) / np.diff(geopotential, axis=0)
 
     top = float(template["P_TOP"])

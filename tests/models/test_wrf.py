@@ -195,4 +195,16 @@ def test_a_vortex_is_found_where_it_was_put(hemisphere, tmp_path, dart_py):
         for name in ("PRESSURE", "TEMPERATURE", "GEOPOTENTIAL_HEIGHT")
     )
     assert pressure == pytest.approx(p * np.exp(9.81 * z / (287 * t)), abs=100)  # the hypsometric equation
-    assert (observed.qc[6:, 0] == 1001).all()  # from afar, the extremes lie on the rim
+    assert (observed.qc[6:, 0] == 1099).all()  # from afar, the extremes lie on the rim
+
+
+def test_a_regional_lat_lon_grid_is_placed_by_its_coordinates(work):
+    with netCDF4.Dataset(work / "wrfinput_d01", "a") as file:
+        file.MAP_PROJ = 6
+        for ending, axes in (("", "yx"), ("_U", "yX"), ("_V", "Yx")):
+            i, j = np.broadcast_arrays(*LAMBERT.points(axes))
+            file["XLONG" + ending][0], file["XLAT" + ending][0] = 0.25 * i - 1, 50 + 0.125 * j
+        expected = file["U"][0, 2, 5, 1]
+    model = model_in(work)
+    place = Locations.on_sphere(*np.radians([359.25, 50 + 0.125 * 5.5]), 3, Vertical.LEVEL)
+    assert model.interpolator("QTY_U_WIND_COMPONENT", place)(truth_of(model, work))[0, 0] == pytest.approx(expected)

@@ -1,6 +1,6 @@
 """Map projections of the sphere, as regional models use them. Angles are in radians.
 
-The formulas are those of Snyder (1987), Map Projections: A Working Manual, chapters 5, 7, 15 and 21.
+The formulas are those of Snyder (1987), Map Projections: A Working Manual.
 """
 
 import math
@@ -47,7 +47,7 @@ class Conic:
 
     @classmethod
     def lambert(cls, central_lon: float, first_parallel: float, second_parallel: float) -> Self:
-        """Make the map that is true to scale at two latitudes (Snyder's eq. 15-2 and 15-3)."""
+        """Make the map that is true to scale at two latitudes."""
         first, second = abs(first_parallel), abs(second_parallel)
         cone = math.sin(first)
         if abs(first_parallel - second_parallel) > SAME_PARALLEL and first != second:

@@ -6,6 +6,8 @@ from dart_py.obs_def.obs_types import types_like
 from dart_py.obs_def.operator import ForwardOperator, Members
 from dart_py.utilities.arrays import Ensemble
 
+NOT_FOUND = 99  # DART's status
+
 
 class Vortex(ForwardOperator):
     """The latitude, longitude, least pressure or strongest wind of the vortex that a model finds near each place."""
@@ -18,4 +20,4 @@ class Vortex(ForwardOperator):
         return [] if cls.types[obs_type] in available else [cls.types[obs_type]]
 
     def compute(self, members: Members) -> Ensemble:
-        return members.interpolate(self.types[self.obs_type], status=1)
+        return members.interpolate(self.types[self.obs_type], status=NOT_FOUND)
