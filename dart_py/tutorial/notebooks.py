@@ -28,10 +28,16 @@ def notebook_text(source: Path) -> str:
     return nbformat.writes(notebook) + "\n"
 
 
+def lesson_number(name: str) -> int:
+    """Return the number in the name of a lesson's source or notebook."""
+    return int(name.removeprefix("lesson_").partition("_")[0])
+
+
 def write_notebooks(folder: Path) -> tuple[list[str], list[str]]:
     """Write the lessons that the folder lacks. Returns their names, and the names of those left as they were."""
     check_folder(folder)
-    sources = {f"{source.stem.removeprefix('lesson_')}.ipynb": source for source in sorted(LESSONS.glob("lesson_*.py"))}
+    in_order = sorted(LESSONS.glob("lesson_*.py"), key=lambda source: lesson_number(source.name))
+    sources = {f"{source.stem.removeprefix('lesson_')}.ipynb": source for source in in_order}
     texts = {name: notebook_text(source) for name, source in sources.items() if not os.path.lexists(folder / name)}
     folder.mkdir(parents=True, exist_ok=True)
     with Outputs() as outputs:

@@ -58,6 +58,25 @@ CLAIMS = {
         ring_scores.rmse[0] < 0.4 and ring_scores.rmse[2] < 0.5 * ring_scores.rmse[1]
         scores({"": indirect}).rmse < 0.4
     """,
+    # What these four say of pressing buttons is in test_apps.py.
+    "9_members_by_hand": """
+        clumps.press("Update") or (clumps.posterior < 0).sum() == 5
+        clumps.set(filter="RHF") or (clumps.posterior < 0).sum() <= 1
+    """,
+    "10_cycling_by_hand": """
+        kalman.tick() or abs(kalman.ensemble.mean() - kalman.kalman["posterior"][0]) < 1e-12
+    """,
+    "11_bounded_quantities": """
+        bounded.press("Update") or bounded.posterior.min() < 0
+        probit.press("Update") or probit.posterior.min() < 0
+        probit.set(distribution="rank histogram") or probit.posterior.min() < 0
+        probit.set(distribution="gamma") or probit.posterior.min() > 0
+        negative["EAKF"] > 0.02 and negative["QCEFF table"] == 0
+        [*runs.values()][1].scores().rmse[0, 1] < runs["EAKF"].scores().rmse[0, 1]
+    """,
+    "12_lorenz_models_in_motion": """
+        [walk.tick() for _ in range(50)] and abs(walk.ensembles[-1].mean() - walk.truths[-1]) < 2
+    """,
 }
 
 
@@ -102,7 +121,7 @@ def student(tmp_path_factory):
 
 
 def test_every_lesson_has_its_claims(student):
-    assert sorted(file.stem for file in student.folder.iterdir()) == list(CLAIMS)
+    assert sorted(file.stem for file in student.folder.iterdir()) == sorted(CLAIMS)
 
 
 @pytest.mark.parametrize("name", CLAIMS)
@@ -111,7 +130,10 @@ def test_a_lesson_runs_and_shows_what_its_text_says(student, name):
     student.run("get_ipython().reset(new_session=False)")
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            assert len(pictures(student.run(cell.source))) == cell.source.count("show(") + cell.source.count("@sliders")
+            outputs = student.run(cell.source)
+            assert len(pictures(outputs)) == sum(map(cell.source.count, ("show(", "@sliders", "live=True")))
+            if "play(" in cell.source:
+                assert "VBox" in outputs[-1]["data"]["text/plain"] and "error: " not in str(outputs)
     for claim in CLAIMS[name].strip().splitlines():
         student.run(f"assert {claim.strip()}")
     assert "## Exercises" in notebook.cells[-1].source

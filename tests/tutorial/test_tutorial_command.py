@@ -9,7 +9,7 @@ from dart_py.tutorial.notebooks import notebook_text
 def test_a_students_notebooks_are_kept_and_missing_ones_written(dart_py, tmp_path):
     folder = tmp_path / "my course" / "week 1"
     status, out, _ = dart_py(tmp_path, "tutorial", "my course/week 1")
-    assert status == 0 and out.count("wrote") == 8 and "-m notebook 'my course/week 1'" in out
+    assert status == 0 and out.count("wrote") == 12 and "-m notebook 'my course/week 1'" in out
     changed, deleted, linked, *_ = sorted(folder.iterdir())
     fresh = deleted.read_bytes()
     changed.write_text("my answers")
@@ -18,7 +18,7 @@ def test_a_students_notebooks_are_kept_and_missing_ones_written(dart_py, tmp_pat
     linked.symlink_to(tmp_path / "elsewhere")
 
     status, out, _ = dart_py(folder, "tutorial", ".")
-    assert status == 0 and out.count("wrote") == 1 and out.count("kept") == 7
+    assert status == 0 and out.count("wrote") == 1 and out.count("kept") == 11
     assert changed.read_text() == "my answers" and deleted.read_bytes() == fresh
     assert not (tmp_path / "elsewhere").exists()
 
@@ -31,7 +31,9 @@ def test_a_file_in_the_folders_place(dart_py, tmp_path, name):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
-@pytest.mark.parametrize(("package", "expected", "notebooks"), [("nbformat", 1, 0), ("ipywidgets", 0, 8)])
+@pytest.mark.parametrize(
+    ("package", "expected", "notebooks"), [("nbformat", 1, 0), ("ipywidgets", 0, 12), ("ipympl", 0, 12)]
+)
 def test_it_says_what_to_install(dart_py, tmp_path, monkeypatch, package, expected, notebooks):
     monkeypatch.setitem(sys.modules, package, None)
     status, _, error = dart_py(tmp_path, "tutorial", ".")

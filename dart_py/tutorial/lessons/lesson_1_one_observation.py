@@ -5,9 +5,10 @@
 # exact. *Data assimilation* combines the two, and an *ensemble filter* does so with a handful of forecasts, the
 # **members**, whose scatter stands for the forecast's uncertainty.
 #
-# These eight lessons lead from a single observation to a filter that corrects its own uncertainty as it runs. You need
-# to know what a mean, a variance and a normal distribution are. Run each cell with Shift+Enter, and change whatever you
-# like. The first use of a method on your machine compiles it, so a few cells pause once.
+# Lessons 1 to 8 lead from a single observation to a filter that corrects its own uncertainty as it runs. In lessons 9
+# to 12 you place members and step the filter by hand; lesson 9 can follow this one. You need to know what a mean, a
+# variance and a normal distribution are. Run each cell with Shift+Enter, and change whatever you like. The first use of
+# a method on your machine compiles it, so a few cells pause once.
 
 # %%
 import numpy as np
