@@ -2,8 +2,10 @@
 
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dart_py.location import Locations, Vertical
 from dart_py.model.synthetic import smooth_noise, write_network
@@ -23,7 +25,7 @@ SOIL, LAKE = 1, 5
 COLUMNS, PLANTS = [(SOIL, 0.9), (LAKE, 0.1)], [(SOIL, 0.6), (SOIL, 0.3), (LAKE, 0.1)]
 TILES = {"gridcell": [(SOIL, 1.0)], "landunit": COLUMNS, "column": COLUMNS, "pft": PLANTS}
 
-Variables = dict[str, tuple[tuple[str, ...], Matrix, str]]  # each one's dimensions, values and units
+Variables = dict[str, tuple[tuple[str, ...], NDArray[Any], str]]  # each one's dimensions, values and units
 
 
 def write_example(folder: Path) -> None:

@@ -34,9 +34,12 @@ class Clm(GridModel):
     name = "CLM"
     Settings = ClmSettings
     vertical_for_localization = None  # everything is at a depth already
-    statuses = {Failure.NO_VALUE: NO_SOIL_VALUE} | dict.fromkeys(
-        (Failure.OUTSIDE, Failure.VERTICAL_KIND, Failure.BEYOND_LEVELS), NO_LAYER
-    )
+    statuses = {  # noqa: RUF012
+        Failure.OUTSIDE: NO_LAYER,
+        Failure.VERTICAL_KIND: NO_LAYER,
+        Failure.BEYOND_LEVELS: NO_LAYER,
+        Failure.NO_VALUE: NO_SOIL_VALUE,
+    }
 
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)

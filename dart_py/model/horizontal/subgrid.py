@@ -64,7 +64,7 @@ class TileGrid(HorizontalGrid):
         weights[counts == 0] = np.nan
         return Stencil(tiles, weights)
 
-    def combine(self, values: Matrix, weights: Matrix) -> Vector:  # type: ignore[override]
+    def combine(self, values: Matrix, weights: Matrix) -> Vector:
         total, area = np.zeros((2, len(values)))
         for value, weight in zip(values.T, weights.T, strict=True):  # in order, so that padding changes no bit
             is_there = ~np.isnan(value)
