@@ -129,7 +129,9 @@ class Mixture:
         if not entries.get("single_file_out", True) and "output" in stages and self.chance(0.3):
             entries["write_all_stages_at_end"] = True
             self.known_differences.append("has the units 'unitless'")
-            self.known_differences += [f"only dart-py wrote {name}$" for name in self.not_copied_back]
+            self.known_differences += [
+                f"only dart-py wrote {name}$|input_.*: {name} at" for name in self.not_copied_back
+            ]
         self.groups["state_vector_io"]["single_precision_output"] = self.chance(0.25)
         self.truth["write_output_state_to_file"] = self.chance(0.7)
         self.truth["output_interval"] = self.draw.choice([1, 1, 2])
@@ -183,6 +185,8 @@ class Mixture:
 
     def write_qceff_table(self) -> None:
         def part(kind: str, bounded: bool) -> str:
+            if kind == "UNIFORM_DISTRIBUTION":
+                return f"{kind},.true.,.true.,-200,300"
             return f"{kind},{'.true.' if bounded else '.false.'},.false.,{0 if bounded else -888888},-888888"
 
         is_exact = not (self.filter["perturb_from_single_instance"] or self.precomputed)  # those may cross a bound
@@ -193,6 +197,7 @@ class Mixture:
         ]
         for quantity in self.some(sorted({*self.quantities, *self.types.values()}), 0.8):
             distributions = ["NORMAL_DISTRIBUTION", "BOUNDED_NORMAL_RH_DISTRIBUTION"]
+            distributions += ["UNIFORM_DISTRIBUTION"] * (quantity == "QTY_STATE_VARIABLE")
             filters = ["EAKF", "ENKF", "UNBOUNDED_RHF", "BOUNDED_NORMAL_RHF"]
             if "CLOUD" in quantity and "num_groups" in self.filter:  # rounding decides whether their zeros stay tied
                 distributions = distributions[:1]
@@ -262,6 +267,7 @@ class Lorenz96(Mixture):
         fields = self.draw_fields(points)
         self.size = points * len(fields)
         self.groups["model"].update(model_size=self.size, forcing=self.draw.choice([8.0, 6.5]))
+        self.step = self.groups["model"]["time_step_seconds"] = self.draw.choice([HOUR, HOUR, 6 * HOUR])
         self.cycles, self.start = self.draw.choice([1, 1, 2, 3, 4]), self.draw.choice([0, 0, 3 * DAY + 6 * HOUR])
         if self.chance():
             times = {"init_time_days": -1, "init_time_seconds": -1}
@@ -280,21 +286,22 @@ class Lorenz96(Mixture):
         else:
             names = [f"member_{member}.nc" for member in range(1, self.members + 1)]
             for member, name in enumerate(names, start=1):
-                self.write_states(name, {key: values[member] for key, values in fields.items()})
+                self.write_states(name, {key: values[member : member + 1] for key, values in fields.items()})
             self.list_member_files("in", names[:1] if self.filter["perturb_from_single_instance"] else names)
             for part in next(iter(restarts.values())):
                 self.write_states(f"input_{part}.nc", {key: restarts[key][part] for key in fields})
         if self.cycles == 1 and self.chance(0.6):  # DART advances a model only with single_file_out
-            self.list_member_files("out", [f"updated_{member}.nc" for member in range(1, self.members + 1)])
+            stem = "member" if "input_state_file_list" in self.filter and self.chance() else "updated"
+            self.list_member_files("out", [f"{stem}_{member}.nc" for member in range(1, self.members + 1)])
 
     def observations(self) -> list[Obs]:
         first = 0 if self.cycles == 1 else self.draw.randint(0, 1)
         steps = [first, *(first + step for step in self.draw.sample(range(1, 6), self.cycles - 1))]
-        jitter = self.draw.choice([0, 1799])
+        jitter = self.draw.choice([0, self.step // 2 - 1])
         observations = []
         for step in steps:
             for _ in range(self.draw.randint(3, 10)):
-                time = max(0, self.start + step * HOUR + self.draw.randint(-jitter, jitter))
+                time = max(0, self.start + step * self.step + self.draw.randint(-jitter, jitter))
                 kind = self.draw.choice([*self.types, next(iter(self.types))])
                 obs = Obs(kind, self.draw.random(), time, self.draw.choice([0.3, 1.0, 4.0]))
                 if self.has_identities and self.chance():
