@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from dart_py.adaptive_inflate.scheme import InflationScheme
     from dart_py.adaptive_inflate.step import AnalysisStep
     from dart_py.assim_tools.interfaces import Analysis, ObservationUpdate
+    from dart_py.assim_tools.letkf.method import Letkf
     from dart_py.diagnostics.result import Result
     from dart_py.experiments.experiment import Experiment
     from dart_py.experiments.own_arrays.analysis import analyse
@@ -40,6 +41,7 @@ __all__ = [
     "Group",
     "InflationScheme",
     "Leg",
+    "Letkf",
     "Locations",
     "Model",
     "ObservationUpdate",
@@ -55,6 +57,7 @@ _HOMES = {
     "adaptive_inflate.scheme": ["InflationScheme"],
     "adaptive_inflate.step": ["AnalysisStep"],
     "assim_tools.interfaces": ["Analysis", "ObservationUpdate"],
+    "assim_tools.letkf.method": ["Letkf"],
     "diagnostics.result": ["Result"],
     "experiments.experiment": ["Experiment"],
     "experiments.own_arrays.analysis": ["analyse"],

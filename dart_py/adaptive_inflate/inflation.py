@@ -50,7 +50,7 @@ class Inflation(MethodStorage):
     """
 
     def __init__(self, step: AnalysisStep, own_schemes: Sequence[InflationScheme], others: Sequence[Method]) -> None:
-        """`others` are a user's other methods, which may have an inflation of their own to write."""
+        """`others` are the update or the analysis, which may have an inflation of their own to write."""
         super().__init__(step)
         namelist, self._gaps = step.model.namelist, step.layout.gaps
         for problem in inflation_problems(namelist):
@@ -89,18 +89,22 @@ class Inflation(MethodStorage):
     def adopt_built_in(self, method: Method) -> None:
         """Start a built-in method, and look after what it carries and publishes."""
         start_method(method, self.step)
+        self._link_to_table(method)
         self.keep(method, is_own=False)
 
     def adopt_own(self, method: Method) -> Guard:
         """Do the same for a user's method, and return the guard through which to call it."""
         guard = Guard(method, self.step)
         guard.start()
+        self._link_to_table(method)
+        self.keep(method, is_own=True)
+        return guard
+
+    def _link_to_table(self, method: Method) -> None:
         for column, (owner, name) in self._written.items():
             if owner is method:  # from here on the method's array is the table's row
                 self._fields[column][MEAN] = vars(method)[name]
                 vars(method)[name] = self._fields[column][MEAN]
-        self.keep(method, is_own=True)
-        return guard
 
     def call(self, hook: str) -> None:
         """Call this method of `InflationScheme` on every scheme that defines it. None of them can change a gap."""
@@ -146,7 +150,8 @@ def _written_by_users(methods: Sequence[Method], namelist: Namelist) -> dict[int
                 column = SIDES.index(carried.written_as)
                 cause = f"{type(method).__name__} writes '{name}' as the {carried.written_as} inflation"
                 if read_column(namelist, column).flavor:
-                    cure = f"Set inf_flavor({column + 1}) to 0, or leave out written_as."
+                    other = "set miyoshi_inflation to .false." if name == "letkf_inflation" else "leave out written_as."
+                    cure = f"Set inf_flavor({column + 1}) to 0, or {other}"
                     raise namelist.error(FilterNml, "inf_flavor", f"{cause}. {cure}")
                 if column in written:
                     raise DartError(f"{cause}, and the state files hold only one. Leave out one written_as.")

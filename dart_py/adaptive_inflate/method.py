@@ -117,6 +117,10 @@ class Method:
 
     # The filter calls the rest. A built-in method overrides some, where `Carried` cannot say what it keeps.
 
+    def carries(self, name: str) -> bool:
+        """Tell whether a `Carried` of the class is in use with this object's settings."""
+        return True
+
     def carried_arrays(self) -> Memory:
         """Return the live arrays that the next cycle needs, be it in this run or in a later one."""
         memory = Memory({}, {})
@@ -157,7 +161,7 @@ class Method:
 def carried_by(method: Method) -> dict[str, Carried]:
     """Return a method's `Carried` declarations by name, with those of its base classes."""
     declared = {name: item for base in reversed(type(method).__mro__) for name, item in vars(base).items()}
-    return {name: item for name, item in declared.items() if isinstance(item, Carried)}
+    return {name: item for name, item in declared.items() if isinstance(item, Carried) and method.carries(name)}
 
 
 def start_method(method: Method, step: AnalysisStep) -> None:

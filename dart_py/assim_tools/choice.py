@@ -6,6 +6,7 @@ from dart_py.adaptive_inflate.inflation import Inflation
 from dart_py.adaptive_inflate.method import Method
 from dart_py.adaptive_inflate.step import AnalysisStep, AnalysisTools
 from dart_py.assim_tools.enkf_n import FiniteSizeAnalysis
+from dart_py.assim_tools.letkf.method import Letkf
 from dart_py.assim_tools.neighbourhoods import Neighbourhoods
 from dart_py.assim_tools.own_methods import OwnMethods
 from dart_py.assim_tools.own_update import OwnUpdate
@@ -30,10 +31,12 @@ def set_up_methods(
     inflation = Inflation(step, own.inflation, [m for m in (*own.obs_update, *own.analysis) if isinstance(m, Method)])
 
     analysis: SerialAnalysis | WholeAnalysis
-    if own.analysis:
+    if own.analysis and type(own.analysis[0]) is Letkf:  # a subclass is a user's code
+        analysis = WholeAnalysis(own.analysis[0], inflation, neighbourhoods, built_in="the LETKF")
+    elif own.analysis:
         analysis = WholeAnalysis(own.analysis[0], inflation, neighbourhoods)
     elif namelist[EnkfNNml].use_enkf_n:
-        analysis = WholeAnalysis(FiniteSizeAnalysis(), inflation, None)
+        analysis = WholeAnalysis(FiniteSizeAnalysis(), inflation, None, built_in="EnKF-N")
     else:
         update = OwnUpdate(own.obs_update[0], inflation) if own.obs_update else None
         analysis = SerialAnalysis(step, inflation, update, keeps_priors=bool(own.every()))

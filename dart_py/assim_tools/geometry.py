@@ -48,7 +48,7 @@ class Geometry:
             self.metric = distance.ROUNDED_SPHERE if sphere.approximate_distance else distance.SPHERE
             if not sphere.horiz_dist_only:
                 self._sphere, self.vertical_scales[1:] = sphere, 1.0 / np.array(sphere.normalizations())
-        self._follows_mean = (self._sphere is not None and model.converts_verticals) or model.freezes_by_place
+        self.follows_mean = (self._sphere is not None and model.converts_verticals) or model.freezes_by_place
         self.impacts = Impacts(model, type_names) if self.entries.adjust_obs_impact else None
         self._regions = Regions(model, layout, self._places, self.vertical_scales, self.impacts)
         self._mean: Vector | None = None  # of the whole state, from `update` to `release`, if places depend on it
@@ -67,10 +67,10 @@ class Geometry:
 
     def update(self, ensemble: Ensemble, network: Network) -> None:
         """Place a window's observations, with verticals from the ensemble's present mean. Every rank calls this."""
-        if network is self._network and not self._follows_mean:
+        if network is self._network and not self.follows_mean:
             return
         observations = None
-        if self._follows_mean:
+        if self.follows_mean:
             own_mean = mean_and_sd(ensemble)[0]
             if self.layout.gaps.mask is not None:
                 own_mean[self.layout.gaps.mask] = np.nan

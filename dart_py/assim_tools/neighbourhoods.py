@@ -38,6 +38,11 @@ class Neighbourhoods:
             self._cycle = step.cycle
         return self.geometry
 
+    def release(self) -> None:
+        """Give up the memory of places that follow the ensemble's mean. They are worked out anew if they are wanted."""
+        self.geometry.release()
+        self._cycle = -1
+
     def __call__(self, step: AnalysisStep, network: Network, rows: Indices) -> Iterator[Neighbourhood]:
         """Go through the variables that these rows of the window's observations reach."""
         geometry = self.update(step, network)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from dart_py.adaptive_inflate.method import Method
 from dart_py.adaptive_inflate.scheme import HOOKS, InflationScheme, hooks_of
 from dart_py.assim_tools.interfaces import Analysis, ObservationUpdate, UpdateFunction
-from dart_py.assim_tools.settings import EnkfNNml, OwnMethodsNml
+from dart_py.assim_tools.letkf.method import Letkf
+from dart_py.assim_tools.settings import EnkfNNml, LetkfNml, OwnMethodsNml
 from dart_py.namelist import Group, Namelist
 from dart_py.namelist.overrides import full_group_name
 from dart_py.utilities.errors import DartError, did_you_mean
@@ -46,10 +47,18 @@ class OwnMethods(NamedTuple):
         return sorted({file for method in self.every() for file in loaded_files(getattr(method, "__module__", ""))})
 
     def for_run(self, namelist: Namelist) -> "OwnMethods":
-        """Return copies that have the namelist's settings, and that one run may change."""
+        """Return copies that have the namelist's settings, and that one run may change. The LETKF may join them."""
+        if not any(isinstance(method, Letkf) for method in self.analysis):
+            if namelist[LetkfNml].use_letkf:
+                return self._replace(analysis=(*self.analysis, Letkf())).for_run(namelist)
+            if namelist[LetkfNml].miyoshi_inflation:
+                cause = "it is the LETKF's. Set use_letkf = .true., or this to .false."
+                raise namelist.error(LetkfNml, "miyoshi_inflation", cause)
         analyses = [*self.obs_update, *self.analysis, *["EnKF-N"] * namelist[EnkfNNml].use_enkf_n]
         if len(analyses) > 1:
-            cause = "obs_update, analysis and use_enkf_n each decide how the analysis is made. Keep one of them."
+            cause = "obs_update, analysis, use_letkf and use_enkf_n each decide how to analyse. Keep one of them."
+            if namelist[LetkfNml].use_letkf:
+                raise namelist.error(LetkfNml, "use_letkf", cause)
             raise namelist.error(OwnMethodsNml, "analysis" if self.analysis else "obs_update", cause)
         copies: list[Any] = [tuple(m.copy_for_run(namelist) if isinstance(m, Method) else m for m in k) for k in self]
         return OwnMethods(*copies)

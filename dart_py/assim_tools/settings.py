@@ -139,6 +139,19 @@ class EnkfNNml(Group, name="enkf_n_nml"):
     use_enkf_n: bool = entry(False, "Analyse with the finite-size filter, which inflates by itself and is global.")
 
 
+class LetkfNml(Group, name="letkf_nml"):
+    use_letkf: bool = entry(False, "Analyse with the local ensemble transform Kalman filter, not the serial filter.")
+    miyoshi_inflation: bool = entry(False, "Estimate the LETKF's prior inflation at each place (Miyoshi 2011).")
+    miyoshi_initial: float = entry(1.0, "That inflation of the variance in the first cycle.", above=0)
+    miyoshi_sd: float = entry(0.04, "Its standard deviation. A larger one makes it adapt faster.", minimum=0)
+    miyoshi_lower_bound: float = entry(1.0, "Its least value; below 1 allows deflation.", above=0)
+    miyoshi_upper_bound: float = entry(100.0, "Its greatest value.", above=0)
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        if not self.miyoshi_lower_bound <= self.miyoshi_initial <= self.miyoshi_upper_bound:
+            yield "miyoshi_initial", "must lie between miyoshi_lower_bound and miyoshi_upper_bound. Change one of them."
+
+
 class OwnMethodsNml(Group, name="own_methods_nml"):
     """Each method is a Python file, as 'mine.py', or one of several in a file, as 'mine.py:Name'."""
 

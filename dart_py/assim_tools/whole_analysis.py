@@ -22,33 +22,44 @@ SERIAL_OPTIONS = ("sampling_error_correction", "output_localization_diagnostics"
 class WholeAnalysis:
     """Gives the filter the same methods as `SerialAnalysis` does."""
 
-    def __init__(self, method: Analysis, inflation: Inflation, neighbourhoods: Neighbourhoods | None) -> None:
-        """A built-in method is global, and comes without `neighbourhoods`. A user's is guarded, and may localize."""
+    def __init__(
+        self, method: Analysis, inflation: Inflation, neighbourhoods: Neighbourhoods | None, built_in: str = ""
+    ) -> None:
+        """A global method comes without `neighbourhoods`.
+
+        built_in: what messages call a method of dart-py's own. A method without such a title is a user's, and guarded.
+        """
         self.method, self.inflation, self._neighbourhoods = method, inflation, neighbourhoods
         self._guard = None
-        if neighbourhoods is None:
+        if built_in:
             inflation.adopt_built_in(method)
         else:
             self._guard = inflation.adopt_own(method)
+        if neighbourhoods is not None:
             _ = neighbourhoods.geometry  # a mistake in the entries of localization shows now
-        title = "EnKF-N" if neighbourhoods is None else type(method).__name__
-        _refuse_serial_methods(inflation.step.model.namelist, inflation, title)
-        takes_increments = inflation.step.model.takes_increments(inflation.step.variables)
-        self._without_increments = slice(0) if takes_increments is None else ~takes_increments
+        step = inflation.step
+        _refuse_serial_methods(step.model.namelist, inflation, built_in or type(method).__name__)
+        keeps_to_regions = built_in and neighbourhoods is not None  # which leave out what takes no increments
+        takes_increments = None if keeps_to_regions else step.model.takes_increments(step.variables)
+        self._without_increments = None if takes_increments is None else ~takes_increments
 
     def assimilate(self, step: AnalysisStep, prior: Estimates) -> None:
         """Update the ensemble in place, and a prior inflation of flavor 3."""
         if self._neighbourhoods is not None:
             geometry = self._neighbourhoods.update(step, prior.network)
-            step.screened_prior = prior = without_unplaced(prior, geometry, set_qc=True)
+            if geometry.unplaced is not None:
+                step.screened_prior = prior = without_unplaced(prior, geometry, set_qc=True)
         self.inflation.prior.adapt_uniformly(prior)
-        kept = step.ensemble[:, self._without_increments]
+        kept = None if self._without_increments is None else step.ensemble[:, self._without_increments]
         if self._guard is None:
             step.forget_observations()
             self.method.analyse(step)
         else:
             self._guard.call(self.method.analyse, lambda: self._analyse(step))
-        step.ensemble[:, self._without_increments] = kept
+        if kept is not None:
+            step.ensemble[:, self._without_increments] = kept
+        if self._neighbourhoods is not None:
+            self._neighbourhoods.release()
 
     def _analyse(self, step: AnalysisStep) -> None:
         if (posterior := self.method.analyse(step)) is not None:

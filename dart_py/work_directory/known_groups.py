@@ -34,6 +34,7 @@ def all_groups() -> list[type[Group]]:
 def own_groups(namelist: Namelist, methods: OwnMethods | None = None) -> list[type[Group]]:
     """Return the groups of a user's methods. By default they are those that the namelist names, whose files are run."""
     groups = (own_methods(namelist) if methods is None else methods).groups()
+    groups = [group for group in groups if group not in all_groups()]  # the LETKF's is known already
     taken = {Group.group_name, *(group.group_name for group in all_groups())} if groups else set()
     for group in groups:
         if group.group_name in taken:

@@ -9,7 +9,7 @@ from dart_py import former_paths, plots
 
 ROOT = Path(__file__).parents[2]
 PROMISED = {
-    "dart_py": "AdaptiveInflation Carryover analyse "
+    "dart_py": "AdaptiveInflation Carryover Letkf analyse "
     "Analysis AnalysisStep Carried CircleModel DartError Experiment Field ForwardOperator GridModel Group "
     "InflationScheme Leg Locations Model ObservationUpdate Result entry plots sweep",
     "dart_py.arrays": "Ensemble Operator Vector",

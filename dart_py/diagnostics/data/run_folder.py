@@ -9,7 +9,7 @@ import xarray as xr
 from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE
 from dart_py.adaptive_inflate.series import COPIES_ATTRIBUTE, FORMAT_VERSION, VERSION_ATTRIBUTE
 from dart_py.adaptive_inflate.settings import InflationNml, ObsErrorEstimationNml, RelaxationNml
-from dart_py.assim_tools.settings import EnkfNNml, OwnMethodsNml
+from dart_py.assim_tools.settings import EnkfNNml, LetkfNml, OwnMethodsNml
 from dart_py.diagnostics.data.labelled import state_dataset
 from dart_py.diagnostics.data.stored_states import (
     STATISTICS,
@@ -106,7 +106,7 @@ def _has_own_methods(namelist: Namelist) -> bool:
 def _inflation_written(namelist: Namelist) -> list[bool]:
     """Say whether the run wrote the mean and the sd of the prior inflation, and of the posterior."""
     path = namelist.folder / namelist[InflationNml].series_out_name
-    if not (_has_own_methods(namelist) and path.is_file()):
+    if not ((_has_own_methods(namelist) or namelist[LetkfNml].miyoshi_inflation) and path.is_file()):
         return [bool(flavor) for flavor in np.repeat(namelist[FilterNml].inf_flavor, 2)]
     with open_dataset(path) as file:
         return [suffix in getattr(file, COPIES_ATTRIBUTE, "").split() for suffix in list(STATISTICS)[2:]]

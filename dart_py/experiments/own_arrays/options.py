@@ -23,7 +23,7 @@ from dart_py.utilities.errors import DartError
 NO_LOCALIZATION = 1e12  # a cutoff whose taper rounds to 1 at any distance
 GROUPS = (
     *(FilterNml, InflationNml, RelaxationNml, LocationNml, QualityControlNml, groups.AssimToolsNml),
-    *(groups.CovCutoffNml, groups.ProbitTransformNml, groups.KdeNml, groups.EnkfNNml),
+    *(groups.CovCutoffNml, groups.ProbitTransformNml, groups.KdeNml, groups.EnkfNNml, groups.LetkfNml),
 )
 # These entries, and those of &filter_nml that do not shape the analysis, need a run's files or its types.
 REFUSED = (
