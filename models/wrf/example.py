@@ -29,7 +29,7 @@ def write_example(folder: Path) -> None:
         synthetic.write_file(folder / name, GRID, {name: fields[name] for name in FIELDS} | static)
     synthetic.write_lists(folder, 1, MEMBERS, in_place=False)
     network = [
-        synthetic.radar(GRID, rng, 2000, 1.0 * (_cell(np.array(TRUE_CENTRE), "yx")[0] > 0.02), RADAR_SITE),
+        synthetic.radar(GRID, rng, 2000, (_cell(np.array(TRUE_CENTRE), "yx")[0] > 0.02).astype(float), RADAR_SITE),
         synthetic.upper_air(GRID, rng, 20, synthetic.SONDE, Vertical.PRESSURE),
         synthetic.stations(GRID, rng, 25, synthetic.METAR),
     ]

@@ -88,7 +88,7 @@ class Grid:
         """Return the places of a variable's columns and rows, shaped to broadcast. A capital axis is staggered."""
         i = np.arange(self.nx + 1.0) if "X" in axes else np.arange(self.nx) + 0.5
         j = np.arange(self.ny + 1.0) if "Y" in axes else np.arange(self.ny) + 0.5
-        return i, j[:, None]
+        return i.astype(float), j.astype(float)[:, None]
 
     def map_factors(self) -> dict[str, Matrix]:
         """Return the grid spacing divided by the true width of a cell, on the mass grid and the winds' grids."""

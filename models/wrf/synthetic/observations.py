@@ -11,7 +11,7 @@ from dart_py.obs_def.networks import at_times, network
 from dart_py.obs_sequence.files import write_obs_seq
 from dart_py.obs_sequence.table import ObsSequence, concatenate
 from dart_py.utilities import dart_time
-from dart_py.utilities.arrays import Matrix
+from dart_py.utilities.arrays import Mask, Matrix
 
 from .files import DATE
 from .grid import RADIUS, Grid
@@ -82,7 +82,7 @@ def radar(
     """
     inner = storm[1:-1, 1:-1]
 
-    def gates(cells: Matrix, share: float, *types: str) -> ObsSequence:
+    def gates(cells: Mask, share: float, *types: str) -> ObsSequence:
         places = rng.choice(np.argwhere(cells)[:, ::-1], int(share * count)) + 1.0
         places += rng.uniform(size=places.shape)
         heights = grid.terrain(*places.T) + rng.uniform(600, 9000, len(places))

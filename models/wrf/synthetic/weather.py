@@ -15,7 +15,7 @@ def waves(grid: Grid, rng: np.random.Generator, axes: str = "zyx") -> Matrix:
     depth = np.linspace(0, 1, grid.nz + ("Z" in axes)) if len(axes) == 3 else np.zeros(1)
     count, shortest = 16, max(2, grid.root.nx // 10)
 
-    def modes(along: Matrix, numbers: Matrix) -> Matrix:
+    def modes(along: Matrix, numbers: np.ndarray) -> Matrix:
         return np.cos(2 * np.pi * (np.outer(along, numbers) + rng.uniform(size=count)))
 
     x, y = modes(across, rng.integers(0, shortest + 1, count)), modes(up, rng.uniform(0, shortest, count))
