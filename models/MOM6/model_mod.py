@@ -80,7 +80,7 @@ class Mom6(ocean.OceanModel):
             raise self.namelist.error(Mom6Settings, "model_state_variables", f"depths need the thickness. {cure}")
 
         def thickness(state: Vector) -> Matrix:
-            return state[self.domains[0].find(THICKNESS).part].reshape(len(layers), -1)  # type: ignore[attr-defined]
+            return state[next(each.part for each in stored if each.quantity == THICKNESS)].reshape(len(layers), -1)
 
         with open_dataset(template_file):  # so that a field that does not fit names the file
             self.levels: DepthLevels | LayerLevels = (

@@ -14,7 +14,7 @@ from dart_py.utilities.arrays import Matrix, Vector
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.text_files import decode_text
 
-BYTE_ORDERS = {"big_endian": ">", "little_endian": "<", "native": "=", "swap": "S"}
+BYTE_ORDERS = {"big_endian": ">", "little_endian": "<", "native": "=", "swap": ">" if np.little_endian else "<"}
 
 
 class PopIn:
@@ -52,9 +52,9 @@ class PopGrid:
             raise DartError(f"ew_boundary_type is '{boundary}', but only 'cyclic' grids are known.", pop_in.path, line)
         (rows, columns), shape, order = dimensions, tuple(dimensions.values()), BYTE_ORDERS[byte_order]
         self.depths, self.bottoms = read_depths(pop_in.file("vert_grid_file"))
-        lat, lon = _read_records(pop_in.file("horiz_grid_file"), np.dtype("f8").newbyteorder(order), shape, 2, 7.0)  # type: ignore[arg-type]
+        lat, lon = _read_records(pop_in.file("horiz_grid_file"), np.dtype(f"{order}f8"), shape, 2, 7.0)
         topography = pop_in.file("topography_file")
-        [kmt] = _read_records(topography, np.dtype("i4").newbyteorder(order), shape, 1, len(self.depths))  # type: ignore[arg-type]
+        [kmt] = _read_records(topography, np.dtype(f"{order}i4"), shape, 1, len(self.depths))
         kmu = np.minimum(kmt, np.roll(kmt, -1, axis=1))  # a corner is as deep as the shallowest of its four cells
         kmu[:-1], kmu[-1] = np.minimum(kmu[:-1], kmu[1:]), kmt[-1].min()
         is_regular = np.array_equal(lon[0], lon[-1])  # DART's status beside land is then that of a shallow place

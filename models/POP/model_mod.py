@@ -10,7 +10,7 @@ from dart_py.location import Locations, Vertical
 from dart_py.model.grid_model import VERTICAL, Constant, Derived, Domain, Failure, PlaceGroup, Stored
 from dart_py.model.ocean import model as ocean
 from dart_py.model.ocean.seawater import pressure_at, temperature_in_situ
-from dart_py.model.vertical.depth import DepthLevels
+from dart_py.model.vertical.depth import DepthLevels, Floors
 from dart_py.namelist import Group, Namelist, entry
 from dart_py.state_io.datasets import open_dataset
 from dart_py.state_io.structure import Field
@@ -118,8 +118,9 @@ class Pop(ocean.OceanModel):
                 raise DartError("it has no grid on (j, i) or (nlat, nlon). Give one of POP's restart files.")
         grid = PopGrid(self.pop_in, plane, self.settings.binary_grid_file_format)
         self.depths = grid.depths
-        floors = {each: np.append(0.0, grid.depths).take(wet.ravel()) for each, wet in grid.wet_levels.items()}
-        levels = DepthLevels(grid.depths, floors, fewest=2)  # type: ignore[arg-type]
+        deepest = np.append(0.0, grid.depths)  # by the number of wet levels
+        floors: Floors = {each: deepest.take(wet.ravel()) for each, wet in grid.wet_levels.items()}
+        levels = DepthLevels(grid.depths, floors, fewest=2)
         levels.surface_level = 1.0
         with open_dataset(template_file):  # so that a field that does not fit names the file
             stored = [self._placed(field, grid, levels) for field in fields]

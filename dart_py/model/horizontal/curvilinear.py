@@ -32,6 +32,8 @@ class CurvilinearGrid(HorizontalGrid):
     turns: whether the axes of the fit are turned by the slope of a quadrilateral's first side (DART's do_rotate).
     """
 
+    land: Mask
+
     def __init__(
         self,
         longitudes: ArrayLike,

@@ -14,7 +14,7 @@ from dart_py.model.horizontal.curvilinear import CurvilinearGrid
 from dart_py.namelist import Group, Namelist, entry
 from dart_py.state_io.templates import find_variable, read_values
 from dart_py.utilities import dart_time
-from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Matrix, Operator, Vector
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Mask, Matrix, Operator, Vector
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.random_seq import new_stream
 
@@ -94,7 +94,7 @@ class OceanModel(GridModel):
                 raise DartError(f"its '{name}' is not that of the template. Give files that are on one grid.")
 
 
-def at_depths(locations: Locations, chosen: np.ndarray, depths: Vector | float) -> Locations:
+def at_depths(locations: Locations, chosen: Mask, depths: Vector | float) -> Locations:
     """Return the locations with the `chosen` ones moved to their `depths`. A missing depth is 0."""
     if not chosen.any():
         return locations

@@ -1,9 +1,10 @@
 """The vertical coordinates of ocean models. A height is here a depth in metres, positive downward."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dart_py.location import Vertical
 from dart_py.model.horizontal import Columns, HorizontalGrid
@@ -84,7 +85,7 @@ class LayerLevels(Levels):
         if sites.kind != Vertical.HEIGHT:
             return super().search(sites)
         targets, weights = np.array(sites.places.vertical), np.ascontiguousarray(sites.stencil.weights)
-        fixed: list[np.ndarray] = []  # what is the same for every member, once the columns are known
+        fixed: list[NDArray[Any]] = []  # what is the same for every member, once the columns are known
 
         def find(at: Columns) -> Matrix:
             thickness, levels = self._whole_field(at.state), np.empty(len(targets))
