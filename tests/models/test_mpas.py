@@ -47,6 +47,18 @@ def test_each_member_gets_its_own_edge_wind(tmp_path, groups):
     np.testing.assert_allclose(second, 2.0 * first)
 
 
+def test_a_height_is_above_the_ceiling_only_if_it_is_so_in_every_member(tmp_path, groups):
+    model, unlimited = (open_model(CASE, tmp_path, highest_obs_pressure_mb=limit) for limit in (300.0, -1.0))
+    states = np.array([read_state(tmp_path / f"member_000{number}.nc", model) for number in (1, 2, 3)])
+    places = Locations.on_sphere(1.0, 0.3, np.arange(9200.0, 9700.0, 5.0), Vertical.HEIGHT)
+    pressure, temperature = unlimited.interpolators(["QTY_PRESSURE", "QTY_TEMPERATURE"], places)(states)
+    above = (pressure < 30000.0).sum(axis=0)
+    assert {0, 1, 3} <= set(above)
+    operator = model.forward_operator("AIRCRAFT_TEMPERATURE", places, list)
+    by_member = np.vstack([operator.by_member(state[None]) for state in states])
+    np.testing.assert_array_equal(operator.together(by_member), np.where(above == 3, np.nan, temperature))
+
+
 def test_places_near_the_ground(tmp_path, groups):
     model = open_model(CASE, tmp_path, sfc_elev_max_diff=100.0, outside_grid_level_tolerance=0.25)
     state, cell = read_state(tmp_path / "truth.nc", model), 40
