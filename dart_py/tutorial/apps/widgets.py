@@ -41,7 +41,7 @@ class Player:
         self.app = app
         figure, self.panels = app.new_panels()
         self.canvas = Canvas(figure)
-        FigureManager(self.canvas, 0)
+        FigureManager(self.canvas, 0).resize(*figure.bbox.size)  # inside a box it could otherwise appear with no size
         self.canvas.toolbar_visible = self.canvas.header_visible = self.canvas.footer_visible = False
         self.canvas.resizable = False
         self.canvas.mpl_connect("button_press_event", self._click)
