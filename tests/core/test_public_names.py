@@ -36,6 +36,8 @@ PROMISED = {
     "analysis_map increment_map spread_map",
     "dart_py.sweeps.measures": "Series Trial inflation_scores observation_scores rank_histograms time_mean_maps",
     "dart_py.sweeps.plots": "draw_contours draw_history draw_lines one_legend panels",
+    "dart_py.tutorial.apps": "AdaptiveLorenz96 AdaptiveScalarModel App BoundedVariable GaussianProduct KalmanCycle "
+    "Lorenz63 Lorenz96 OneVariable ProbitSpace ScalarModel TwoVariables control play",
     "dart_py.tutorial.display": "BLUE GREEN ORANGE draw_scores history panels print_scores scores show sliders",
     "dart_py.tutorial.one_step": "assimilate update_inflation",
 }

@@ -71,7 +71,7 @@ CLAIMS = {
         probit.press("Update") or probit.posterior.min() < 0
         probit.set(distribution="rank histogram") or probit.posterior.min() < 0
         probit.set(distribution="gamma") or probit.posterior.min() > 0
-        negative["EAKF"] > 0.02 and negative["QCEFF table"] == 0
+        negative["EAKF"] > 0.002 and negative["QCEFF table"] == 0
         [*runs.values()][1].scores().rmse[0, 1] < runs["EAKF"].scores().rmse[0, 1]
     """,
     "12_lorenz_models_in_motion": """

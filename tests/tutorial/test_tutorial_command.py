@@ -3,6 +3,7 @@ import sys
 import nbformat
 import pytest
 
+from dart_py import DartError
 from dart_py.tutorial.notebooks import notebook_text
 
 
@@ -39,6 +40,14 @@ def test_it_says_what_to_install(dart_py, tmp_path, monkeypatch, package, expect
     status, _, error = dart_py(tmp_path, "tutorial", ".")
     assert status == expected and "-m pip install ipywidgets notebook" in error
     assert len(list(tmp_path.iterdir())) == notebooks
+
+
+def test_an_app_says_what_to_install(monkeypatch):
+    from dart_py.tutorial.apps import OneVariable, play
+
+    monkeypatch.setitem(sys.modules, "ipympl", None)
+    with pytest.raises(DartError, match="pip install ipympl"):
+        play(OneVariable())
 
 
 def test_cells(tmp_path):

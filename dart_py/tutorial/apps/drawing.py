@@ -1,6 +1,6 @@
 """The parts that several apps draw. The prior is always blue, the posterior orange and the observation green."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,16 +48,16 @@ def draw_densities(axes: Axes, x: Vector, curves: Densities, with_posterior: boo
     return 1.25 * max(float(np.percentile(curve, 99)) for curve in shown) or 1.0
 
 
-def draw_rows(axes: Axes, rows: Mapping[str, Vector], top: float, room: int) -> None:
+def draw_rows(axes: Axes, ensembles: Sequence[Vector], top: float, room: int, names: Iterable[str] = ()) -> None:
     """Draw ensembles in rows below zero, with room for so many. Every second row is the posterior of the one above."""
-    heights = -top * 0.13 * (np.arange(len(rows)) + 0.7)
-    ensembles = list(rows.values())
-    for row, (name, members) in enumerate(rows.items()):
+    heights = -top * 0.13 * (np.arange(len(ensembles)) + 0.7)
+    for row, members in enumerate(ensembles):
         if row % 2:
             ys = links(heights[row - 1], heights[row], len(members))
             axes.plot(links(ensembles[row - 1], members, len(members)), ys, color=LINK, linewidth=0.7)
         axes.plot(members, np.full(len(members), heights[row]), "o", color=POSTERIOR if row % 2 else PRIOR, ms=5)
-        axes.text(0.005, heights[row], name, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
+    for height, name in zip(heights, names, strict=False):
+        axes.text(0.005, height, name, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
     axes.axhline(0, color=TRUTH, linewidth=0.6)
     axes.set_ylim(-top * 0.13 * (room + 0.4), top)
     axes.set_yticks([tick for tick in MaxNLocator(4).tick_values(0, top) if 0 <= tick <= top])

@@ -159,7 +159,7 @@ class OneVariable(PlacedMembers):
             axes.plot(x, likelihood, "--", color=OBSERVED, label="likelihood")
             top = 1.5 * float(np.percentile(likelihood, 99))
         axes.plot(self.observation, 0, "*", color=OBSERVED, ms=12, label="observation")
-        draw_rows(axes, rows, top, room=4 if self.inflation > 1 else 2)
+        draw_rows(axes, list(rows.values()), top, room=4 if self.inflation > 1 else 2, names=rows)
         axes.set_xlim(x[0], x[-1])
         label(axes, "value", "members and density")
 

@@ -50,7 +50,7 @@ class _ScalarCycling(Cycling):
                 top = draw_densities(axes, x, curves, with_posterior=True)
                 axes.plot(value, 0, "*", color=OBSERVED, ms=11)
         axes.plot(0, 0, "x", color=TRUTH, ms=8, label="truth")
-        draw_rows(axes, rows, top, room=2)
+        draw_rows(axes, list(rows.values()), top, room=2)
         axes.set_xlim(-reach, reach)
         return x
 
@@ -92,7 +92,7 @@ class KalmanCycle(_ScalarCycling):
 
     def buttons(self) -> dict[str, Callable[[], None]]:
         step, _, again = super().buttons().items()
-        return dict([step, again, ("Forget my members", self.forget)])
+        return dict([step, again, ("Reset members", self.forget)])
 
     def click(self, panel: str, x: float, y: float) -> None:
         if panel == "present":

@@ -71,7 +71,7 @@ class TwoVariables(PlacedMembers):
         if self.has_spread:
             curves = densities.bayes(x, self.members[:, 0], self.observation, self.error_sd, self.filter)
             top = draw_densities(below, x, curves, self.posterior is not None)
-        draw_rows(below, dict(zip(("", " "), (members[:, 0] for members in ensembles), strict=False)), top, room=2)
+        draw_rows(below, [members[:, 0] for members in ensembles], top, room=2)
         below.set_xlim(x_limits)
         label(below, "observed variable", "density")
 

@@ -60,14 +60,11 @@ tracer = Experiment("lorenz_96_tracer_advection", {"filter_nml.num_output_state_
 runs = {"EAKF": tracer.run({"algorithm_info_nml.qceff_table_filename": ""}), "QCEFF table": tracer.run()}
 negative = {name: float((run.posterior.tracer_concentration < 0).mean()) for name, run in runs.items()}
 
-figure, both = panels("The tracer's members after the last update, where there is little of it", 2)
-for axes, (name, run), colour in zip(both, runs.items(), (BLUE, ORANGE), strict=True):
-    members = run.posterior.tracer_concentration[-1]
-    axes.plot(members["location"], members.T, color=colour, linewidth=0.4)
-    axes.plot(members["location"], run.posterior.tracer_concentration_mean[-1], color="black", label="mean")
-    axes.axhspan(-1, 0, color="0.92", zorder=0)
-    axes.set(xlabel=f"position\n{name}: {negative[name]:.0%} of the run's values are negative", ylim=(-0.02, 0.06))
-both[0].set_ylabel("concentration")
+figure, [axes] = panels("The lowest concentration in any member, after each update")
+for (name, run), colour in zip(runs.items(), (BLUE, ORANGE), strict=True):
+    lowest = run.posterior.tracer_concentration.min(["member", "location"])
+    axes.plot(lowest["time"], lowest, color=colour, label=f"{name}: {negative[name]:.1%} of all values are negative")
+axes.set(xlabel="model time, days", ylabel="concentration")
 show(figure)
 
 # %% [markdown]
