@@ -1,13 +1,17 @@
 """dart_py.analyse, against a naive serial EAKF and against runs of the filter."""
 
 import copy
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from core.naive import gaspari_cohn, serial_eakf
 
 import dart_py
 from dart_py import AdaptiveInflation, Carryover, DartError, Locations, analyse
+from dart_py.experiments.experiment import scenario_of
 from dart_py.location import Vertical
 
 RANDOM = np.random.default_rng(4)
@@ -19,23 +23,9 @@ CASE = {"ensemble": ENSEMBLE, "priors": PRIORS, "values": VALUES, "error_varianc
 WHERE = {"state_locations": Locations.on_circle(X), "obs_locations": Locations.on_circle(SITES), "cutoff": 0.2}
 
 
-def gaspari_cohn(z):
-    near = 1 - 5 / 3 * z**2 + 5 / 8 * z**3 + z**4 / 2 - z**5 / 4
-    far = 4 - 5 * z + 5 / 3 * z**2 + 5 / 8 * z**3 - z**4 / 2 + z**5 / 12 - 2 / (3 * np.maximum(z, 1))
-    return np.where(z <= 1, near, np.where(z < 2, far, 0))
-
-
 def naive_eakf(ensemble, priors, values, variances, weights=None):
     """`weights` is (observations, variables + observations)."""
-    joint, size = np.hstack([ensemble, priors]), ensemble.shape[1]
-    for k, (value, variance) in enumerate(zip(values, variances, strict=True)):
-        y = joint[:, size + k]
-        new_variance = 1 / (1 / y.var(ddof=1) + 1 / variance)
-        new_mean = new_variance * (y.mean() / y.var(ddof=1) + value / variance)
-        increments = new_mean + np.sqrt(new_variance / y.var(ddof=1)) * (y - y.mean()) - y
-        slopes = (y - y.mean()) @ (joint - joint.mean(axis=0)) / (len(y) * y.var())
-        joint = joint + np.outer(increments, slopes * (1 if weights is None else weights[k]))
-    return joint[:, :size]
+    return serial_eakf(ensemble, priors, values, variances, np.ones(len(values)) if weights is None else weights)
 
 
 WEIGHTS = gaspari_cohn(abs((SITES[:, None] - np.append(X, SITES) + 0.5) % 1 - 0.5) / 0.2)
@@ -95,6 +85,33 @@ def test_a_constant_inflation_reaches_the_priors(where):
     expected = naive_eakf(inflated, inflated @ H, VALUES, VARIANCES, WEIGHTS if where else None)
     for priors in (PRIORS, lambda members: members @ H):
         np.testing.assert_allclose(analyse(**CASE | {"priors": priors}, **where, inflation=1.44), expected, atol=1e-13)
+
+
+@pytest.mark.parametrize(("flavor", "posterior"), [(5, False), (3, False), (2, True)])
+def test_a_loop_with_adaptive_inflation_is_a_run_of_the_filter(flavor, posterior):
+    adaptive = AdaptiveInflation(1.1, flavor=flavor, sd_lower_bound=0.1, posterior=posterior)
+    settings = {"model_size": 12, "ens_size": 8, "cutoff": 0.2, "outlier_threshold": -1, "inf_flavor": (0, 0)}
+    settings |= adaptive.entries() | {"inf_initial": (1.1, 1.1), "inf_sd_initial": (0.6, 0.6)}
+    experiment = dart_py.Experiment("lorenz_96", settings, cycles=6, variables=range(0, 12, 3), error_variance=1.0)
+    run = scenario_of(experiment).prepare({})
+    ensemble, where = run.ensemble.copy(), WHERE | {"obs_locations": Locations.on_circle(X[::3])}
+    for window in run.windows:
+        run.forecaster.advance(ensemble, run.time, window.time)
+        values = run.observer.observed["value"][window.start : window.stop]
+        ensemble = analyse(ensemble, ensemble[:, ::3], values, 1.0, **where, inflation=adaptive)
+        run.cycle(window)
+    assert np.array_equal(ensemble, run.ensemble) and np.array_equal([adaptive.mean, adaptive.sd], run.inflation.table)
+
+
+def test_the_manuals_examples():
+    manual = (Path(__file__).parents[2] / "docs/own_arrays.md").read_text(encoding="utf-8")
+    loop, ocean, rain = examples = [{}, {}, {}]
+    for code, names in zip(re.findall(r"```python\n(.*?)```", manual, re.DOTALL), examples, strict=True):
+        exec(code, names)
+    assert (loop["ensemble"].mean(axis=0) - loop["truth"]).std() < 0.7 and loop["inflation"].mean.max() > 1
+    spreads = [ocean[name].temperature.std("member") for name in ("posterior", "ocean")]
+    assert spreads[0].mean() < spreads[1].mean() and spreads[0].isnull().sum() == 2
+    assert rain["posterior"].min() >= 0 and rain["posterior"][:, 0].mean() < 0.1
 
 
 class Creep(dart_py.InflationScheme):

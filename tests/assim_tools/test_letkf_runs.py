@@ -1,6 +1,8 @@
 """The LETKF in a work directory: ranks, threads, regions, checkpoints, restarts and plots."""
 
+import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +11,9 @@ from adaptive_inflate.test_runs import FIRST_HALF, SECOND_HALF
 from core.naive import filtered, still_model, with_values
 from mpi.test_ranks import PROGRAM, mpiexec
 
-from dart_py import Locations, Result, plots
+from dart_py import Experiment, Letkf, Locations, Result, plots
 from dart_py.ensemble_manager import patches
+from dart_py.experiments.experiment import scenario_of
 from dart_py.obs_def.networks import identity_network
 from dart_py.utilities.compiled import threads
 from dart_py.work_directory.checkpointing import Checkpointing
@@ -85,3 +88,31 @@ def test_threads_and_regions_change_no_bit_and_land_takes_no_increments(rng, mon
         monkeypatch.setattr(module, name, value)
     in_parts, is_one_region = analysed()
     assert not is_one_region and in_parts.tobytes() == whole.tobytes()
+
+
+def example(page, number):
+    manual = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    exec(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[number], names := {"__name__": "__main__"})
+    return names
+
+
+def test_the_manuals_example_and_the_advice_for_a_filter_that_diverges():
+    names = example("letkf.md", 0)
+    assert names["result"].scores()["rmse"].sel(stage="prior", field="state")[100:].mean() < 0.4
+    wrong_model = {"use_letkf": True, "forcing": 5.0}
+    diverged = names["experiment"].run(wrong_model)
+    assert {"letkf_nml.miyoshi_inflation": True} in [finding.settings for finding in diverged.diagnose()]
+
+
+def test_on_a_grid_it_is_the_manuals_plain_letkf():
+    """CAM's verticals follow the ensemble's mean."""
+    scenario = scenario_of(Experiment("cam-fv", {"ens_size": 6, "inf_flavor": (0, 0)}, cycles=1))
+    runs = [
+        scenario.prepare({"analysis": method}) for method in (Letkf(), example("own_methods.md", 3)["LocalTransform"])
+    ]
+    prior = runs[0].ensemble.copy()
+    for run in runs:
+        run.run()
+    increments = [run.ensemble - prior for run in runs]
+    assert np.nanmax(abs(increments[0])) > 0
+    np.testing.assert_allclose(*increments, rtol=1e-8, atol=1e-9)

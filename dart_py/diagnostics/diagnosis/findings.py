@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE, RELAXATION
+from dart_py.assim_tools.settings import LetkfNml
 from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.diagnosis.symptoms import (
     FEWEST_OBSERVATIONS,
@@ -18,6 +19,7 @@ from dart_py.diagnostics.diagnosis.symptoms import (
 )
 from dart_py.diagnostics.run_data import RunData
 from dart_py.diagnostics.scores.statistics import inflation_values, qc_counts, stages_with_inflation
+from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import POSTERIOR, PRIOR, FilterNml
 from dart_py.namelist.groups.observations import QualityControlNml
 from dart_py.namelist.values import format_value
@@ -64,7 +66,7 @@ def diagnose(result: RunData) -> list[Finding]:
     """List what went wrong in a run: first with its spread, then with its inflation, then with its observations."""
     entries, balances = result.namelist[FilterNml], measure_balances(result)
     too_wide = any(balance.greatest_ratio < 1 / IMBALANCED for balance in balances)
-    findings = [*_blown_up(result, entries)] or [*_spread(balances, entries, result.truth is not None)]
+    findings = [*_blown_up(result)] or [*_spread(balances, result.namelist, result.truth is not None)]
     if result.knows_settings:
         for column in SIDES:
             findings += _inflation(result, entries, column, too_wide)
@@ -89,7 +91,7 @@ def measure_balances(result: RunData) -> list[Balance]:
     return list(observation_balances(result.observations, result.end_of_spin_up(1 - SETTLED)))
 
 
-def _blown_up(result: RunData, entries: FilterNml) -> Iterator[Finding]:
+def _blown_up(result: RunData) -> Iterator[Finding]:
     for name, stage in result.state_stages.items():
         for variable in field_names(stage):
             if (mean := stage.get(f"{variable}_mean")) is None:
@@ -97,7 +99,7 @@ def _blown_up(result: RunData, entries: FilterNml) -> Iterator[Finding]:
             lost = (~np.isfinite(mean.values.reshape(len(mean), -1))).sum(axis=1)
             if lost[-1] > lost[0]:  # a mask is there from the start
                 day = float(stage["time"][(lost > lost[0]).argmax()])
-                cure, settings = _less_spread(entries)
+                cure, settings = _less_spread(result.namelist)
                 evidence = f"From day {day:.6g} on, the {name} mean of {variable} is not a number."
                 yield Finding(
                     "divergence", "The ensemble blew up", evidence, f"{cure} Or shorten the time step.", settings
@@ -105,19 +107,19 @@ def _blown_up(result: RunData, entries: FilterNml) -> Iterator[Finding]:
                 return
 
 
-def _spread(balances: list[Balance], entries: FilterNml, has_truth: bool) -> Iterator[Finding]:
+def _spread(balances: list[Balance], namelist: Namelist, has_truth: bool) -> Iterator[Finding]:
     def doubt(word: str) -> str:
         return "" if has_truth else f" Error variances that are stated too {word} would look the same."
 
     if lost := [b for b in balances if b.final_ratio > DIVERGED]:
         evidence = f"{_evidence(lost)} The ensemble is sure of a wrong state, so it takes little from the observations."
-        yield Finding("divergence", "The filter diverged", evidence + doubt("small"), *_more_spread(entries))
+        yield Finding("divergence", "The filter diverged", evidence + doubt("small"), *_more_spread(namelist))
     elif narrow := [b for b in balances if b.least_ratio > IMBALANCED]:
         evidence = f"{_evidence(narrow)} The ensemble trusts itself more than it should.{doubt('small')}"
-        yield Finding("too_little_spread", "There is too little spread", evidence, *_more_spread(entries))
+        yield Finding("too_little_spread", "There is too little spread", evidence, *_more_spread(namelist))
     if wide := [b for b in balances if b.greatest_ratio < 1 / IMBALANCED]:
         evidence = f"{_evidence(wide)} The analysis follows the observations' errors too closely.{doubt('large')}"
-        yield Finding("too_much_spread", "There is too much spread", evidence, *_less_spread(entries))
+        yield Finding("too_much_spread", "There is too much spread", evidence, *_less_spread(namelist))
 
 
 def _evidence(balances: list[Balance]) -> str:
@@ -156,12 +158,24 @@ def _adaptive(entries: FilterNml, column: int) -> dict[str, Any]:
     )
 
 
-def _more_spread(entries: FilterNml) -> tuple[str, dict[str, Any]]:
+def _miyoshi(entries: FilterNml, column: int) -> dict[str, Any]:
+    """Return the settings that put the LETKF's adaptive inflation in the place of the prior's, and of this column's."""
+    flavors = 0, 0 if column == POSTERIOR else entries.inf_flavor[POSTERIOR]
+    changed = {"filter_nml.inf_flavor": flavors} if flavors != entries.inf_flavor else {}
+    return changed | {"letkf_nml.miyoshi_inflation": True}
+
+
+def _more_spread(namelist: Namelist) -> tuple[str, dict[str, Any]]:
     """Advise how to get more spread from these settings, in words and as entries to change."""
+    entries, letkf = namelist[FilterNml], namelist[LetkfNml]
     sampling = "If that is not enough, lower cutoff in &assim_tools_nml or raise ens_size."
     if entries.inf_flavor[POSTERIOR] == RELAXATION and (weight := entries.inf_initial[POSTERIOR]) < 0.9:
         settings = _changed(entries, POSTERIOR, inf_initial=min(weight + 0.3, 0.95))
         return f"Relax further towards the prior spread. {sampling}", settings
+    if letkf.miyoshi_inflation:
+        return f"Let the inflation move faster. {sampling}", {"letkf_nml.miyoshi_sd": max(2 * letkf.miyoshi_sd, 0.04)}
+    if letkf.use_letkf:
+        return f"Switch on Miyoshi's adaptive inflation. {sampling}", _miyoshi(entries, PRIOR)
     adaptive = [column for column in SIDES if _adapts(entries, column)]
     if not adaptive:
         return f"Switch on adaptive prior inflation. {sampling}", _adaptive(entries, PRIOR)
@@ -175,14 +189,16 @@ def _more_spread(entries: FilterNml) -> tuple[str, dict[str, Any]]:
     return cure, {"filter_nml.ens_size": 2 * entries.ens_size}
 
 
-def _less_spread(entries: FilterNml) -> tuple[str, dict[str, Any]]:
+def _less_spread(namelist: Namelist) -> tuple[str, dict[str, Any]]:
     """Advise how to get less spread from these settings, in words and as entries to change."""
+    entries = namelist[FilterNml]
+    adapt = _miyoshi if namelist[LetkfNml].use_letkf else _adaptive
     for column in SIDES:
         if entries.inf_flavor[column] == RELAXATION:
             settings = _changed(entries, column, inf_initial=0.6 * min(entries.inf_initial[column], 1.0))
             return "Relax less towards the prior spread.", settings
         if entries.inf_flavor[column] and not _adapts(entries, column) and entries.inf_initial[column] > 1:
-            return "The fixed inflation is too large. Lower it, or let it adapt.", _adaptive(entries, column)
+            return "The fixed inflation is too large. Lower it, or let it adapt.", adapt(entries, column)
     for column in SIDES:
         if _adapts(entries, column) and (settings := _lower_floor(entries, column)):
             return "Let the inflation fall further.", settings
