@@ -98,7 +98,7 @@ def example(page, number):
 
 def test_the_manuals_example_and_the_advice_for_a_filter_that_diverges():
     names = example("letkf.md", 0)
-    assert names["result"].scores()["rmse"].sel(stage="prior", field="state")[100:].mean() < 0.4
+    assert names["result"].scores()["rmse"].sel(stage="prior", field="state") < 0.4
     wrong_model = {"use_letkf": True, "forcing": 5.0}
     diverged = names["experiment"].run(wrong_model)
     assert {"letkf_nml.miyoshi_inflation": True} in [finding.settings for finding in diverged.diagnose()]
