@@ -98,6 +98,7 @@ class Monitor:
 
     def _innovations(self) -> tuple[Vector, Vector]:
         """Return the squared innovations and their expected values, for the commonest type in the first window."""
+        assert self.run.step.screened_prior is not None
         observer, window = self.run.observer, self.run.step.screened_prior.window
         observed = observer.observed[window.start : window.stop]
         observed = observed[observed["qc"] <= EVALUATED]

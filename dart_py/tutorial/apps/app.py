@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from dart_py.diagnostics.plots.canvas import Plot
 from dart_py.utilities.errors import DartError, did_you_mean
 
+Mosaic = Sequence[Sequence[str]]  # rows of panels' names, as for matplotlib's subplot_mosaic
+Grid = Mapping[str, Any]  # arguments of matplotlib's GridSpec
 Panels = Mapping[str, Any]  # matplotlib's axes, in two dimensions or three, by their names in `App.mosaic`
 
 
@@ -45,8 +47,8 @@ def control(label: str, start: Any, values: Iterable[Any], restarts: bool = Fals
 class App:
     """Declare settings with `control`, and define `draw`. Define `restart`, `buttons`, `click` and `tick` as needed."""
 
-    mosaic: ClassVar[Sequence[Sequence[str]]] = (("main",),)  # the panels' names, as for matplotlib's subplot_mosaic
-    grid: ClassVar[Mapping[str, Any]] = {}  # changes to the margins, and the sizes of rows and columns
+    mosaic: ClassVar[Mosaic] = (("main",),)
+    grid: ClassVar[Grid] = {}  # changes to the margins, and the sizes of rows and columns
     in_three_dimensions: ClassVar[tuple[str, ...]] = ()  # these panels can be turned with the mouse
     height: ClassVar[float] = 3.8  # inches
 
@@ -110,8 +112,9 @@ class App:
         """Make the app's figure. Its margins are fixed, so that no panel moves under the mouse."""
         figure = Plot(figsize=(9, self.height), dpi=100)
         margins = {"left": 0.08, "right": 0.98, "bottom": 0.5 / self.height, "top": 1 - 0.35 / self.height}
+        rows: Any = [list(row) for row in self.mosaic]
         panels = figure.subplot_mosaic(
-            [list(row) for row in self.mosaic],  # type: ignore[arg-type]
+            rows,
             gridspec_kw={**margins, "hspace": 0.6, "wspace": 0.3, **self.grid},
             per_subplot_kw={name: {"projection": "3d"} for name in self.in_three_dimensions},
         )

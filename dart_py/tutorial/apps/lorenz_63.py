@@ -9,7 +9,7 @@ import numpy as np
 from dart_py.model import Leg, Model
 from dart_py.model.loading import load_model
 from dart_py.namelist import Namelist
-from dart_py.tutorial.apps.app import Panels, control
+from dart_py.tutorial.apps.app import Grid, Mosaic, Panels, control
 from dart_py.tutorial.apps.cycling import Cycling
 from dart_py.tutorial.apps.drawing import LINK, OBSERVED, POSTERIOR, PRIOR, TRUTH, joined, label
 from dart_py.tutorial.apps.one_variable import WIDTHS
@@ -46,8 +46,9 @@ class Lorenz63(Cycling):
     steps = control("steps a cycle", 20, (5, 10, 15, 20, 30, 50))
     error_sd = control("error sd", 1.0, WIDTHS)
     inflation = control("inflation λ", 1.0, (1, 1.02, 1.05, 1.1, 1.2, 1.5, 2))
-    mosaic, in_three_dimensions, height = (("near", "whole"),), ("near", "whole"), 4.6
-    grid: ClassVar = {"left": 0.0, "right": 0.95, "bottom": 0.06, "wspace": 0.08}
+    in_three_dimensions, height = ("near", "whole"), 4.6
+    mosaic: ClassVar[Mosaic] = (("near", "whole"),)
+    grid: ClassVar[Grid] = {"left": 0.0, "right": 0.95, "bottom": 0.06, "wspace": 0.08}
 
     def first_states(self) -> tuple[Vector, Ensemble]:
         truth = attractor()[self.random.integers(len(attractor()))]

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from matplotlib.axes import Axes
 
-from dart_py.tutorial.apps.app import Panels, control
+from dart_py.tutorial.apps.app import Grid, Mosaic, Panels, control
 from dart_py.tutorial.apps.cycling import Adapting, Cycling
 from dart_py.tutorial.apps.drawing import ACCENT, OBSERVED, POSTERIOR, PRIOR, TRUTH, joined, label
 from dart_py.tutorial.apps.lorenz_63 import built_in, trajectories
@@ -31,8 +31,8 @@ class Lorenz96(Cycling):
     network = control("observe", "all", NETWORKS)
     cutoff = control("cutoff", 0.2, (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 1000))
     inflation = control("inflation λ", 1.0, (1, 1.02, 1.05, 1.1, 1.2, 1.3, 1.5, 2))
-    mosaic: ClassVar = (("ring", "errors", "errors"), ("ring", "prior", "posterior"))
-    grid: ClassVar = {"width_ratios": (2.6, 1, 1), "left": 0.01, "hspace": 0.55, "wspace": 0.3}
+    mosaic: ClassVar[Mosaic] = (("ring", "errors", "errors"), ("ring", "prior", "posterior"))
+    grid: ClassVar[Grid] = {"width_ratios": (2.6, 1, 1), "left": 0.01, "hspace": 0.55, "wspace": 0.3}
     height = 4.4
 
     def first_states(self) -> tuple[Vector, Ensemble]:
@@ -74,18 +74,18 @@ class Lorenz96(Cycling):
 class AdaptiveLorenz96(Adapting, Lorenz96):
     """The same, with an inflation for each variable that learns from the observations."""
 
-    mosaic: ClassVar = (Lorenz96.mosaic[0], ("ring", "inflation", "inflation"), Lorenz96.mosaic[1])
-    grid: ClassVar = {**Lorenz96.grid, "hspace": 0.8}
+    mosaic: ClassVar[Mosaic] = (Lorenz96.mosaic[0], ("ring", "inflation", "inflation"), Lorenz96.mosaic[1])
+    grid: ClassVar[Grid] = {**Lorenz96.grid, "hspace": 0.8}
     height = 5.2
 
     def draw(self, panels: Panels) -> None:
         super().draw(panels)
         axes, observed = panels["inflation"], self.observed_variables()
         mean, sd = self.cycles[-1].inflation if self.cycles else np.outer([self.inflation, 0], np.ones(SIZE))
-        axes.plot(mean, color=ACCENT, label="λ")
-        axes.fill_between(range(SIZE), mean - sd, mean + sd, color=ACCENT, alpha=0.2, linewidth=0, label="± σ")
-        axes.plot(observed, np.full(len(observed), 0.12), "*", color=OBSERVED, ms=4, label="observed")
-        axes.set(xlim=(-0.5, SIZE - 0.5), ylim=(0, (mean + sd).max(initial=2.5)))
+        low, high = mean.min(initial=1.0) - 0.1, mean.max(initial=1.4) + 0.03
+        axes.plot(mean, color=ACCENT, label=f"λ (mean σ {sd.mean():.2f})")
+        axes.plot(observed, np.full(len(observed), low + 0.04), "*", color=OBSERVED, ms=4, label="observed")
+        axes.set(xlim=(-0.5, SIZE - 0.5), ylim=(low, high))
         label(axes, "variable, from 0", "inflation")
 
 

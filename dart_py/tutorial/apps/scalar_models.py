@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dart_py.tutorial.apps import densities, updates
-from dart_py.tutorial.apps.app import Panels, control
+from dart_py.tutorial.apps.app import Grid, Mosaic, Panels, control
 from dart_py.tutorial.apps.cycling import Adapting, Cycling
 from dart_py.tutorial.apps.drawing import (
     ACCENT,
@@ -78,8 +78,9 @@ class KalmanCycle(_ScalarCycling):
     filter = control("filter", "EAKF", updates.UNBOUNDED_FILTERS)
     growth = control("growth", 1.0, (0.5, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2))
     error_sd = control("error sd", 1.0, WIDTHS)
-    mosaic, height = (("present",), ("members",)), 5.0
-    grid: ClassVar = {"height_ratios": (3, 2), "hspace": 0.45}
+    height = 5.0
+    mosaic: ClassVar[Mosaic] = (("present",), ("members",))
+    grid: ClassVar[Grid] = {"height_ratios": (3, 2), "hspace": 0.45}
 
     def __init__(self, **settings: Any) -> None:
         self.placed: list[float] = []
@@ -145,8 +146,8 @@ class ScalarModel(_ScalarCycling):
     bias = control("model bias", 0.0, (0, 0.1, 0.25, 0.5, 1, 2))
     nonlinearity = control("nonlinearity a", 0.0, (0, 0.05, 0.1, 0.2, 0.4, 0.8))
     inflation = control("inflation λ", 1.0, (1, 1.1, 1.25, 1.5, 2, 3, 4, 5))
-    mosaic: ClassVar = (("present",) * 2 + ("members",) * 2, ("errors", "kurtosis", "prior", "posterior"))
-    grid: ClassVar = {"height_ratios": (3, 2), "hspace": 0.5, "wspace": 0.42}
+    mosaic: ClassVar[Mosaic] = (("present",) * 2 + ("members",) * 2, ("errors", "kurtosis", "prior", "posterior"))
+    grid: ClassVar[Grid] = {"height_ratios": (3, 2), "hspace": 0.5, "wspace": 0.42}
     height = 4.8
 
     def first_states(self) -> tuple[Vector, Ensemble]:
@@ -174,8 +175,8 @@ class ScalarModel(_ScalarCycling):
 class AdaptiveScalarModel(Adapting, ScalarModel):
     """The same model, with an inflation that learns from the observations."""
 
-    mosaic: ClassVar = (*ScalarModel.mosaic, ("inflation",) * 4)
-    grid: ClassVar = {"height_ratios": (3, 2, 2), "hspace": 0.7, "wspace": 0.42}
+    mosaic: ClassVar[Mosaic] = (*ScalarModel.mosaic, ("inflation",) * 4)
+    grid: ClassVar[Grid] = {"height_ratios": (3, 2, 2), "hspace": 0.7, "wspace": 0.42}
     height = 6.0
 
     def draw(self, panels: Panels) -> None:

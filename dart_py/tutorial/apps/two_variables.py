@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dart_py.tutorial.apps import densities, updates
-from dart_py.tutorial.apps.app import Panels, control
+from dart_py.tutorial.apps.app import Grid, Mosaic, Panels, control
 from dart_py.tutorial.apps.drawing import (
     LINK,
     OBSERVED,
@@ -30,8 +30,8 @@ class TwoVariables(PlacedMembers):
     observation = control("observation", 5.0, np.arange(0, 10.1, 0.25))
     error_sd = control("error sd", 1.0, WIDTHS)
     variable_count, height = 2, 5.2
-    mosaic = (("unobserved", "joint"), (".", "observed"))
-    grid: ClassVar = {"width_ratios": (1, 7), "height_ratios": (2, 1), "hspace": 0.28, "wspace": 0.08}
+    mosaic: ClassVar[Mosaic] = (("unobserved", "joint"), (".", "observed"))
+    grid: ClassVar[Grid] = {"width_ratios": (1, 7), "height_ratios": (2, 1), "hspace": 0.28, "wspace": 0.08}
     lowest = 0.0  # of the unobserved variable's axis
 
     def click(self, panel: str, x: float, y: float) -> None:
@@ -82,8 +82,14 @@ class ProbitSpace(TwoVariables):
     filter = control("observed", "EAKF", ("EAKF", "RHF"))
     distribution = control("unobserved", "normal", updates.DISTRIBUTIONS)
     observation = control("observation", 1.0, np.arange(0, 10.1, 0.25))
-    mosaic = (("unobserved", "joint", "probit"), (".", "observed", "."))
-    grid: ClassVar = {"width_ratios": (1, 6, 5), "height_ratios": (2, 1), "hspace": 0.4, "wspace": 0.1, "right": 0.93}
+    mosaic: ClassVar[Mosaic] = (("unobserved", "joint", "probit"), (".", "observed", "."))
+    grid: ClassVar[Grid] = {
+        "width_ratios": (1, 6, 5),
+        "height_ratios": (2, 1),
+        "hspace": 0.4,
+        "wspace": 0.1,
+        "right": 0.93,
+    }
     lowest = -2.0
 
     def place(self, member: Vector) -> None:

@@ -54,7 +54,7 @@ class Player:
             button.button_style = "" if place else "primary"
             button.on_click(partial(self._press, place))
         self.run_button = ipywidgets.Button(description="Run", button_style="success")
-        self.run_button.on_click(lambda _: self.pause() if Player.running is self else self.run())
+        self.run_button.on_click(lambda _: (self.pause if Player.running is self else self.run)())
         self._timer: asyncio.TimerHandle | None = None
         self.status = ipywidgets.HTML(layout={"min_height": "3.2em"})
 
