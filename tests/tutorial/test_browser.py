@@ -4,7 +4,7 @@ import re
 
 import nbformat
 import pytest
-from jupyter_page import CHROMIUM, jupyter
+from tutorial.jupyter_page import CHROMIUM, jupyter
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 CELLS = ["from dart_py.tutorial.apps import *", "one = play(BoundedVariable())", "model = play(KalmanCycle())"]

@@ -147,7 +147,7 @@ class ScalarModel(_ScalarCycling):
     nonlinearity = control("nonlinearity a", 0.0, (0, 0.05, 0.1, 0.2, 0.4, 0.8))
     inflation = control("inflation λ", 1.0, (1, 1.1, 1.25, 1.5, 2, 3, 4, 5))
     mosaic: ClassVar[Mosaic] = (("present",) * 2 + ("members",) * 2, ("errors", "kurtosis", "prior", "posterior"))
-    grid: ClassVar[Grid] = {"height_ratios": (3, 2), "hspace": 0.5, "wspace": 0.42}
+    grid: ClassVar[Grid] = {"height_ratios": (3, 2), "hspace": 0.5, "wspace": 0.52}
     height = 4.8
 
     def first_states(self) -> tuple[Vector, Ensemble]:
@@ -168,7 +168,7 @@ class ScalarModel(_ScalarCycling):
             [cycle.number for cycle in cycles], [kurtosis(cycle.posterior) for cycle in cycles], ".-", color=ACCENT
         )
         axes.axhline(3, color=LINK, linestyle=":", label="of a normal")
-        axes.set_ylim(0, max(4, self.ens_size / 2, axes.get_ylim()[1]))
+        axes.set_ylim(0, 1.15 * max(3.5, axes.get_ylim()[1]))
         self.label_time(axes, "kurtosis")
 
 
@@ -176,7 +176,7 @@ class AdaptiveScalarModel(Adapting, ScalarModel):
     """The same model, with an inflation that learns from the observations."""
 
     mosaic: ClassVar[Mosaic] = (*ScalarModel.mosaic, ("inflation",) * 4)
-    grid: ClassVar[Grid] = {"height_ratios": (3, 2, 2), "hspace": 0.7, "wspace": 0.42}
+    grid: ClassVar[Grid] = {"height_ratios": (3, 2, 2), "hspace": 0.7, "wspace": 0.52}
     height = 6.0
 
     def draw(self, panels: Panels) -> None:
