@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,9 @@ from dart_py.obs_sequence.links import END, Links
 from dart_py.utilities.arrays import Indices, Mask, Matrix, Vector
 from dart_py.utilities.dart_time import describe
 from dart_py.utilities.errors import DartError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Rows = Indices | slice
 Result = TypeVar("Result")
@@ -43,6 +46,27 @@ class ObsSequence:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return a pandas table with a row for each observation, in the order in which filter takes them.
+
+        The columns and units are pyDARTdiags': observation, longitude and latitude in degrees, type, time, obs_err_var
+        and so on. Where degrees cannot hold an angle's last bit, longitude_radians and latitude_radians follow.
+        """
+        from dart_py.obs_sequence.tables.to_frame import to_frame  # pandas is slow to import
+
+        return to_frame(self)
+
+    @classmethod
+    def from_dataframe(cls, frame: "pd.DataFrame") -> "ObsSequence":
+        """Make a sequence from a table such as `to_dataframe` gives. Rows of equal time keep their order.
+
+        It needs a place (longitude and latitude, or location), type, obs_err_var, and time or else days and seconds.
+        Any other column of numbers becomes a copy, or a QC field if its name has the word QC or quality.
+        """
+        from dart_py.obs_sequence.tables.from_frame import fields_of_frame
+
+        return cls(**fields_of_frame(frame))
 
     def numbered(self, rows: Any) -> Indices:
         """Return row numbers, from a slice, a mask or row numbers."""

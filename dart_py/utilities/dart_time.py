@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 DAY = 86400
 EPOCH = datetime(1601, 1, 1)
+FIRST_DATE, LAST_DATE = 100_000, 3_000_000  # days. No model without a calendar runs for so long.
 Calendar = Literal["none", "gregorian"]
 TIME_UNITS = {"none": "days", "gregorian": "days since 1601-01-01 00:00:00"}
 SECONDS_IN = {"hour": 3600, "hr": 3600, "h": 3600, "minute": 60, "min": 60, "second": 1, "sec": 1, "s": 1}
@@ -29,6 +30,11 @@ def to_date(time: int) -> datetime:
 def to_days(time: Any) -> Any:
     """Convert a time in seconds, or an array of them, to days. The result is rounded as DART's is."""
     return time // DAY + time % DAY / DAY
+
+
+def are_dates(days: Any) -> bool:
+    """Say whether an array of times in days is on the calendar. An obs_seq file shows that only by their size."""
+    return bool(len(days) and days.min() > FIRST_DATE and days.max() < LAST_DATE)
 
 
 def describe(time: int, calendar: Calendar = "none") -> str:

@@ -1,0 +1,1 @@
+"""Observation sequences as tables: pandas data frames and CSV files."""
