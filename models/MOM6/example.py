@@ -31,7 +31,7 @@ def _restart(ocean: MadeUpOcean, rng: np.random.Generator) -> dict[str, Variable
     state, floor, interfaces = ocean.draw(rng), ocean.floor, ocean.interfaces[:, None, None]
     thickness = np.diff(np.minimum(interfaces, floor), axis=0) * (1.0 + state["ssh"] / np.maximum(floor, 1.0))
     east, north = np.minimum(floor, np.roll(floor, -1, axis=1)), np.minimum(floor, np.roll(floor, -1, axis=0))
-    fields = {
+    fields: dict[str, tuple[str, np.ndarray, np.ndarray | bool, str]] = {
         "Temp": ("Layer lath lonh", state["theta"], floor > 0, "degC"),
         "Salt": ("Layer lath lonh", state["salt"], floor > 0, "PPT"),
         "h": ("Layer lath lonh", np.maximum(thickness, VANISHED), True, "m"),

@@ -217,10 +217,10 @@ def _observations_side(
         filled = 0
         for k in range(count if is_chosen[lane] else 0):
             if work.localization[k, lane] > 0.0:
-                scale, row = math.sqrt(inflation[lane] * work.localization[k, lane]), local[filled * stride :]
+                scale, rows = math.sqrt(inflation[lane] * work.localization[k, lane]), local[filled * stride :]
                 anomalies = whitened[work.near[k]]
                 for m in range(size + 1):
-                    row[m, lane] = scale * anomalies[m]
+                    rows[m, lane] = scale * anomalies[m]
                 filled += 1
     for i in range(order):
         store(work.vector, i, load(local, i * stride + size))

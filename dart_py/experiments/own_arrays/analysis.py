@@ -218,7 +218,7 @@ def _distribution(given: str | None, bounds: Any, argument: str) -> str:
 def _seed(run: Filter, seed: Any, values: Vector, members: Ensemble) -> None:
     """Seed the filter's streams, and the random numbers of a user's methods."""
     if seed is None:
-        seed = zlib.crc32(members[0], zlib.crc32(values))
+        seed = zlib.crc32(members[0].tobytes(), zlib.crc32(values.tobytes()))
     elif isinstance(seed, np.random.Generator):
         seed = seed.integers(2**32)
     elif not (isinstance(seed, Integral) and int(seed) >= 0):

@@ -77,7 +77,8 @@ def namelist_for(
     given = tuple((key, _frozen(value)) for key, value in flat_settings(settings or {}))
     fixed = tuple((key, _frozen(value)) for key, value in entries.items())
     # True equals 1 as a key, and must not find the namelist that 1 made.
-    return _namelist(ens_size, type_count, fixed, given, tuple(own_groups), repr(given))
+    groups: tuple = tuple(own_groups)
+    return _namelist(ens_size, type_count, fixed, given, groups, repr(given))
 
 
 @lru_cache(maxsize=32)

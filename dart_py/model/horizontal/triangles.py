@@ -32,7 +32,7 @@ class VoronoiMesh(IndexedGrid):
         # Each row goes on around the cell, so that any two entries side by side make a triangle with the centre.
         around = np.arange(side_counts.max() + 1) % side_counts[:, None]
         self.rings = np.take_along_axis(neighbours, around, axis=1).astype(np.int32)
-        self.on_rim: Mask = (self.rings < 0).any(axis=1)
+        self.on_rim: Mask = self.rings.min(axis=1) < 0
         self.unobserved = np.zeros(len(lon), dtype=bool) if unobserved is None else unobserved
 
     def locate(self, places: Locations) -> Stencil:

@@ -77,7 +77,7 @@ def _edge_wind(model: Any, winds: EdgeWinds, analysis: dict[str, Matrix], restar
 def _bounded(model: Any, field: Field, values: Vector, source: Path) -> Vector:
     if field.minimum is None and field.maximum is None:
         return values
-    clamped = values.clip(field.minimum, field.maximum)
+    clamped = np.clip(values, field.minimum, field.maximum)
     beyond = np.abs(clamped - values) > 0
     if beyond.any() and read_bounds(model.namelist[MpasVarsNml].mpas_state_bounds)[field.name].fails:
         cause = f"{field.name} reaches {values[beyond][0]:g}, beyond the bounds that mpas_state_bounds marks 'FAIL'."
