@@ -104,6 +104,13 @@ def test_the_manuals_example_and_the_advice_for_a_filter_that_diverges():
     assert {"letkf_nml.miyoshi_inflation": True} in [finding.settings for finding in diverged.diagnose()]
 
 
+def test_enkf_n_is_never_advised_an_inflation_that_it_refuses():
+    experiment = Experiment("lorenz_96", cycles=200)
+    settings = {"use_enkf_n": True, "inf_flavor": (0, 0), "ens_size": 5}
+    advice = experiment.run(settings).diagnose()[0]
+    assert (advice.name, advice.settings) == ("divergence", {"filter_nml.ens_size": 10})
+
+
 def test_on_a_grid_it_is_the_manuals_plain_letkf():
     """CAM's verticals follow the ensemble's mean."""
     scenario = scenario_of(Experiment("cam-fv", {"ens_size": 6, "inf_flavor": (0, 0)}, cycles=1))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dart_py.adaptive_inflate.flavors import OBSERVATION_SPACE, RELAXATION
-from dart_py.assim_tools.settings import LetkfNml
+from dart_py.assim_tools.settings import EnkfNNml, LetkfNml
 from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.diagnosis.symptoms import (
     FEWEST_OBSERVATIONS,
@@ -124,7 +124,8 @@ def _spread(balances: list[Balance], namelist: Namelist, has_truth: bool) -> Ite
 
 def _evidence(balances: list[Balance]) -> str:
     more = f"; and so for {len(balances) - 3} more" * (len(balances) > 3)
-    return f"Late in the run {'; '.join(balance.evidence for balance in balances[:3])}{more}."
+    text = "; ".join(balance.evidence for balance in balances[:3])
+    return f"Late in the run {text}{more}." if balances[0].is_late else f"In this analysis {text}{more}."
 
 
 def _changed(entries: FilterNml, column: int, **values: float) -> dict[str, Any]:
@@ -172,6 +173,9 @@ def _more_spread(namelist: Namelist) -> tuple[str, dict[str, Any]]:
     if entries.inf_flavor[POSTERIOR] == RELAXATION and (weight := entries.inf_initial[POSTERIOR]) < 0.9:
         settings = _changed(entries, POSTERIOR, inf_initial=min(weight + 0.3, 0.95))
         return f"Relax further towards the prior spread. {sampling}", settings
+    if namelist[EnkfNNml].use_enkf_n:
+        cure = "EnKF-N inflates by itself and is not localized, so give it more members."
+        return cure, {"filter_nml.ens_size": 2 * entries.ens_size}
     if letkf.miyoshi_inflation:
         return f"Let the inflation move faster. {sampling}", {"letkf_nml.miyoshi_sd": max(2 * letkf.miyoshi_sd, 0.04)}
     if letkf.use_letkf:
@@ -198,6 +202,9 @@ def _less_spread(namelist: Namelist) -> tuple[str, dict[str, Any]]:
             settings = _changed(entries, column, inf_initial=0.6 * min(entries.inf_initial[column], 1.0))
             return "Relax less towards the prior spread.", settings
         if entries.inf_flavor[column] and not _adapts(entries, column) and entries.inf_initial[column] > 1:
+            if namelist[EnkfNNml].use_enkf_n:
+                cure = "EnKF-N inflates by itself, so drop the fixed inflation."
+                return cure, _changed(entries, column, inf_flavor=0)
             return "The fixed inflation is too large. Lower it, or let it adapt.", adapt(entries, column)
     for column in SIDES:
         if _adapts(entries, column) and (settings := _lower_floor(entries, column)):

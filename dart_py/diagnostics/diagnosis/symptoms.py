@@ -28,6 +28,7 @@ class Balance(NamedTuple):
     greatest_ratio: float
     final_ratio: float  # typical of the run's end, and infinite if the states are not numbers
     evidence: str
+    is_late: bool = True  # false for a single analysis, which has no later part
 
 
 def last(share: float, count: int) -> slice:
@@ -89,7 +90,7 @@ def observation_balances(observations: xr.Dataset, since: float) -> Iterator[Bal
         error, least, greatest = (max(found - 1 + change, 0) ** 0.5 for change in (0, -margin, margin))
         evidence = f"the prior misses {name} by {(found / expected) ** 0.5:.2f} times the expected amount"
         final = error / spread if z > 2 else 1.0
-        yield Balance(name, error, spread, least / spread, greatest / spread, final, evidence)
+        yield Balance(name, error, spread, least / spread, greatest / spread, final, evidence, since > time[0])
 
 
 def _standard_error(values: np.ndarray) -> float:
