@@ -9,15 +9,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dart_py.ensemble_manager import patches
 from dart_py.ensemble_manager.gaps import Gaps
 from dart_py.ensemble_manager.patches import Runs, deal, expand, find_runs, patch_count, pieces
 from dart_py.ensemble_manager.ranks import Ranks
+from dart_py.ensemble_manager.run_copies import copy_runs
 from dart_py.location import Locations
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Operator, Vector
-from dart_py.utilities.compiled import kernel
 
 BATCH_VALUES = 2**20  # a rank holds this many values of whole members at a time, or one member
 
@@ -106,23 +105,57 @@ class Layout:
 
     def _gather(self, rows: Matrix | Sequence[Vector], row_counts: Indices, whole: Matrix) -> None:
         """Send row_counts[r] of these rows of a share to rank r, and fill `whole` with those that arrive."""
+        mine, to_others, others = self._divide(row_counts)
+        own = _as_matrix(rows[mine], self.own_count)
         for piece in self._pieces:
-            if isinstance(rows, np.ndarray):
-                sent: Matrix = np.ascontiguousarray(rows[:, piece.columns])
+            width, arriving = int(piece.counts[self.ranks.rank]), self._from_others(piece, len(whole))
+            packed = np.empty(arriving.sum())
+            if isinstance(rows, np.ndarray) and _can_stay(rows, row_counts):
+                sent, starts = rows, self._row_starts(row_counts, piece)
+            elif isinstance(rows, np.ndarray):
+                sent, starts = np.ascontiguousarray(rows[others, piece.columns]), None
             else:
-                sent = np.array([row[piece.columns] for row in rows])
-            packed = np.empty(len(whole) * int(piece.counts.sum()))
-            self.ranks.exchange(sent, row_counts * sent.shape[1], packed, len(whole) * piece.counts)
-            _rearrange(packed, whole, piece.variables.start, *piece.runs, piece.counts, True)
+                sent, starts = _as_matrix([rows[row][piece.columns] for row in others], width), None
+            self.ranks.exchange(sent, to_others * width, packed, arriving, sent_starts=starts)
+            self._rearrange(piece, packed, own, whole, unpack=True)
 
     def _scatter(self, whole: Matrix, row_counts: Indices, rows: Matrix) -> None:
         """Do the reverse of `_gather`."""
+        mine, from_others, others = self._divide(row_counts)
         for piece in self._pieces:
-            packed = np.empty(len(whole) * int(piece.counts.sum()))
-            _rearrange(packed, whole, piece.variables.start, *piece.runs, piece.counts, False)
-            received: Matrix = np.empty(rows[:, piece.columns].shape)
-            self.ranks.exchange(packed, len(whole) * piece.counts, received, row_counts * received.shape[1])
-            rows[:, piece.columns] = received
+            width, leaving = int(piece.counts[self.ranks.rank]), self._from_others(piece, len(whole))
+            packed = np.empty(leaving.sum())
+            self._rearrange(piece, packed, rows[mine], whole, unpack=False)
+            if _can_stay(rows, row_counts):
+                starts = self._row_starts(row_counts, piece)
+                self.ranks.exchange(packed, leaving, rows, from_others * width, received_starts=starts)
+            else:
+                received: Matrix = np.empty((len(others), width))
+                self.ranks.exchange(packed, leaving, received, from_others * width)
+                rows[others, piece.columns] = received
+
+    def _divide(self, row_counts: Indices) -> tuple[slice, Indices, Indices]:
+        """Return the rows of a round that stay on this rank, `row_counts` without them, and all the other rows."""
+        rank, owners = self.ranks.rank, np.repeat(np.arange(self.ranks.size), row_counts)
+        first, counts = int(row_counts[:rank].sum()), row_counts.copy()
+        counts[rank] = 0
+        return slice(first, first + int(row_counts[rank])), counts, np.flatnonzero(owners != rank)
+
+    def _from_others(self, piece: _Piece, row_count: int) -> Indices:
+        """Count the values that each other rank owns in a piece of this many whole rows."""
+        counts = row_count * piece.counts
+        counts[self.ranks.rank] = 0
+        return counts
+
+    def _row_starts(self, row_counts: Indices, piece: _Piece) -> Indices:
+        """Return where this piece of each rank's row begins, among the flattened rows of a share."""
+        return (np.cumsum(row_counts) - row_counts) * (row_counts > 0) * self.own_count + piece.columns.start
+
+    def _rearrange(self, piece: _Piece, packed: Vector, own: Matrix, whole: Matrix, unpack: bool) -> None:
+        if own.dtype != np.float64 or (own.size > len(own) and own.strides[1] != own.itemsize):
+            raise ValueError("the rows of a share must be contiguous, and of type float64")
+        firsts = piece.variables.start, piece.columns.start
+        copy_runs(packed, own, whole, *firsts, *piece.runs, piece.counts, self.ranks.rank, unpack)
 
     def _whole(self, share: Any, read: bool, write: bool) -> Iterator[tuple[Indices, Matrix]]:
         room: Matrix = np.empty((0, self.size))
@@ -172,10 +205,10 @@ class Layout:
         """Return a whole vector on every rank, from each rank's share of it."""
         if self.ranks.size == 1:
             return share
-        whole = np.empty((1, self.size))
+        whole, nobody = np.empty((1, self.size)), -1
         for piece in self._pieces:
             packed = self.ranks.join_rows(share[piece.columns], piece.counts)
-            _rearrange(packed, whole, piece.variables.start, *piece.runs, piece.counts, True)
+            copy_runs(packed, whole, whole, piece.variables.start, 0, *piece.runs, piece.counts, nobody, True)
         return whole[0]
 
     def on_first(self, share: Matrix) -> Matrix:
@@ -191,38 +224,14 @@ class Layout:
         return whole if self.ranks.size == 1 else whole[..., self.variables]
 
 
-@kernel
-def _rearrange(
-    packed: Vector,
-    whole: Matrix,
-    first: int,
-    run_patches: NDArray[np.unsignedinteger[Any]],
-    run_lengths: NDArray[np.uint8],
-    counts: Indices,
-    unpack: bool,
-) -> None:
-    """Copy a piece that begins at column `first` of `whole` out of, or into, the message that carries it.
+def _as_matrix(rows: Matrix | Sequence[Vector], width: int) -> Matrix:
+    """Return rows as one array, without a copy if that can be avoided."""
+    return np.ascontiguousarray(rows[0][None] if len(rows) == 1 else rows, dtype=float).reshape(len(rows), width)
 
-    `packed` holds rank after rank, and for rank r its counts[r] values of each row in turn.
-    """
-    positions = np.empty(len(counts), np.int64)
-    for row in range(len(whole)):
-        before = 0
-        for rank in range(len(counts)):
-            positions[rank] = before * len(whole) + row * counts[rank]
-            before += counts[rank]
-        column = np.int64(first)
-        for run in range(len(run_lengths)):
-            owner, length = np.int64(run_patches[run]) % len(counts), np.int64(run_lengths[run])
-            in_order, in_message = whole[row, column:], packed[positions[owner] :]
-            if unpack:
-                for i in range(length):
-                    in_order[i] = in_message[i]
-            else:
-                for i in range(length):
-                    in_message[i] = in_order[i]
-            positions[owner] += length
-            column += length
+
+def _can_stay(rows: Matrix, row_counts: Indices) -> bool:
+    """Tell whether messages can use the rows of a share where they are. MPI counts their places in 32 bits."""
+    return bool(row_counts.max() <= 1 and rows.flags.c_contiguous and rows.size < 2**31)
 
 
 class ObservationShares:

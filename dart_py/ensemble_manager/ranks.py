@@ -44,9 +44,17 @@ class Ranks:
         self.comm.Allgatherv(np.ascontiguousarray(rows), (joined, counts * int(np.prod(rows.shape[1:]))))
         return joined
 
-    def exchange(self, sent: Matrix, sent_counts: Indices, received: Matrix, received_counts: Indices) -> None:
-        """Send consecutive pieces of `sent` to each rank in turn, and fill `received` likewise."""
-        self.comm.Alltoallv((sent, sent_counts), (received, received_counts))
+    def exchange(
+        self,
+        sent: Matrix,
+        sent_counts: Indices,
+        received: Matrix,
+        received_counts: Indices,
+        sent_starts: Indices | None = None,
+        received_starts: Indices | None = None,
+    ) -> None:
+        """Send a piece of `sent` to each rank, and fill `received` likewise. Without starts, the pieces adjoin."""
+        self.comm.Alltoallv((sent, (sent_counts, sent_starts)), (received, (received_counts, received_starts)))
 
 
 @cache
