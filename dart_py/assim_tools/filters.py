@@ -9,6 +9,7 @@ from dart_py.adaptive_inflate.observation_space import Innovation, inflate_prior
 from dart_py.assim_tools import qceff_options
 from dart_py.assim_tools.distributions import skewed_cdf, skewed_quantile
 from dart_py.assim_tools.increments import eakf
+from dart_py.assim_tools.kde.mixture import Kde, kde_filter
 from dart_py.assim_tools.ordering import sort_members
 from dart_py.assim_tools.probit import MEMBERS, PROBIT, from_probit, to_probit, with_fit
 from dart_py.assim_tools.qceff_options import DONE, NO_SPREAD, confine, copy, moments
@@ -33,6 +34,7 @@ class Filters(NamedTuple):
     gaussian_tails: bool
     scratch: Matrix  # these two come from new_scratch
     order: Indices
+    kde: Kde | None  # None compiles kernels without kernel density estimates
 
 
 def new_scratch(ens_size: int) -> tuple[Matrix, Indices]:
@@ -49,7 +51,7 @@ def record_observation(
     members, posterior, fit = scratch[0, : len(priors)], scratch[1, :size], scratch[2, : MEMBERS + size]
     for m in range(len(priors)):
         members[m] = priors[m, row]
-    from_probit(members, space, filters.fits[row, 0])
+    from_probit(members, space, filters.fits[row, 0], filters.kde)
     for group in range(len(records)):
         prior, observed, record = members[group * size : (group + 1) * size], innovations[group], records[group]
         copy(prior, posterior)
@@ -58,13 +60,13 @@ def record_observation(
             seen = Innovation(observed.value, observed.error_variance, mean, variance)
             variance = inflate_prior(posterior, seen, inflation, scratch[3, :size])
         ending = _update(
-            posterior, mean, variance, observed.value, observed.error_variance, filters.kinds[row], filters
+            posterior, mean, variance, observed.value, observed.error_variance, filters.kinds[row], filters, filters.kde
         )
         if ending != DONE:
             return ending
         if filters.sort_increments and (filters.kinds[row].kind == qceff_options.ENKF or inflation is not None):
             _pair_by_rank(prior, posterior, filters.order[:size], scratch[3, :size])
-        ending = to_probit(prior, space, filters.scores, filters.order[:size], fit)
+        ending = to_probit(prior, space, filters.scores, filters.order[:size], fit, filters.kde)
         if ending == NO_SPREAD and space.kind != qceff_options.RANK_HISTOGRAM:  # it counts, but moves nothing
             for column in range(len(record)):
                 record[column] = 0.0
@@ -77,7 +79,7 @@ def record_observation(
             return DONE
         if ending != DONE:
             return ending
-        if not with_fit(posterior, space, fit):
+        if not with_fit(posterior, space, fit, filters.kde):
             return qceff_options.POSTERIOR_OUTSIDE
         record_prior(prior, record)
         shift = 0.0
@@ -91,9 +93,16 @@ def record_observation(
 
 @inner
 def _update(
-    x: Vector, mean: float, variance: float, value: float, error_variance: float, option: Any, filters: Filters
+    x: Vector,
+    mean: float,
+    variance: float,
+    value: float,
+    error_variance: float,
+    option: Any,
+    filters: Filters,
+    kde: Kde | None,
 ) -> int:
-    """Turn a prior ensemble into the posterior."""
+    """Turn a prior ensemble into the posterior. numba drops a branch only for an argument that is None: hence `kde`."""
     size, scratch = len(x), filters.scratch
     if variance == 0.0:
         return qceff_options.CONTRADICTION if error_variance == 0.0 else DONE
@@ -110,6 +119,8 @@ def _update(
         _perturbed_observations(x, variance, value, error_variance, filters.stream, scratch[3, :size])
     elif option.kind == qceff_options.GAMMA_FILTER:
         return _gamma_filter(x, mean, variance, value, error_variance)
+    elif kde is not None and option.kind == qceff_options.KDE_FILTER:
+        kde_filter(x, value, error_variance, option.lower, option.upper, kde)
     else:
         order, ascending, bounded = filters.order[:size], scratch[3, :size], option.kind == qceff_options.BOUNDED_RHF
         sort_members(x, order)

@@ -8,13 +8,13 @@ import numpy as np
 
 from dart_py.assim_tools import qceff_options
 from dart_py.assim_tools.filters import Filters, new_scratch
+from dart_py.assim_tools.kde.mixture import Kde, gauss_legendre
 from dart_py.assim_tools.probit import Probits, rank_scores
 from dart_py.assim_tools.settings import AlgorithmInfoNml, AssimToolsNml, FilterKindNml, KdeNml, ProbitTransformNml
 from dart_py.assim_tools.tables.qceff_table import (
     FILTER,
     FILTERS,
     INFLATION,
-    KDE,
     OBS_ERROR,
     OBSERVED,
     PARTS,
@@ -30,10 +30,10 @@ from dart_py.obs_def.schedule import Network, Schedule
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
 from dart_py.utilities.errors import DartError, did_you_mean
-from dart_py.utilities.random_seq import new_stream
+from dart_py.utilities.random_seq import Stream, new_stream
 
 ROUNDING = 1e-12  # the largest violation of a bound that fix_bound_violations mends
-ENKF_SEED = 1
+ENKF_SEED = KDE_SEED = 1
 
 log = logging.getLogger("dart_py")
 
@@ -52,22 +52,26 @@ class Choices:
         self.rows = read_qceff_table(self.path) if name else getattr(model, "qceff_rows", {})  # as `analyse` has
         self.is_from_file = bool(name)
         transform = namelist[ProbitTransformNml]
-        namelist[KdeNml]
+        self._quadrature_order = namelist[KdeNml].quadrature_order
         self.options["slack"] = ROUNDING * transform.fix_bound_violations
         self.options["logit"] = transform.use_logit_instead_of_probit
         for number, quantity in enumerate(self.quantities.names):
             for part, choice in enumerate(self.rows[quantity].parts if quantity in self.rows else ()):
                 option = self.options[part, number]
                 option["kind"], option["lower"], option["upper"] = choice
+        self._is_kde = self.options["kind"] == qceff_options.KDE
+        self._is_kde[FILTER] = self.options["kind"][FILTER] == qceff_options.KDE_FILTER
+        self.options["slack"][self._is_kde] = np.inf  # as in DART, a member beyond a bound counts as on it
 
     def of(self, part: int, quantities: Indices) -> Table:
-        """Return the options of one part for these quantities, and refuse any that dart-py lacks."""
-        chosen = self.options[part, quantities]
-        if (kde := chosen["kind"] == KDE).any():
-            cure = "BOUNDED_NORMAL_RHF" if part == FILTER else "BOUNDED_NORMAL_RH_DISTRIBUTION"
-            cause = f"{PARTS[part]} asks for kernel density estimation, which dart-py does not have. Use {cure}."
-            raise self.error(quantities[kde.argmax()], cause)
-        return chosen
+        """Return the options of one part for these quantities."""
+        return self.options[part, quantities]
+
+    def kde(self, parts: list[int], quantities: Indices) -> Kde | None:
+        """Return what kernel density estimates need, or None if these parts have none for these quantities."""
+        if not self._is_kde[parts][:, quantities].any():
+            return None
+        return Kde(gauss_legendre(self._quadrature_order), new_stream(KDE_SEED))
 
     def error(self, quantity: int, message: str) -> DartError:
         """Make an error that points at a quantity's row of the table."""
@@ -95,12 +99,13 @@ class StateSpace:
         chosen = choices.of(part, choices.quantities.of_variables(layout.variables))
         self.columns = np.flatnonzero(chosen["kind"] != qceff_options.NORMAL)
         self.options = chosen[self.columns]
+        self.kde = choices.kde([part], choices.quantities.in_state)
 
     @contextmanager
     def __call__(self, ensemble: Ensemble, groups: int = 1) -> Iterator[list[Indices]]:
         """Yield, for each group, the columns that DART passes by: those with no spread to fit a rank histogram to."""
         try:
-            probits = Probits(ensemble, self.columns, self.options, groups)
+            probits = Probits(ensemble, self.columns, self.options, groups, self.kde)
         except qceff_options.Failure as failure:
             raise self._error(ensemble, *failure.args) from None
         if probits.all_done:
@@ -145,8 +150,15 @@ class ObservationFilters:
             quantities = choices.quantities.of_observations(np.unique(schedule.types[schedule.qc == ASSIMILATED]))
         kinds = choices.of(FILTER, quantities)["kind"]
         self.is_plain = not (choices.of(OBSERVED, quantities)["kind"].any() or kinds.any())
-        self.is_random = bool((kinds == qceff_options.ENKF).any())
-        self.stream = new_stream(ENKF_SEED) if self.is_random else np.empty(0)
+        self._kde = choices.kde([FILTER, OBSERVED], quantities)
+        self.streams: dict[str, Stream] = {}  # of the random numbers that results depend on
+        if (kinds == qceff_options.ENKF).any():
+            self.streams["enkf_noise"] = new_stream(ENKF_SEED)
+        kde_filters = choices.of(FILTER, quantities)[kinds == qceff_options.KDE_FILTER]
+        if self._kde is not None and np.isfinite([kde_filters["lower"], kde_filters["upper"]]).any():
+            self.streams["kde_noise"] = self._kde.stream
+        self.is_random = bool(self.streams)
+        self._enkf_stream = self.streams.get("enkf_noise", np.empty(0))
         self._options = entries.sort_obs_inc, not entries.rectangular_quadrature, entries.gaussian_likelihood_tails
         self._network: Network | None = None
 
@@ -161,9 +173,12 @@ class ObservationFilters:
         if len(estimates.usable) < len(spaces):  # the others may hold anything
             spaces = np.zeros_like(spaces)
             spaces[estimates.usable] = self._spaces[estimates.usable]
-        fits, skipped = Probits(estimates.values, self._columns, spaces).fits, np.zeros(len(spaces), bool)
+        fits = Probits(estimates.values, self._columns, spaces, kde=self._kde).fits
+        skipped = np.zeros(len(spaces), bool)
         scores = rank_scores(len(estimates.values) // groups)
-        return Filters(self._kinds, spaces, fits, skipped, scores, self.stream, *self._options, *self._scratch)
+        return Filters(
+            self._kinds, spaces, fits, skipped, scores, self._enkf_stream, *self._options, *self._scratch, self._kde
+        )
 
     def explain(self, priors: Ensemble, column: int, ending: int, members: slice | None = None) -> str:
         """Say why an observation of the latest window could not be assimilated, and what to do."""

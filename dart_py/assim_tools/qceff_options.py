@@ -5,8 +5,8 @@ import numpy as np
 from dart_py.utilities.arrays import Vector
 from dart_py.utilities.compiled import inner
 
-NORMAL, RANK_HISTOGRAM, GAMMA, BETA, LOG_NORMAL, UNIFORM = range(6)  # the kinds of distribution
-EAKF, ENKF, UNBOUNDED_RHF, BOUNDED_RHF, GAMMA_FILTER = range(5)  # and of filter
+NORMAL, RANK_HISTOGRAM, GAMMA, BETA, LOG_NORMAL, UNIFORM, KDE = range(7)  # the kinds of distribution
+EAKF, ENKF, UNBOUNDED_RHF, BOUNDED_RHF, GAMMA_FILTER, KDE_FILTER = range(6)  # and of filter
 
 # One part of a row of the table: a distribution or a filter, with its bounds.
 OPTION = np.dtype(

@@ -94,8 +94,7 @@ class SerialAnalysis:
     def memory(self) -> Memory:
         """Return the live arrays that one cycle leaves to the next."""
         memory = Memory({}, {})
-        if self._filters.is_random:
-            memory.common["enkf_noise"] = self._filters.stream
+        memory.common.update(self._filters.streams)
         if self._diagnostics is not None:
             memory.common["localization_diagnostics"] = self._diagnostics.table
         return memory
@@ -134,7 +133,7 @@ class SerialAnalysis:
         geometry = self.geometry
         inflation.adapt_uniformly(estimates)
         moves_state = update or inflation.adapts_locally
-        # DART computes increments even for the inflation alone, and so spends the EnKF's random numbers.
+        # DART computes increments even for the inflation alone, and so spends the filters' random numbers.
         if not (moves_state or self._filters.is_random or self._diagnostics):
             return
 

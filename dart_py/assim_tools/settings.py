@@ -106,7 +106,6 @@ class AlgorithmInfoNml(Group, name="algorithm_info_nml"):
     qceff_table_filename: str = entry(
         "",
         "The QCEFF table: a CSV file of filters, distributions and bounds by quantity. Without one all are normal.",
-        differs="KDE_FILTER and KDE_DISTRIBUTION are refused.",
     )
 
 
@@ -123,7 +122,7 @@ class ProbitTransformNml(Group, name="probit_transform_nml"):
 
 class KdeNml(Group, name="kde_nml"):
     quadrature_order: int = entry(
-        9, "The order of the quadrature in kernel density filters, which dart-py refuses.", no_effect=True
+        9, "The order of the Gauss-Legendre quadrature in KDE_FILTER and KDE_DISTRIBUTION.", choices=(5, 7, 9)
     )
 
 
@@ -131,7 +130,7 @@ class FilterKindNml(Group, name="filter_kind_nml"):
     filter_kind: str = entry(
         "EAKF",
         "The filter for observations of any quantity that no QCEFF table names.",
-        choices=("EAKF", "ENKF", "UNBOUNDED_RHF"),
+        choices=("EAKF", "ENKF", "UNBOUNDED_RHF", "KDE_FILTER"),
     )
 
 

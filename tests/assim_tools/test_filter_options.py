@@ -98,8 +98,6 @@ def test_observation_space_inflation_equals_the_naive_loop(deterministic, model,
         (row("EAKF", "LOG_NORMAL_DISTRIBUTION"), [[1, 0], [2, 1], [3, 2]], 2, "member 1, with the value 0, is not in"),
         (row("EAKF", "BETA_DISTRIBUTION"), [[0, 0], [1, 1], [1, 1]], 1, "too widely spread"),
         (row("GAMMA_FILTER"), [[0.1, 0], [0.1, 1], [9, 2]], 0.1, "too small beside its error"),
-        (row("KDE_FILTER"), [[1, 0], [2, 1], [3, 2]], 1, "csv:3: .*kernel density .* Use BOUNDED_NORMAL_RHF"),
-        (row("EAKF", "KDE_DISTRIBUTION"), [[1, 0], [2, 1], [3, 2]], 1, "csv:3: .*kernel density"),
     ],
 )
 def test_a_filter_that_cannot_go_on_says_where_and_why(table, members, value, message, model):

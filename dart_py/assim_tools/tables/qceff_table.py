@@ -12,7 +12,6 @@ from dart_py.utilities.errors import DartError, did_you_mean
 PARTS = ("obs_error_info", "probit_inflation", "probit_state", "probit_extended_state", "obs_inc_info")
 OBS_ERROR, INFLATION, STATE, OBSERVED, FILTER = range(5)
 CELLS = 25
-KDE = -1
 DISTRIBUTIONS = {
     "NORMAL_DISTRIBUTION": qceff_options.NORMAL,
     "BOUNDED_NORMAL_RH_DISTRIBUTION": qceff_options.RANK_HISTOGRAM,
@@ -20,7 +19,7 @@ DISTRIBUTIONS = {
     "BETA_DISTRIBUTION": qceff_options.BETA,
     "LOG_NORMAL_DISTRIBUTION": qceff_options.LOG_NORMAL,
     "UNIFORM_DISTRIBUTION": qceff_options.UNIFORM,
-    "KDE_DISTRIBUTION": KDE,
+    "KDE_DISTRIBUTION": qceff_options.KDE,
 }
 FILTERS = {
     "EAKF": qceff_options.EAKF,
@@ -28,10 +27,17 @@ FILTERS = {
     "UNBOUNDED_RHF": qceff_options.UNBOUNDED_RHF,
     "BOUNDED_NORMAL_RHF": qceff_options.BOUNDED_RHF,
     "GAMMA_FILTER": qceff_options.GAMMA_FILTER,
-    "KDE_FILTER": KDE,
+    "KDE_FILTER": qceff_options.KDE_FILTER,
 }
 UNBOUNDED = (-math.inf, math.inf)
-_BOUNDED_BY_TABLE = ("", "BOUNDED_NORMAL_RH_DISTRIBUTION", "UNIFORM_DISTRIBUTION", "BOUNDED_NORMAL_RHF")
+_BOUNDED_BY_TABLE = (
+    "",
+    "BOUNDED_NORMAL_RH_DISTRIBUTION",
+    "UNIFORM_DISTRIBUTION",
+    "KDE_DISTRIBUTION",
+    "BOUNDED_NORMAL_RHF",
+    "KDE_FILTER",
+)
 _OWN_BOUNDS = {
     **dict.fromkeys(("GAMMA_DISTRIBUTION", "LOG_NORMAL_DISTRIBUTION", "GAMMA_FILTER"), (0.0, math.inf)),
     "BETA_DISTRIBUTION": (0.0, 1.0),

@@ -1,0 +1,1 @@
+"""The filter and the distribution that rest on kernel density estimation (Grooms and Riedel 2024)."""
