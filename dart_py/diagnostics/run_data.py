@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from dart_py.diagnostics import SPIN_UP
-from dart_py.diagnostics.data.labelled import observation_dataset
+from dart_py.diagnostics.data.labelled import observation_dataset, on_calendar, with_dates
 from dart_py.diagnostics.data.run_folder import read_stages, read_truth, settings_of_run
 from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.scores.statistics import observation_scores, observed_sides, state_scores
@@ -20,6 +20,7 @@ from dart_py.namelist import Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.files import read_obs_seq
+from dart_py.state_io.datasets import is_netcdf
 from dart_py.utilities.errors import DartError
 
 if TYPE_CHECKING:
@@ -34,8 +35,11 @@ class RunData:
 
     `stages` holds a dataset for each stage that the run kept, such as "preassim", and `truth` holds the true states or
     is None. Their variables have the names of DART's files: state (time, member, ...), state_mean (time, ...), state_sd
-    and so on. A "side" is "prior" or "posterior". Times are in days.
+    and so on. A "side" is "prior" or "posterior". The coordinate `time` is in days. With a calendar, `date` stands
+    beside it and has the same times as dates.
     """
+
+    _is_lone_file = _has_calendar = False
 
     def __init__(
         self,
@@ -45,14 +49,26 @@ class RunData:
         namelist: Namelist,
     ) -> None:
         """Hold a run's data. `sequence` returns its obs_seq.final, and is called only when that is needed."""
-        self.stages, self.truth, self._sequence, self.namelist = dict(stages), truth, sequence, namelist
+        self._has_calendar = any(map(on_calendar, stages.values()))
+        self.stages = {name: self._dated(stage) for name, stage in stages.items()}
+        self.truth = None if truth is None else self._dated(truth)
+        self._sequence, self.namelist = sequence, namelist
         self.final_path: Path | None = None  # where the observations are, unless in memory
         self.model: type[Model] | str | None = None  # for maps: its class, name or path; by default the folder's
         self.why_no_grid_model = ""
 
     @classmethod
     def read(cls, folder: str | PathLike[str] = ".", *, truth: str | PathLike[str] | None = None) -> Self:
-        """Read the files that filter, ours or Fortran's, left in a folder. `truth` stands in for true_state.nc."""
+        """Read the files that filter, ours or Fortran's, left in a folder. `truth` stands in for true_state.nc.
+
+        In place of the folder, an obs_seq.final under any name gives a result with observations and no states.
+        """
+        if (path := Path(folder)).is_file() and not is_netcdf(path) and path.suffix != ".nml":
+            if truth is not None:
+                raise DartError("this file has no states to compare with a truth. Name the run's folder.", path)
+            result = cls.from_observations(path)
+            _ = result.observations  # a wrong file is reported now, and not at its first use
+            return result
         result = cls.from_files(settings_of_run(Path(folder)), truth=None if truth is None else Path(truth))
         if not result.stages and not result.has_observations:
             raise DartError("filter has left no results here. Run `dart-py run` or `dart-py filter` first.", folder)
@@ -72,8 +88,11 @@ class RunData:
     def from_observations(cls, final: Path) -> Self:
         """Read an obs_seq.final by itself, under any name."""
         result = cls({}, None, partial(read_obs_seq, final.absolute()), Namelist(folder=final.parent))
-        result.final_path = final.absolute()
+        result.final_path, result._is_lone_file = final.absolute(), True
         return result
+
+    def _dated(self, dataset: xr.Dataset) -> xr.Dataset:
+        return with_dates(dataset) if self._has_calendar or on_calendar(dataset) else dataset
 
     @property
     def has_observations(self) -> bool:
@@ -124,10 +143,14 @@ class RunData:
     def required_stage(self, side: str) -> xr.Dataset:
         """Return the states of the "prior" or the "posterior", or raise an error that says how to keep them."""
         if (stage := self._stage_of(side)) is None:
-            raise DartError(
-                f"the run kept no {side} states. Add '{SIDES[side][0]}' to stages_to_write and run it again."
-            )
+            raise DartError(self.why_no_states(side, SIDES[side][0]))
         return stage
+
+    def why_no_states(self, wanted: str, stage: str) -> str:
+        """Word an error that says how to get the `wanted` states, which this stage would hold."""
+        if self._is_lone_file:
+            return "an obs_seq file holds no states. Name the work directory of the run."
+        return f"the run kept no {wanted} states. Add '{stage}' to stages_to_write and run it again."
 
     @property
     def prior(self) -> xr.Dataset:
@@ -144,25 +167,26 @@ class RunData:
         """The obs_seq.final as a dataset along `observation`: value, truth, prior_mean, prior_spread, qc, ..."""
         observations = observation_dataset(self._sequence())
         if not {"value", "qc", "prior_mean", "prior_spread"} <= set(observations):
-            raise DartError("it lacks the copies that filter adds. Run filter again.", self.final_path)
-        return observations
+            cure = "Name an obs_seq.final." if self._is_lone_file else "Run filter again."
+            raise DartError(f"it lacks the copies that filter adds. {cure}", self.final_path)
+        return self._dated(observations)
 
     @cached_property
     def series(self) -> xr.Dataset:
         """The rmse, spread and inflation, with the dimensions stage ("prior", "posterior"), field and time."""
         stages = {side: stage for side in SIDES if (stage := self._stage_of(side)) is not None} or {"prior": self.prior}
         scores = [
-            state_scores(stage, self.truth, "priorinf" if side == "prior" else "postinf")
+            state_scores(stage, self.truth, "priorinf" if side == "prior" else "postinf").reset_coords(drop=True)
             for side, stage in stages.items()
         ]
-        return xr.concat(scores, "stage", join="outer").assign_coords(stage=list(stages))
+        return self._dated(xr.concat(scores, "stage", join="outer").assign_coords(stage=list(stages)))
 
     @cached_property
     def observation_series(self) -> xr.Dataset:
         """The bias, rmse, total_spread and count, with the dimensions stage, (observation) type and time."""
         sides = observed_sides(self.observations)
         scores = [observation_scores(self.observations, side) for side in sides]
-        return xr.concat(scores, "stage", join="outer").assign_coords(stage=sides)
+        return self._dated(xr.concat(scores, "stage", join="outer").assign_coords(stage=sides))
 
     def scores(self, spin_up: float = SPIN_UP) -> xr.Dataset:
         """Return the time means of `series`. `spin_up` is the share of the first cycles that they leave out."""

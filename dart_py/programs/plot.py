@@ -1,7 +1,8 @@
 """Plot a finished run: total_err, bins, sawtooth, evolution, inflation, maps and more.
 
 It reads the files of dart-py's filter or Fortran DART's, and saves NAME.png in the work directory. For
-evolution, profile and rank_histogram, DIR may also be an obs_diag_output.nc or an obs_seq.final.
+evolution, profile and rank_histogram, DIR may also be an obs_diag_output.nc or an obs_seq.final, and for obs_map any
+obs_seq file.
 Variables and levels are counted from 0. `dart-py plot --list` describes each plot and gives the options that it takes.
 """
 
@@ -29,8 +30,9 @@ OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "types": ("--type", {"action": "append", "metavar": "NAME", "help": "a type of observation; may be repeated"}),
     "stage": ("--stage", {"help": "prior (the default), posterior, or one of stages_to_write"}),
-    "days": ("--days", {"nargs": 2, "type": float, "metavar": ("FIRST", "LAST"), "help": "the span of model time"}),
-    "day": ("--day", {"type": float, "help": "the time of a map, or of correl's base variable"}),
+    "days": ("--days", {"nargs": 2, "metavar": ("FIRST", "LAST"), "help": "the span of time, in days or as dates"}),
+    "day": ("--day", {"help": "the time of a map or of a correlation's base: 20.5 or 2024-01-31T18:00"}),
+    "by": ("--by", {"metavar": "WHAT", "help": "what obs_map's colours show: qc (the default), value or innovation"}),
     "domain": ("--domain", {"type": int, "help": "which of the model's domains to map, from 1"}),
     "level": ("--level", {"type": int, "help": "a model level, or one of obs_diag's layers"}),
     "region": (
@@ -64,7 +66,7 @@ def main(options: Namespace) -> None:
         for name, function in functions.items():
             print(f"{name}  [{' '.join(_flags(function))}]".removesuffix("  []") + f"\n    {function.__doc__}")
         return
-    name = options.name.removeprefix("plot_")  # as MATLAB has it
+    name = options.name.removeprefix("plot_").replace("obs_netcdf", "obs_map")  # as MATLAB has it
     if name not in functions:
         raise DartError(f"there is no plot '{name}'.{did_you_mean(name, functions)} See `dart-py plot --list`.")
     given = {keyword: value for keyword in OPTIONS if (value := getattr(options, keyword)) is not None}

@@ -11,7 +11,7 @@ from dart_py.ensemble_manager.outputs import Outputs, check_writable
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("folders", metavar="DIR", type=Path, nargs="*", help="default: the current one")
+    parser.add_argument("folders", metavar="DIR", type=Path, nargs="*", help="or an obs_seq.final; default: this one")
     parser.add_argument(
         "-o", "--output", metavar="FILE", type=Path, help="default: report.html, in DIR if there is one, else here"
     )
@@ -23,7 +23,8 @@ def main(options: Namespace) -> None:
 
     folders = {folder.resolve(): folder for folder in options.folders or [Path()]}
     results = dict(zip(_names(list(folders)), map(Result.read, folders.values()), strict=True))
-    path = options.output or (next(iter(folders.values())) if len(folders) == 1 else Path()) / "report.html"
+    first = next(iter(folders.values())) if len(folders) == 1 else Path()
+    path = options.output or (first.parent if first.is_file() else first) / "report.html"
     check_writable(path)
     page, runs = make_report(results)
     with Outputs() as outputs:

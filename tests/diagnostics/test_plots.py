@@ -212,6 +212,53 @@ def test_a_truth_of_fewer_times_is_matched_by_time(healthy, arrays):
     assert heights(plots.bins(sparse).axes[0]).sum() == 54 * 40
 
 
+def test_var_var_correl(healthy, arrays, cam):
+    times, _, prior, _ = arrays
+    series, scatter = plots.var_var_correl(healthy, variables=[11, 13], day=times[100]).axes
+    base, other = prior[100, :, 11], prior[100, :, 13]
+    expected = [np.corrcoef(base, members)[0, 1] for members in prior[80:121, :, 13]]
+    assert_allclose(line(series, "correlation"), [times[80:121], expected])
+    limit = series.patches[0].get_height() / 2
+    assert stats.beta(9, 9, loc=-1, scale=2).sf(limit) == pytest.approx(0.025)  # of r, among 20 unrelated members
+    assert_array_equal(line(scatter, "members"), [base, other])
+    x, y = line(scatter, "regression")
+    assert_allclose(y, np.polyval(np.polyfit(base, other, 1), x))
+    (scatter,) = plots.var_var_correl(cam, variables=["T[3,4,5]", "PS[4,5]"], day="2010-08-16").axes
+    assert_array_equal(line(scatter, "members")[1], cam.stages["output"]["PS"][0, :, 4, 5])
+
+
+def test_obs_map_on_the_sphere(cam, cam_folder):
+    name = "RADIOSONDE_V_WIND_COMPONENT"
+    table = cam.observations.drop_dims("member").to_dataframe().query("type == @name")
+    (axes,) = plots.obs_map(cam, types=name).axes
+    for qc in (0, 7):
+        x, y = line(axes, f"{qc}: ")
+        assert_allclose(
+            sorted(zip(x % 360, y, strict=True)), table[table.qc == qc].groupby(["lon", "lat"]).size().index.tolist()
+        )
+        assert axes.get_xlim()[0] < x.min() <= x.max() < axes.get_xlim()[1]
+    used = table[table.qc == 0].eval("innovation = value - prior_mean")
+    cases = [
+        (cam, {"by": "innovation", "days": ("2010-08-16", "2010-08-17")}, used, "innovation"),
+        (cam, {"by": "value", "level": 4}, used[used.vertical == 50000], "value"),
+        (cam_folder / "obs_seq.out", {"region": (0, 180, -90, 90)}, table[table.lon < 180], "value"),
+    ]
+    for source, options, rows, column in cases:
+        (dots,) = plots.obs_map(source, types=name, **options).axes[0].collections
+        means = rows.groupby(["lat", "lon"])[column].mean()
+        assert_allclose(dots.get_array()[dots.get_offsets()[:, 1].argsort()], means)
+    with pytest.raises(DartError, match="no qc yet"):
+        plots.obs_map(cam_folder / "obs_seq.out", by="qc")
+    with pytest.raises(DartError, match="covers 2010-08-16 00:00"):
+        plots.obs_map(cam, days=("2011-01-01", "2011-02-01"))
+
+
+def test_obs_map_on_the_circle(healthy):
+    (dots,) = plots.obs_map(healthy, by="value", days=(1, 1)).axes[0].collections
+    table = healthy.observations.drop_dims("member").to_dataframe().query("time == 1 and qc == 0")
+    assert_allclose(np.column_stack([dots.get_offsets(), dots.get_array()]), table[["time", "position", "value"]])
+
+
 @pytest.mark.parametrize("name", plots.__all__)
 def test_every_plot_has_labelled_axes(name, healthy, cam):
     needs_globe = name in ("profile", "analysis_map", "increment_map", "spread_map")
@@ -262,6 +309,10 @@ def test_the_command(dart_py, circle_folder, tmp_path):
         ("bins --variable x", "not a variable"),
         ("bins --stage forecast", "Add 'forecast'"),
         ("phase_space --variable 1", "two or three"),
+        ("var_var_correl --variable 1", "needs two variables"),
+        ("obs_netcdf --by size", "one of qc, value, innovation"),
+        ("obs_map --days 1 today", "'today' is not a time"),
+        ("bins obs_seq.final", "holds no states"),
         ("correl --day nan", "outside the run"),
         ("evolution --region 1 2 3", "START END"),
         ("evolution --type IDENTTY", "Did you mean 'IDENTITY'"),

@@ -126,6 +126,28 @@ def test_without_a_truth_the_summary_is_of_the_observations(cam_folder):
     assert float(row.split()[-2]) == pytest.approx(((used.prior_mean - used.value) ** 2).mean() ** 0.5, rel=1e-3)
 
 
+def test_a_lone_obs_seq_final(cam_folder, tmp_path):
+    lone, whole = Result.read(shutil.copy(cam_folder / "obs_seq.final", tmp_path / "august")), Result.read(cam_folder)
+    xr.testing.assert_identical(lone.observation_series, whole.observation_series)
+    assert lone.summary() in whole.summary()
+    with pytest.raises(DartError, match="holds no states"):
+        _ = lone.prior
+    with pytest.raises(DartError, match=r"obs_seq\.out.*Name an obs_seq\.final"):
+        Result.read(cam_folder / "obs_seq.out")
+
+
+def test_dates_stand_beside_days_where_there_is_a_calendar(cam_folder, healthy):
+    result = Result.read(cam_folder, truth=cam_folder / "truth.nc")
+    for data in (result.prior, result.truth, result.series, result.observations, result.observation_series):
+        assert (data["date"] == np.datetime64("2010-08-16")).all() and (data["time"] == 149611).all()
+    assert "date" not in healthy.prior.coords and "date" not in healthy.observations.coords
+    # So early a year is known for one only by its units.
+    early = healthy.prior.assign_coords(time=healthy.prior["time"].assign_attrs(units="days since 1601-01-01"))
+    result = Result({"preassim": early, "analysis": early.isel(time=[3, 5])}, healthy.truth, None, healthy.namelist)
+    assert_array_equal(result.series["date"], np.datetime64("1601-01-01T01") + np.arange(300))
+    assert_array_equal((result.prior["state_mean"] - result.posterior["state_mean"])["time"], early["time"][[3, 5]])
+
+
 def test_repr(healthy, monkeypatch):
     expected = "<Result of Lorenz_96: 300 recorded cycles of state; stages preassim, analysis, output; with a truth>"
     assert repr(healthy) == expected

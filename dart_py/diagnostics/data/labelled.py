@@ -13,7 +13,7 @@ from dart_py.obs_sequence import ObsSequence
 from dart_py.state_io.missing_values import MARK_ATTRIBUTES
 from dart_py.state_io.single_file import Copy
 from dart_py.utilities.arrays import MISSING, Indices, Matrix
-from dart_py.utilities.dart_time import TIME_UNITS, to_days
+from dart_py.utilities.dart_time import DAY, EPOCH, LAST_DATE, TIME_UNITS, are_dates, to_days
 
 LOCATION_NAMES = {"loc1d": ["position"], "loc3d": ["lon", "lat", "vertical", "which_vertical"], "loc3Dxyz": [*"xyz"]}
 
@@ -64,6 +64,26 @@ def state_dataset(model: Model, times: Indices, arrays: dict[str, Matrix]) -> xr
                     k: v for k, v in field.attributes.items() if k not in MARK_ATTRIBUTES
                 }
     return dataset
+
+
+def on_calendar(dataset: xr.Dataset) -> bool:
+    """Say whether a dataset's days count from 1601. Its units may tell, and otherwise the size of the times does."""
+    if "time" not in dataset.variables:
+        return False
+    return str(dataset["time"].attrs.get("units")).startswith("days since 1601-") or are_dates(dataset["time"].values)
+
+
+def with_dates(dataset: xr.Dataset) -> xr.Dataset:
+    """Add the coordinate `date`, which has the dataset's times as dates, to the second.
+
+    It gets no index: a second index along time would keep xarray from aligning datasets of different times.
+    """
+    if "time" not in dataset.variables or "date" in dataset.variables:
+        return dataset
+    days = dataset["time"].values
+    known = np.abs(days) < LAST_DATE  # a run that was killed may have left a fill value
+    dates = np.datetime64(EPOCH, "s") + np.rint(np.where(known, days, 0) * DAY).astype(np.int64)
+    return dataset.assign_coords(date=(dataset["time"].dims, np.where(known, dates, np.datetime64("NaT"))))
 
 
 def observation_dataset(sequence: ObsSequence) -> xr.Dataset:

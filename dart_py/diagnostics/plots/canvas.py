@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from dart_py.diagnostics.scores.time_means import stretch_means
 from dart_py.utilities.arrays import Vector
-from dart_py.utilities.dart_time import EPOCH
+from dart_py.utilities.dart_time import EPOCH, are_dates
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -23,7 +23,6 @@ TRUTH, MEMBERS = "#000000", "#B0B0B0"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 MOST_POINTS = 500  # along a line; beyond that, cycles are averaged
 FEW_POINTS = 20  # get markers
-FIRST_DATE, LAST_DATE = 100_000, 3_000_000  # days. No model without a calendar runs for so long.
 
 
 class Plot(Figure):
@@ -63,15 +62,11 @@ def tiled(title: str, count: int, columns: int, height: float) -> tuple[Figure, 
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
-def _are_dates(times: Vector) -> bool:
-    return bool(len(times)) and times[0] > FIRST_DATE and times[-1] < LAST_DATE
-
-
 def label_time(axes: Axes, times: Vector) -> None:
     """Label the x axis with dates if the times are dates. Its unit stays days, so that users can add to a plot."""
     if len(times) and times[0] == times[-1]:
         axes.set_xlim(times[0] - 0.5, times[0] + 0.5)
-    if not _are_dates(times):
+    if not are_dates(times):
         axes.set_xlabel("model time, days")
         axes.ticklabel_format(axis="x", useOffset=False)
         return
@@ -84,7 +79,7 @@ def label_time(axes: Axes, times: Vector) -> None:
 
 def when(days: Vector) -> str:
     """Describe one time, or the span of several, for a title."""
-    if _are_dates(days):
+    if are_dates(days):
         ends = [f"{dates.num2date(day + dates.date2num(EPOCH)):%Y-%m-%d %H:%M}" for day in days[[0, -1]]]
         return " to ".join(dict.fromkeys(ends))
     return f"day {days[0]:.6g}" if days[0] == days[-1] else f"days {days[0]:.6g} to {days[-1]:.6g}"

@@ -6,12 +6,14 @@ Each takes a `Result` or a work directory, ours or Fortran DART's, and returns a
 >>> plots.sawtooth("work", variables=[0, 13]).savefig("sawtooth.png")
 """
 
+from dart_py.diagnostics.plots.correlations import correl, var_var_correl
 from dart_py.diagnostics.plots.errors import bins, ens_err_spread, total_err
 from dart_py.diagnostics.plots.inflation import inflation, inflation_hovmoller, inflation_map
 from dart_py.diagnostics.plots.maps import analysis_map, increment_map, spread_map
+from dart_py.diagnostics.plots.obs_map import obs_map
 from dart_py.diagnostics.plots.observations import evolution, profile, rank_histogram
 from dart_py.diagnostics.plots.overview import summary
-from dart_py.diagnostics.plots.trajectories import correl, ens_time_series, phase_space, sawtooth
+from dart_py.diagnostics.plots.trajectories import ens_time_series, phase_space, sawtooth
 
 __all__ = [
     "analysis_map",
@@ -24,6 +26,7 @@ __all__ = [
     "inflation",
     "inflation_hovmoller",
     "inflation_map",
+    "obs_map",
     "phase_space",
     "profile",
     "rank_histogram",
@@ -31,4 +34,5 @@ __all__ = [
     "spread_map",
     "summary",
     "total_err",
+    "var_var_correl",
 ]

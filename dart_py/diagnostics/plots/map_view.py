@@ -89,10 +89,11 @@ class MapView:
             picture = drawn.to_rgba(means[nearest])
             picture[~is_covered] = 0.0
             axes.imshow(picture, extent=self.box, origin="lower", aspect="auto", interpolation="nearest")
-        self._frame(axes)
+        self.frame(axes)
         return drawn
 
-    def _frame(self, axes: Axes) -> None:
+    def frame(self, axes: Axes) -> None:
+        """Give a panel the picture's limits, shape and labels."""
         if self.pole:
             lon, lat = np.meshgrid(np.linspace(0, 360, 181), self.pole * np.arange(0.0, 81.0, 10.0))
             x, y = self.project(lon, lat)

@@ -14,9 +14,11 @@ from dart_py.diagnostics.plots.canvas import plain
 from dart_py.diagnostics.plots.map_panels import Atlas, Region, choose_level
 from dart_py.diagnostics.plots.selection import (
     MOST_PANELS,
+    Day,
     Names,
     Source,
     Unavailable,
+    as_day,
     as_result,
     choose_stage,
     side_of,
@@ -34,7 +36,7 @@ def analysis_map(
     fields: Names = None,
     level: int | None = None,
     domain: int | None = None,
-    day: float | None = None,
+    day: Day | None = None,
     types: Names = None,
     region: Region = None,
 ) -> Figure:
@@ -68,7 +70,7 @@ def increment_map(
     fields: Names = None,
     level: int | None = None,
     domain: int | None = None,
-    day: float | None = None,
+    day: Day | None = None,
     types: Names = None,
     region: Region = None,
 ) -> Figure:
@@ -93,7 +95,7 @@ def spread_map(
     stage: str | None = None,
     level: int | None = None,
     domain: int | None = None,
-    day: float | None = None,
+    day: Day | None = None,
     types: Names = None,
     region: Region = None,
 ) -> Figure:
@@ -140,7 +142,7 @@ def _panels(
     return panels[: MOST_PANELS - len(last)] + last
 
 
-def _both_sides(result: RunData, day: float | None) -> tuple[xr.Dataset, xr.Dataset]:
+def _both_sides(result: RunData, day: Day | None) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the prior and the posterior at one time. The stage 'input' serves if there is no other prior."""
     posterior = choose_stage(result, "posterior")[1]
     prior = None if result.stage_name("prior") or result.final_path is None else read_input_stage(result.namelist)
@@ -151,9 +153,9 @@ def _both_sides(result: RunData, day: float | None) -> tuple[xr.Dataset, xr.Data
     return _on_day(prior.sel(time=both), day), _on_day(posterior.sel(time=both), day)
 
 
-def _on_day(stage: xr.Dataset, day: float | None) -> xr.Dataset:
+def _on_day(stage: xr.Dataset, day: Day | None) -> xr.Dataset:
     """Keep the time that is nearest to this day, or by default the last."""
-    return stage.isel(time=[-1 if day is None else int(np.abs(stage["time"].values - day).argmin())])
+    return stage.isel(time=[-1 if day is None else int(np.abs(stage["time"].values - as_day(day)).argmin())])
 
 
 def _required(stage: xr.Dataset, name: str, suffix: str, grid: FieldGrid) -> np.ndarray:

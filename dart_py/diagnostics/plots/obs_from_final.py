@@ -38,11 +38,10 @@ class FromFinal:
         for name, part in _by_type(observations, self.types).items():
             remarks = []
             if level is not None:
-                dimension, middles, layers = self._layered(part)
-                remarks.append(layer_name(dimension, middles, level))
-                if not (layers == level).any():
+                part, layer = in_layer(self.result, part, level)
+                remarks.append(layer)
+                if not part.sizes["observation"]:
                     continue
-                part = part.isel(observation=layers == level)
             times, cycle = np.unique(part["time"].values, return_inverse=True)
             most = min(MOST_BINS, max(len(cycle) // FEWEST_IN_BIN, 1))
             bins = cycle // (length := -(-len(times) // most))
@@ -54,7 +53,7 @@ class FromFinal:
     def profile(self) -> tuple[Vector, dict[str, Scored]]:
         observations, panels = self._chosen(spin_up=True, aloft=True), {}
         for name, part in _by_type(observations, self.types).items():
-            dimension, middles, layers = self._layered(part)
+            dimension, middles, layers = _layered(self.result, part)
             inside = layers >= 0
             panels[name] = _scored(part.isel(observation=inside), layers[inside], middles)._replace(dimension=dimension)
         return observations["time"].values, panels
@@ -69,31 +68,44 @@ class FromFinal:
     def _chosen(self, spin_up: bool = False, aloft: bool = False, members: bool = False) -> xr.Dataset:
         unwanted = ["posterior_members", *["prior_members"] * (not members)]
         observations = self.result.observations.drop_vars(unwanted, errors="ignore")
-        times = observations["time"].values
-        if self.days is not None:
-            observations = observations.isel(observation=choose_times(times, self.days))
-        elif spin_up:
-            observations = observations.isel(observation=times >= self.result.end_of_spin_up())
-        if self.region is not None:
-            observations = observations.isel(observation=_within(observations, self.region))
-        if not aloft:
-            return observations
-        is_aloft = np.isin(observations.get("which_vertical", Vertical.UNDEFINED), list(VERTICALS))
-        if not is_aloft.any():
-            raise Unavailable(NOTHING_ALOFT)
-        return observations.isel(observation=is_aloft)
+        if spin_up and self.days is None:
+            observations = observations.isel(observation=observations["time"].values >= self.result.end_of_spin_up())
+        observations = select(observations, self.days, self.region)
+        return where_aloft(observations) if aloft else observations
 
-    def _layered(self, part: xr.Dataset) -> tuple[str, Vector, Indices]:
-        """Sort observations into layers of their commonest vertical coordinate.
 
-        Returns that coordinate's name, the layers' middles, and each observation's layer or -1.
-        """
-        which = part["which_vertical"].values.astype(int)
-        vertical = Vertical(int(np.bincount(which).argmax()))
-        dimension, factor = VERTICALS[vertical]
-        values = factor * part["vertical"].values
-        layers = _layers(self.result, dimension, values[which == vertical])
-        return dimension, layers.middles, np.where(which == vertical, layers.index(values), -1)
+def select(observations: xr.Dataset, days: Days, region: Region) -> xr.Dataset:
+    """Keep the observations within these days and this region. None keeps all."""
+    if days is not None:
+        observations = observations.isel(observation=choose_times(observations["time"].values, days))
+    return observations if region is None else observations.isel(observation=_within(observations, region))
+
+
+def where_aloft(observations: xr.Dataset) -> xr.Dataset:
+    """Keep the observations that have a pressure, a height or a model level."""
+    is_aloft = np.isin(observations.get("which_vertical", Vertical.UNDEFINED), list(VERTICALS))
+    if not is_aloft.any():
+        raise Unavailable(NOTHING_ALOFT)
+    return observations.isel(observation=is_aloft)
+
+
+def in_layer(result: RunData, part: xr.Dataset, level: int) -> tuple[xr.Dataset, str]:
+    """Return those of one type's observations that lie in a layer, counted from 0, and that layer's name."""
+    dimension, middles, layers = _layered(result, part)
+    return part.isel(observation=layers == level), layer_name(dimension, middles, level)
+
+
+def _layered(result: RunData, part: xr.Dataset) -> tuple[str, Vector, Indices]:
+    """Sort observations into layers of their commonest vertical coordinate.
+
+    Returns that coordinate's name, the layers' middles, and each observation's layer or -1.
+    """
+    which = part["which_vertical"].values.astype(int)
+    vertical = Vertical(int(np.bincount(which).argmax()))
+    dimension, factor = VERTICALS[vertical]
+    values = factor * part["vertical"].values
+    layers = _layers(result, dimension, values[which == vertical])
+    return dimension, layers.middles, np.where(which == vertical, layers.index(values), -1)
 
 
 def _scored(part: xr.Dataset, bins: Indices, centres: Vector) -> Scored:

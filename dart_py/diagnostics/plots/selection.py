@@ -1,7 +1,9 @@
 """Turning what a user asks for into the stage, fields, variables and times that a plot shows."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
+from datetime import UTC, date, datetime
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -10,15 +12,17 @@ import xarray as xr
 
 from dart_py.diagnostics import SPIN_UP
 from dart_py.diagnostics.data.stored_states import field_names
-from dart_py.diagnostics.plots.canvas import plain
+from dart_py.diagnostics.plots.canvas import plain, when
 from dart_py.diagnostics.run_data import SIDES, RunData
 from dart_py.diagnostics.scores.statistics import truth_at
 from dart_py.namelist.groups.filter import STAGES
 from dart_py.utilities.arrays import Vector
+from dart_py.utilities.dart_time import are_dates, from_date, to_days
 from dart_py.utilities.errors import DartError, did_you_mean
 
 Source = RunData | str | PathLike[str]
-Days = tuple[float, float] | None
+Day = float | str | date | np.datetime64  # a number of days, or a date
+Days = tuple[Day, Day] | None
 Names = str | Sequence[str] | None
 Variables = int | str | Iterable[int | str] | None
 
@@ -47,7 +51,7 @@ def choose_stage(result: RunData, stage: str | None, with_members: bool = False)
     found = [(name, result.stages[name]) for name in names if name and name in result.state_stages]
     if not found:
         missing = SIDES.get(stage or "prior", [stage])[0]
-        raise Unavailable(f"the run kept no {missing} states. Add '{missing}' to stages_to_write and run it again.")
+        raise Unavailable(result.why_no_states(missing, missing))
     for name, dataset in found:
         if not with_members or dataset.sizes.get("member", 0) > 1:
             return name, dataset
@@ -74,14 +78,29 @@ def choose_names(kind: str, wanted: Names, known: Sequence[str]) -> list[str]:
     return chosen or list(known[:MOST_PANELS])
 
 
+def as_day(day: Day) -> float:
+    """Return a time in days, from a number or from a date such as "2024-01-31T18:00"."""
+    text = str(day.values if isinstance(day, xr.DataArray) else day)
+    with contextlib.suppress(ValueError):
+        return float(text)
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise DartError(f"'{text}' is not a time. Give a number of days, or a date such as 2024-01-31T18:00.") from None
+    return float(to_days(from_date(moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment)))
+
+
 def choose_times(times: Vector, days: Days, last: int | None = None, spin_up: bool = False) -> slice:
     """Select the cycles within `days`. By default they are the `last` so many, those after the spin-up, or all."""
     if days is None:
         return slice(max(len(times) - last, 0) if last else int(SPIN_UP * len(times)) * spin_up, len(times))
-    start, stop = np.searchsorted(times, [days[0] - SECOND / 2, days[1] + SECOND / 2])
+    begin, end = map(as_day, days)
+    start, stop = np.searchsorted(times, [begin - SECOND / 2, end + SECOND / 2])
+    if start >= stop and are_dates(times):
+        raise DartError(f"nothing lies between {days[0]} and {days[1]}. The run covers {when(times)}.")
     if start >= stop:
         span = f"The run goes from day {times[0]:.10g} to {times[-1]:.10g}."
-        raise DartError(f"nothing lies between days {days[0]:.10g} and {days[1]:.10g}. {span}")
+        raise DartError(f"nothing lies between days {begin:.10g} and {end:.10g}. {span}")
     return slice(start, stop)
 
 

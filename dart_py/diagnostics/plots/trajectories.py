@@ -1,34 +1,26 @@
-"""The states themselves: the paths of single variables, and how the members tie them together."""
+"""The states themselves: the paths of single variables."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots import canvas
-from dart_py.diagnostics.plots.canvas import COLOURS, FEW_POINTS, MEMBERS, TRUTH, plain
+from dart_py.diagnostics.plots.canvas import COLOURS, FEW_POINTS, MEMBERS, TRUTH
 from dart_py.diagnostics.plots.selection import (
     Days,
-    Names,
     Point,
     Source,
     Unavailable,
     Variables,
-    along_circle,
     as_result,
-    at_level,
-    choose_names,
     choose_points,
     choose_stage,
     choose_times,
-    horizontal,
     require_history,
     side_of,
-    template,
     with_units,
 )
 from dart_py.diagnostics.run_data import RunData
@@ -37,7 +29,7 @@ from dart_py.utilities.errors import DartError
 COPIES = ("", "_mean", "_sd")
 MOST_MEMBERS = 20
 # A whole long run would be a smear, so without `days` each plot shows its end.
-SERIES_CYCLES, SAWTOOTH_CYCLES, PHASE_CYCLES, CORRELATION_CYCLES = 200, 25, 1000, 41
+SERIES_CYCLES, SAWTOOTH_CYCLES, PHASE_CYCLES = 200, 25, 1000
 
 
 def ens_time_series(
@@ -129,67 +121,3 @@ def phase_space(
         axes.set(**{f"{axis}label": with_units(point.label, states, point.field)})
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
-
-
-def correl(
-    source: Source = ".",
-    *,
-    variables: Variables = None,
-    day: float | None = None,
-    fields: Names = None,
-    level: int | None = None,
-    stage: str | None = None,
-    days: Days = None,
-) -> Figure:
-    """Plot the members' correlation between one variable on one day and all others: in place and time, or as maps."""
-    name, states = choose_stage(as_result(source), stage, with_members=True)
-    base, *others = choose_points(states, variables)
-    if others and variables is not None:
-        raise DartError("correl starts from one variable. Give only one.")
-    if variables is None and others and others[0].field == base.field:
-        base = others[0]
-    times = states["time"].values
-    shown = choose_times(times, days, last=CORRELATION_CYCLES)
-    now = (shown.start + shown.stop - 1) // 2
-    if day is not None:
-        if not times[0] - 1 < day < times[-1] + 1:
-            raise DartError(
-                f"day {day:.10g} is outside the run, which is from day {times[0]:.10g} to {times[-1]:.10g}."
-            )
-        now = int(np.abs(times - day).argmin())
-        if days is None:
-            shown = slice(max(now - CORRELATION_CYCLES // 2, 0), now + CORRELATION_CYCLES // 2 + 1)
-    reference = states[base.field].isel({"time": now, **base.place}).values
-    names = choose_names("field", fields, field_names(states))
-    title = f"Correlation with {base.label} at {canvas.when(times[[now]])} (+), {name}, {len(reference)} members"
-    on_sphere = horizontal(template(states, base.field))
-    figure, panels = canvas.tiled(title, len(names), 2 if on_sphere else 1, 4.2 if len(names) == 1 else 2.7)
-    for axes, field in zip(panels, names, strict=True):
-        colours = {"cmap": canvas.DIVERGING, "norm": Normalize(-1, 1)}
-        if on_sphere and (grid := horizontal(template(states, field))):
-            levels = [index for dimension, index in base.place.items() if dimension not in on_sphere]
-            own = next((n for d, n in template(states, field).sizes.items() if d not in grid), 1)
-            default = min(levels[0], own - 1) if levels else own - 1
-            members, words = at_level(states[field].isel(time=now), default if level is None else level)
-            values = _correlation(members.transpose("member", *grid[::-1]).values, reference)
-            canvas.draw_map(axes, members[grid[0]].values, members[grid[1]].values, values, "correlation", colours)
-            axes.plot(*(states[d].values[base.place[d]] for d in on_sphere), "+", color=TRUTH, markersize=10)
-        else:
-            (places, label), words = along_circle(template(states, field)), ""
-            ensemble = states[field].isel(time=shown).values
-            values = _correlation(ensemble.reshape(*ensemble.shape[:2], -1).swapaxes(0, 1), reference)
-            canvas.shade(axes, times[shown], places, values.T, "correlation", colours)
-            if field == base.field and len(base.place) == 1:
-                axes.plot(times[now], places[next(iter(base.place.values()))], "+", color="white", markersize=10)
-            canvas.label_time(axes, times[shown])
-            axes.set_ylabel(label)
-        axes.set_title(plain(field) + words, fontsize=10)
-    return figure
-
-
-def _correlation(members: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Correlate each variable with the reference, over the members (the first axis). It is NaN without spread."""
-    anomalies, base = members - members.mean(axis=0), reference - reference.mean()
-    scale = np.sqrt((anomalies**2).sum(axis=0) * (base @ base))
-    varies = (np.ptp(members, axis=0) > 0) & (np.ptp(reference) > 0) & (scale > 0)
-    return np.divide(np.tensordot(base, anomalies, 1), scale, out=np.full(scale.shape, np.nan), where=varies)
