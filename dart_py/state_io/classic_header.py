@@ -5,6 +5,7 @@ So the header is walked here first, with every count held against the file's siz
 """
 
 import math
+import os
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,34 +15,44 @@ WIDTHS = {b"CDF\x01": (4, 4), b"CDF\x02": (4, 8), b"CDF\x05": (8, 8)}  # bytes i
 TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 MAX_ITEMS = 2**20  # dimensions, variables or attributes in one list
 MAX_RANK = 1024  # the library's
+MAX_KEPT_BYTES = 2**20
 CURE = "Replace it with a whole one."
+
+Offsets = dict[str, tuple[int, int]]  # where each variable begins, and the bytes between its records (0 if none)
+
+# The last header that was walked: its bytes, the end of its data, and its offsets. An ensemble's files usually have the
+# same one, and WRF's lists hundreds of variables.
+_last_header: tuple[bytes, int, Offsets] = b"", 0, {}
+
+
+def variable_offsets(path: Path) -> Offsets:
+    """Return where each variable lies in a classic file, or nothing for any other file.
+
+    Raises a DartError if the file is shorter than its header says. HDF5 keeps its own length, and checks it.
+    """
+    global _last_header
+    with path.open("rb") as file:
+        size, (header, needed, offsets) = os.fstat(file.fileno()).st_size, _last_header
+        if (widths := WIDTHS.get(kind := file.read(4))) is None:
+            return {}
+        if not header or kind + file.read(len(header) - 4) != header:
+            file.seek(4)
+            try:
+                walked = _Header(file, size, *widths)
+                needed, offsets = walked.data_end(), walked.offsets
+            except (EOFError, LookupError):
+                raise DartError(f"its netCDF header is cut short or damaged. {CURE}", path) from None
+            if (length := file.tell()) <= MAX_KEPT_BYTES:
+                file.seek(0)
+                _last_header = file.read(length), needed, offsets
+    if size < needed:
+        raise DartError(f"it is cut short: it has {size} bytes of the {needed} that its header promises. {CURE}", path)
+    return offsets
 
 
 def check_length(path: Path) -> None:
     """Raise if this is a classic file that is shorter than its header says."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        if (widths := WIDTHS.get(file.read(4))) is None:
-            return  # HDF5 keeps its own length, and checks it
-        try:
-            needed = _Header(file, size, *widths).data_end()
-        except (EOFError, LookupError):
-            raise DartError(f"its netCDF header is cut short or damaged. {CURE}", path) from None
-    if size < needed:
-        raise DartError(f"it is cut short: it has {size} bytes of the {needed} that its header promises. {CURE}", path)
-
-
-def variable_offsets(path: Path) -> dict[str, tuple[int, int]]:
-    """Return the byte at which each variable begins, and the bytes from one of its records to the next (0 if none).
-
-    The file must have passed `check_length`. The result is empty if it is not a classic file.
-    """
-    with path.open("rb") as file:
-        if (widths := WIDTHS.get(file.read(4))) is None:
-            return {}
-        header = _Header(file, path.stat().st_size, *widths)
-        header.data_end()
-    return header.offsets
+    variable_offsets(path)
 
 
 def _padded(length: int) -> int:
@@ -51,7 +62,7 @@ def _padded(length: int) -> int:
 class _Header:
     def __init__(self, file: BinaryIO, size: int, count_bytes: int, offset_bytes: int) -> None:
         self.file, self.left, self.count_bytes, self.offset_bytes = file, size - 4, count_bytes, offset_bytes
-        self.offsets: dict[str, tuple[int, int]] = {}
+        self.offsets: Offsets = {}
 
     def data_end(self) -> int:
         """Walk through the header, fill in `offsets`, and return the byte at which the last variable ends."""

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dart_py.utilities.arrays import MISSING, Mask, Matrix
+from dart_py.utilities.arrays import MISSING, Mask, Matrix, Vector
+from dart_py.utilities.compiled import kernel
 
 if TYPE_CHECKING:
     from netCDF4 import Variable
@@ -47,6 +49,40 @@ def find_marks(values: Matrix, marks: list[float]) -> Mask:
     for mark in marks:
         found |= np.isnan(values) if np.isnan(mark) else values == mark
     return found
+
+
+def marks_to_nan(stored: NDArray[np.floating[Any]], marks: list[float], values: Vector) -> tuple[int, int]:
+    """Copy stored numbers to `values`, with NaN for the marks. Count marks, and other values that are not finite."""
+    numbers = [mark for mark in dict.fromkeys(marks) if not np.isnan(mark)]
+    if len(numbers) > 3:  # missing_value may be a list
+        stored = np.where(find_marks(stored, numbers[3:]), numbers[0], stored)
+    first, second, third = [*numbers, np.nan, np.nan, np.nan][:3]
+    return _marks_to_nan(stored, first, second, third, bool(np.isnan(marks).any()), values)
+
+
+@kernel
+def _marks_to_nan(
+    stored: NDArray[np.floating[Any]], first: float, second: float, third: float, nan_is_mark: bool, values: Vector
+) -> tuple[int, int]:
+    gaps = sound = 0
+    for i in range(len(values)):
+        value = np.float64(stored[i])
+        is_gap = (value == first) | (value == second) | (value == third) | (nan_is_mark & (value != value))
+        values[i] = np.nan if is_gap else value
+        gaps += is_gap
+        sound += is_gap | (abs(value) < np.inf)
+    return gaps, len(values) - sound
+
+
+@kernel
+def nan_to_mark(values: Vector, mark: float, stored: NDArray[np.floating[Any]]) -> int:
+    """Copy `values` to an array of a file's type, with the mark for NaN. Count the NaNs."""
+    gaps = 0
+    for i in range(len(values)):
+        is_gap = np.isnan(values[i])
+        stored[i] = mark if is_gap else values[i]
+        gaps += is_gap
+    return gaps
 
 
 def with_marks(values: Matrix, attributes: Mapping[str, Any]) -> Matrix:

@@ -8,15 +8,14 @@ import numpy as np
 from netCDF4 import Dataset, Variable
 
 from dart_py.state_io.datasets import open_dataset
-from dart_py.state_io.direct_access import DirectReader
-from dart_py.state_io.missing_values import find_marks, marks_of
+from dart_py.state_io.direct_access import DIRECT_VALUES, DirectReader
+from dart_py.state_io.missing_values import find_marks, marks_of, marks_to_nan
 from dart_py.state_io.structure import Field, StateStructure
 from dart_py.utilities.arrays import Ensemble, Indices, Mask, Vector
 from dart_py.utilities.dart_time import describe
 from dart_py.utilities.errors import DartError, did_you_mean
 
 SLAB_VALUES = 2**18  # a large field is read and written in slabs of about this size, which stay in the cache
-DIRECT_VALUES = 2**16  # from this size on, going round the library is worth a second look at the header
 
 StateFiles = Path | Sequence[Path]  # a file for each domain, or one file that holds them all
 
@@ -173,6 +172,11 @@ def read_field(
         if member_axis is not None:
             values = np.moveaxis(values, sum(isinstance(item, slice) for item in slab[:member_axis]), 0)
         values = np.reshape(values, (len(members), -1))
+        if direct is not None and mask is None and len(members) == 1 and values.dtype in (np.float32, np.float64):
+            gap_count, not_finite = marks_to_nan(values[0], marks, target[0, part])
+            if not not_finite and (model.may_have_gaps or not gap_count):
+                has_values |= gap_count < values.size
+                continue
         target[:, part] = values
         low, high = values.min(), values.max()
         if mask is None and np.isfinite(low) and np.isfinite(high) and not any(low <= mark <= high for mark in marks):

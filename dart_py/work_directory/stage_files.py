@@ -1,7 +1,7 @@
 """The state files of each stage that stages_to_write names."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from dart_py.namelist.groups.filter import STAGES, FilterNml
 from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.state_io.datasets import copy_as_netcdf, write_dataset
 from dart_py.state_io.file_names import copy_files, input_files, member_files
-from dart_py.state_io.member_files import check_member_files, define_field, write_field, write_member_file
+from dart_py.state_io.member_files import BlankFile, check_member_files, define_field, write_field, write_member_file
 from dart_py.state_io.recorders import BatchRecorder, Sink
 from dart_py.state_io.single_file import Copy, SingleFile
 from dart_py.utilities.arrays import Indices, Matrix, Vector
@@ -146,6 +146,7 @@ class StageFiles:
         if "mean" in copies or "sd" in copies:
             shares["mean"], shares["sd"] = mean_and_sd(run.ensemble)
         vectors = [run.ensemble[copy] if isinstance(copy, int) else shares[copy] for copy in copies]
+        blanks: dict[Hashable, BlankFile] = {}
         for number, state in run.layout.whole_vectors(vectors):
             copy = copies[number]
             write_member_file(
@@ -160,6 +161,7 @@ class StageFiles:
                 single_precision=self.single_precision,
                 redate=time != self._start_time,
                 clamp=partial(self.clamp.field_values, copy) if stage == "output" else None,
+                blanks=blanks,
             )
 
     def _add_to_input(
