@@ -3,9 +3,12 @@
 import logging
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dart_py.assim_tools.choice import set_up_methods
 from dart_py.assim_tools.own_methods import OwnMethods, own_methods
@@ -18,7 +21,9 @@ from dart_py.obs_def.progress import cycles
 from dart_py.obs_def.windows import Window
 from dart_py.obs_sequence import ObsSequence
 from dart_py.state_io.ensemble_gaps import find_gaps
+from dart_py.state_io.recorders import SteadyRecorder
 from dart_py.utilities.arrays import Ensemble, Memory
+from dart_py.utilities.compiled.fast_forward import fast_forward
 from dart_py.utilities.random_seq import normals
 
 UNPERTURBED = "perturbing left every member the same. Give it, or the model's own perturbation, a larger value."
@@ -55,10 +60,12 @@ class Filter:
         """Go through the windows, from `cycles_done` on."""
         self._record("input")
         label = "filter" if progress else None
-        for window in cycles(self.windows, self.entries, self.model.calendar, label, self.cycles_done):
-            self.cycle(window)
-            self.cycles_done = window.cycle + 1
-            self._record("cycle")
+        remaining = cycles(self.windows, self.entries, self.model.calendar, label, self.cycles_done)
+        with closing(fast_forward(self, remaining)) as windows:
+            for window in windows:
+                self.cycle(window)
+                self.cycles_done = window.cycle + 1
+                self._record("cycle")
         self._record("output")
 
     def memory(self) -> Memory:
@@ -126,6 +133,42 @@ class Filter:
         if entries.perturb_from_single_instance:
             raise self.model.namelist.error(FilterNml, "perturbation_amplitude", UNPERTURBED)
         log.warning("all members are the same, so observations cannot move them. Set perturb_from_single_instance.")
+
+    # The rest lets `fast_forward` repeat the kernel calls of `cycle` without Python. Its `Cycling` explains each.
+
+    def steady_cycles(self) -> int:
+        """Count the coming cycles that a tape of `cycle` can do. The run's last is left to Python."""
+        is_logged = self.entries.trace_execution or self.entries.output_timestamps
+        if is_logged or self.layout.ranks.size > 1 or self.layout.gaps.exist or self.cycles_done == len(self.windows):
+            return 0
+        if not all(part.is_steady for part in (self.forecaster, self.inflation, self.observer, self.analysis)):
+            return 0
+        if not all(isinstance(recorder, SteadyRecorder) for recorder in self._recorders_of_each_cycle()):
+            return 0
+        end = min(self.observer.schedule.next_change(self.cycles_done), len(self.windows) - 1)
+        return max(0, end - self.cycles_done)
+
+    def unwatched_cycles(self) -> int:
+        """Count the coming cycles in which no recorder needs Python."""
+        interval = self.entries.output_interval
+        until_recorded = -self.cycles_done % interval if interval > 1 else len(self.windows)
+        return min([until_recorded, *(recorder.room() for recorder in self._recorders_of_each_cycle())])
+
+    def changing_arrays(self, cycles: int) -> list[NDArray[Any]]:
+        """List the arrays that so many steady cycles both read and change."""
+        start, stop = self.windows.edges[[self.cycles_done, self.cycles_done + cycles]]
+        return [self.ensemble, self.inflation.table, self.observer.observed["qc"][start:stop]]
+
+    def pass_over(self, cycles: int) -> None:
+        """Count so many cycles as done, since a tape has done them."""
+        times = self.windows.times[self.cycles_done : self.cycles_done + cycles]
+        self.time, self.cycles_done = int(times[-1]), self.cycles_done + cycles
+        for recorder in self._recorders_of_each_cycle():
+            recorder.pass_over(times)
+
+    def _recorders_of_each_cycle(self) -> list[Any]:
+        stages = ("forecast", "preassim", "postassim", "analysis") if self.entries.output_interval == 1 else ()
+        return [recorder for stage in (*stages, "cycle") for recorder in self.recorders[stage]]
 
 
 def _skip(stage: str) -> None:

@@ -109,6 +109,7 @@ class Flavor(InflationScheme):
         self.flavor, self.field = self.entries.flavor, field
         field[MEAN], field[SD] = self.entries.initial if self.has_mean_and_sd else 1.0, self.entries.sd_initial
         self.rule = _rule(self.entries, namelist[InflationNml], column)
+        self.is_steady = self.flavor == NONE  # it does nothing but call kernels, which a tape can repeat
         self.stream: Stream | None = None  # of the noise that inflates, where inf_deterministic is false
 
     def restart(self, row: int, whole: Vector, layout: Layout) -> None:

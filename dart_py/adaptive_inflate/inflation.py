@@ -72,14 +72,21 @@ class Inflation(MethodStorage):
             *if_asked_for(AdditiveInflation, ObsErrorEstimation),
         ]
         self._calls: dict[str, list[Callable[[AnalysisStep], None]]] = {hook: [] for hook in HOOKS}
+        self._are_steady = not own_schemes
         for scheme in built_in:
             self.adopt_built_in(scheme)
+            self._are_steady &= getattr(scheme, "is_steady", False)
             for hook in hooks_of(scheme):
                 self._calls[hook].append(getattr(scheme, hook))
         for scheme in own_schemes:
             guard = self.adopt_own(scheme)
             for hook in hooks_of(scheme):
                 self._calls[hook].append(guard.hook(getattr(scheme, hook)))
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the schemes do nothing but call kernels, which a tape can repeat."""
+        return self._are_steady and not self.history.values
 
     def _flavor(self, namelist: Namelist, column: int) -> Flavor:
         flavor = read_column(namelist, column).flavor

@@ -5,14 +5,14 @@ This file applies λ. The observations update it by the formulas of `bayesian`.
 
 import numpy as np
 
-from dart_py.adaptive_inflate.anomalies import scale_anomalies, scale_columns
+from dart_py.adaptive_inflate.anomalies import scale_columns
 from dart_py.adaptive_inflate.bayesian import MEAN, SD, update_uniform
 from dart_py.adaptive_inflate.flavors import UNIFORM, Flavor
 from dart_py.adaptive_inflate.step import AnalysisStep
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_def.observer import Estimates
-from dart_py.utilities.arrays import Ensemble, Indices, Vector
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
 from dart_py.utilities.compiled import in_parallel, kernel
 from dart_py.utilities.random_seq import Stream, new_stream, normals
 
@@ -33,6 +33,7 @@ class MultiplicativeInflation(Flavor):
         self.adapts_locally = self.adapts and self.flavor != UNIFORM
         self.revisits = self.adapts or entries.sd_initial == 0
         self._skips_gaps = filter_entries.allow_missing_clm  # without it, DART draws noise for fill values too
+        self.is_steady = entries.deterministic and self._space is None
         if not entries.deterministic:
             self.stream = new_stream(NOISE_SEEDS[filter_entries.inf_deterministic[: self.column].count(False)])
 
@@ -42,9 +43,7 @@ class MultiplicativeInflation(Flavor):
 
     def adapt_uniformly(self, estimates: Estimates) -> None:
         if self.flavor == UNIFORM and self.adapts and len(self.mean):
-            mean, sd = self.field[:, 0]
-            updated = update_uniform(mean, sd, estimates.innovations, estimates.usable, self.group_size, self.rule)
-            self.field[MEAN], self.field[SD] = updated
+            _adapt_uniformly(self.field, estimates.innovations, estimates.usable, self.group_size, self.rule)
 
     def _damp(self) -> None:
         if self.entries.damping != 1.0:
@@ -59,7 +58,7 @@ class MultiplicativeInflation(Flavor):
 
     def _widen(self, ensemble: Ensemble, constants: list[Indices] | None = None) -> None:
         if self.stream is None:
-            scale_anomalies(ensemble, np.sqrt(self.mean), self.groups)
+            in_parallel(_damp_and_scale, len(self.mean), ensemble.size, ensemble, self.mean, 1.0, self.groups)
         else:
             self._add_noise(ensemble, self.stream, constants)
 
@@ -105,6 +104,14 @@ class PosteriorInflation(MultiplicativeInflation):
 
     def after_analysis(self, step: AnalysisStep) -> None:
         self._inflate(step.ensemble)
+
+
+@kernel
+def _adapt_uniformly(field: Matrix, innovations: Table, rows: Indices, ens_size: int, rule: Table) -> None:
+    """Update flavor 3's mean and sd, which every column of `field` repeats."""
+    mean, sd = update_uniform(field[MEAN, 0], field[SD, 0], innovations, rows, ens_size, rule)
+    for i in range(field.shape[1]):
+        field[MEAN, i], field[SD, i] = mean, sd
 
 
 @kernel

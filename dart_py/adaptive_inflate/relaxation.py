@@ -12,7 +12,7 @@ from dart_py.adaptive_inflate.scheme import InflationScheme
 from dart_py.adaptive_inflate.step import AnalysisStep
 from dart_py.namelist import Group, Namelist, entry
 from dart_py.namelist.groups.filter import POSTERIOR, FilterNml
-from dart_py.utilities.arrays import Indices, Memory, Table, Vector
+from dart_py.utilities.arrays import Ensemble, Indices, Memory, Table, Vector
 from dart_py.utilities.compiled import kernel
 from dart_py.utilities.errors import DartError
 
@@ -43,6 +43,8 @@ def relaxation_problems(namelist: Namelist) -> Iterator[DartError]:
 class RelaxationToPriorPerturbations(InflationScheme):
     """RTPP: x′ ← (1 − α)·x′ + α·x′_prior (eq. 2). Variables that the analysis did not move keep every bit."""
 
+    is_steady = True
+
     @staticmethod
     def is_asked_for(namelist: Namelist) -> bool:
         return namelist[RelaxationNml].rtpp_weight > 0
@@ -53,10 +55,10 @@ class RelaxationToPriorPerturbations(InflationScheme):
         self._prior = np.empty((step.ens_size, step.variable_count))
 
     def note_prior(self, step: AnalysisStep) -> None:
-        self._prior[:] = step.ensemble
+        _copy(step.ensemble, self._prior)
 
     def after_analysis(self, step: AnalysisStep) -> None:
-        self._prior -= step.ensemble
+        _subtract(step.ensemble, self._prior)
         add_centred(step.ensemble, self._prior, self.weight, self.groups)
 
 
@@ -68,7 +70,7 @@ class RelaxationToPriorSpread(Flavor):
 
     def start(self, step: AnalysisStep) -> None:
         self.options, self.groups = step.model.namelist[RelaxationNml], step.model.namelist[FilterNml].num_groups
-        self.weight = np.array([self.entries.initial])
+        self.weight, self.is_steady = np.array([self.entries.initial]), not self.options.adaptive_rtps
 
     def note_prior(self, step: AnalysisStep) -> None:
         self._prior_sd = step.mean_and_spread()[1]
@@ -77,9 +79,8 @@ class RelaxationToPriorSpread(Flavor):
         if self.options.adaptive_rtps:
             self._adapt_weight(step)
         posterior_sd = step.mean_and_spread()[1]
-        self.field[MEAN] = spread_relaxation(self._prior_sd, posterior_sd, self.weight[0])
-        scale_anomalies(step.ensemble, self.field[MEAN], self.groups)
-        self.field[MEAN][posterior_sd == 0] = self.weight[0]  # what DART records where there is nothing to scale
+        factors = spread_relaxation(self._prior_sd, posterior_sd, self.weight[0], self.field[MEAN])
+        scale_anomalies(step.ensemble, factors, self.groups)
 
     def _adapt_weight(self, step: AnalysisStep) -> None:
         options, weight, prior = self.options, self.weight[0], step.screened_prior
@@ -98,10 +99,38 @@ class RelaxationToPriorSpread(Flavor):
         return InflationScheme.take_carried(self, name, live, stored) and live[0] >= 0
 
 
-def spread_relaxation(prior_sd: Vector, posterior_sd: Vector, alpha: float) -> Vector:
-    """Return the factors of RTPS on the posterior anomalies (eq. 3). A variable without spread has the factor 1."""
-    has_spread = (prior_sd > 0) & (posterior_sd > 0)
-    return 1.0 + alpha * np.divide(prior_sd - posterior_sd, posterior_sd, out=np.zeros_like(prior_sd), where=has_spread)
+def spread_relaxation(prior_sd: Vector, posterior_sd: Vector, alpha: float, shown: Vector | None = None) -> Vector:
+    """Return the factors of RTPS on the posterior anomalies (eq. 3). A variable without spread has the factor 1.
+
+    `shown` is filled with the factors as DART records them, which is α where there is nothing to scale.
+    """
+    factors = np.empty(len(posterior_sd))
+    if not len(prior_sd) == len(factors) == len(shown := factors.copy() if shown is None else shown):
+        raise ValueError("there must be one prior and one posterior spread for each variable")
+    _fill_factors(prior_sd, posterior_sd, float(alpha), factors, shown)
+    return factors
+
+
+@kernel
+def _fill_factors(prior_sd: Vector, posterior_sd: Vector, alpha: float, factors: Vector, shown: Vector) -> None:
+    for i in range(len(factors)):
+        before, after = prior_sd[i], posterior_sd[i]
+        factors[i] = 1.0 + alpha * ((before - after) / after) if before > 0.0 and after > 0.0 else 1.0
+        shown[i] = alpha if after == 0.0 else factors[i]
+
+
+@kernel
+def _copy(ensemble: Ensemble, to: Ensemble) -> None:
+    for m in range(len(ensemble)):
+        for i in range(ensemble.shape[1]):
+            to[m, i] = ensemble[m, i]
+
+
+@kernel
+def _subtract(ensemble: Ensemble, of: Ensemble) -> None:
+    for m in range(len(ensemble)):
+        for i in range(ensemble.shape[1]):
+            of[m, i] -= ensemble[m, i]
 
 
 @kernel

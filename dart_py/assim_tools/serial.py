@@ -12,7 +12,7 @@ from dart_py.adaptive_inflate.step import AnalysisStep
 from dart_py.assim_tools.adjustments import Adjustments, restoration_slope
 from dart_py.assim_tools.geometry import Geometry
 from dart_py.assim_tools.localization_diagnostics import LocalizationDiagnostics
-from dart_py.assim_tools.observation_pass import observation_pass
+from dart_py.assim_tools.observation_pass import BLOCK, observation_pass
 from dart_py.assim_tools.own_update import OwnUpdate
 from dart_py.assim_tools.qceff import Choices, ObservationFilters, state_space
 from dart_py.assim_tools.qceff_options import Failure
@@ -90,6 +90,14 @@ class SerialAnalysis:
         if self.geometry.entries.spread_restoration and (rival or self._own_update is not None):
             cause = f"it is made for the plain EAKF, and this run has {rival or 'an obs_update'}. Set it to .false."
             raise self.schedule.model.namelist.error(AssimToolsNml, "spread_restoration", cause)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the last window's analysis was nothing but kernel calls, which a tape can repeat."""
+        geometry, extras = self.geometry, (self._own_update, self._flavor_1, self._space, self._diagnostics)
+        is_plain = self._filters.is_plain and not self._keeps_priors and all(extra is None for extra in extras)
+        is_small = self.layout.is_one_region and len(geometry.sources) <= BLOCK
+        return is_plain and is_small and not geometry.follows_mean and geometry.unplaced is None
 
     def memory(self) -> Memory:
         """Return the live arrays that one cycle leaves to the next."""

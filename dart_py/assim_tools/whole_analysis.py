@@ -22,6 +22,8 @@ SERIAL_OPTIONS = ("sampling_error_correction", "output_localization_diagnostics"
 class WholeAnalysis:
     """Gives the filter the same methods as `SerialAnalysis` does."""
 
+    is_steady = False
+
     def __init__(
         self, method: Analysis, inflation: Inflation, neighbourhoods: Neighbourhoods | None, built_in: str = ""
     ) -> None:

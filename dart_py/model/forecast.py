@@ -9,6 +9,7 @@ from dart_py.model.interface import Leg, Model
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.state_io.ensemble_gaps import find_gaps
 from dart_py.utilities.arrays import Ensemble, Mask, Memory
+from dart_py.utilities.compiled.tape import is_steady
 from dart_py.utilities.dart_time import describe
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.moments import first_non_finite
@@ -32,6 +33,11 @@ class Forecaster:
             from dart_py.model.external_model import ExternalAdvance
 
             self._advance, self.can_advance = ExternalAdvance(model, entries.adv_ens_command, layout.ranks.rank), True
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether a forecast is nothing but kernel calls, which a tape can repeat."""
+        return is_steady(self._advance) and not self.model.noise_per_step
 
     def memory(self) -> Memory:
         """Return what a checkpoint must keep, which is the stream of the model's noise."""

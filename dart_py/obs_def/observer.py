@@ -23,6 +23,7 @@ from dart_py.obs_def.windows import Window
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.settings import in_chosen_precision
 from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Table
+from dart_py.utilities.compiled.tape import leading
 from dart_py.utilities.errors import DartError
 
 log = logging.getLogger("dart_py")
@@ -91,6 +92,17 @@ class Observer:
         self.copies = np.full((len(sequence) * layout.ranks.is_first, len(self.copy_names)), MISSING)
         self.copies[:, : self._first_copy] = sequence.copies[: len(self.copies)]
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether the last window's estimates were nothing but kernel calls, which a tape can repeat."""
+        network, is_plain = self.schedule.last_network, not self.schedule.model.members_fail_together
+        return (
+            network is not None
+            and network.operator.is_steady
+            and is_plain
+            and not self.entries.output_forward_op_errors
+        )
+
     def estimate(self, ensemble: Ensemble, window: Window, is_prior: bool) -> Estimates:
         """Compute the forward operators, apply quality control, and keep what obs_seq.final needs."""
         network, count = self.schedule.network(window), window.stop - window.start
@@ -117,7 +129,7 @@ class Observer:
             first_copy,
             len(self._sides),
         )
-        return Estimates(window, network, values, observed, innovations, usable[:good])
+        return Estimates(window, network, values, observed, innovations, leading(usable, good))
 
     def preview(self, ensemble: Ensemble, prior: Estimates) -> Table:
         """Return the `innovations` of another ensemble at the same observations, leaving obs_seq.final as it is."""

@@ -104,8 +104,8 @@ class Schedule:
         for number, name in sequence.type_names.items():
             if (qc := self.choice.qc_of(name.upper())) != NOT_IN_NAMELIST:
                 self.qc[self.types == number] = qc
-        self._network: Network | None = None
-        self._built_for = 0, 0
+        self.last_network: Network | None = None
+        self._built_for = 0  # the cycle
 
     def _check_model(self) -> None:
         model, kinds = self.model, {"loc1d": "on the unit circle", "loc3d": "on the sphere", "loc3Dxyz": "Cartesian"}
@@ -183,27 +183,39 @@ class Schedule:
 
     def network(self, window: Window) -> Network:
         """Return a window's network. That of the last call is kept if this window observes in the same way."""
-        span = window.start, window.stop
-        if self._network is None or not (span == self._built_for or self._observes_as_before(window)):
-            self._network = self._build(slice(*span), window.time)
-        self._built_for = span
-        return self._network
+        cycle, last = window.cycle, self._built_for
+        if self.last_network is None or (cycle != last and self._network_numbers[cycle] != self._network_numbers[last]):
+            self.last_network = self._build(slice(window.start, window.stop), window.time)
+        self._built_for = cycle
+        return self.last_network
 
-    def _observes_as_before(self, window: Window) -> bool:
-        """Say whether this window follows the one of the last call, and is defined exactly as that is."""
-        return window.start == self._built_for[1] and self._repeats[window.cycle]
+    def next_change(self, cycle: int) -> int:
+        """Return the first cycle from this one on whose network, or length of forecast, is not the one before's."""
+        return int(self._changes[np.searchsorted(self._changes, cycle)])
 
     @cached_property
-    def _repeats(self) -> list[bool]:
+    def _changes(self) -> Indices:
+        is_alike = np.append(self._repeats, False)
+        is_alike[:2] = False
+        is_alike[2:-1] &= np.diff(self.windows.times, 2) == 0
+        return np.flatnonzero(~is_alike)
+
+    @cached_property
+    def _network_numbers(self) -> list[int]:
+        """A number for each window, which successive windows share if they observe alike."""
+        return list(np.cumsum(~self._repeats).tolist())
+
+    @cached_property
+    def _repeats(self) -> Mask:
         """For each window, whether it repeats the definitions of the window before."""
         kinds = (self.model.obs_definitions.operator_class(name.upper()) for name in self.sequence.type_names.values())
         if any(kind and kind.reads_times for kind in kinds):
-            return [False] * len(self.windows)
+            return np.zeros(len(self.windows), dtype=bool)
         columns, edges = (self.types, self.locations.coordinates, self.qc), self.windows.edges
         repeats = _find_repeats(*columns, _NO_CLASSES, edges)
         if self.sequence.extras is not None and repeats.any():
             repeats = _find_repeats(*columns, self._metadata_classes, edges)
-        return list(repeats.tolist())
+        return repeats
 
     @cached_property
     def _metadata_classes(self) -> Indices:

@@ -8,6 +8,7 @@ import numpy as np
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.obs_def.operator import BoundOperator
 from dart_py.obs_def.waiver import Waiver
+from dart_py.obs_def.weighted_sum import WeightedSum
 from dart_py.utilities.arrays import Ensemble, Indices, Operator
 from dart_py.utilities.errors import DartError
 
@@ -34,6 +35,7 @@ class WindowOperator:
             self._steps.append((bound.by_member, stretch, bound.together) if bound else (_checked(part), stretch, None))
             self._width = stretch.stop
         self._is_plain = len(parts) == 1 and len(parts[0].columns) == count and self._steps[0][2] is None
+        self.is_steady = self._is_plain and type(self._steps[0][0]) is WeightedSum  # one kernel does it all
 
     def __call__(self, states: Ensemble) -> Ensemble:
         """Estimate the observations from an ensemble whose members are all here, whole."""
@@ -68,4 +70,4 @@ def _checked(part: Part) -> Operator:
             raise DartError(f"the operator for {name} gave shape {values.shape}. Return (members, observations).")
         return values.copy() if values.base is not None else values
 
-    return checked if name else operator
+    return operator if type(operator) is WeightedSum and len(operator.indices) == count else checked

@@ -1,5 +1,6 @@
 """Taking a stage's members, mean, spread and inflation from a running filter, in batches of cycles."""
 
+import sys
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -14,7 +15,28 @@ BATCH_VALUES = 2**17  # a megabyte: the batch stays in the cache
 Sink = Callable[[Indices, Iterable[Matrix]], None]  # takes times, and for each copy a row for each time
 
 
-class BatchRecorder:
+class SteadyRecorder:
+    """A recorder that only calls kernels, so that a tape of the cycle can stand in for it (see `fast_forward`)."""
+
+    def room(self) -> int:
+        """Count the coming cycles that may pass without a call from Python."""
+        return sys.maxsize
+
+    def pass_over(self, times: Indices) -> None:
+        """Take note of the times of cycles that a tape has done."""
+
+
+class KernelRecorder(SteadyRecorder):
+    """Marks a function of the time as a steady recorder. It must call the same kernels each time, and do no more."""
+
+    def __init__(self, record: Callable[[int], None]) -> None:
+        self._record = record
+
+    def __call__(self, time: int) -> None:
+        self._record(time)
+
+
+class BatchRecorder(SteadyRecorder):
     """Keeps the `copies` of a stage for several cycles, and hands them to a sink together, which is quicker.
 
     Call it with the time at each cycle, and `flush` it at the end. `ensemble` (members, variables) and `inflation`
@@ -36,7 +58,9 @@ class BatchRecorder:
         self._copies, self._names = copies, inflation_names
         cycles = BATCH_VALUES // (len(kept) * layout.size)  # 0 for a large state, which is not copied at all
         self._batch = np.empty((cycles, len(kept), ensemble.shape[1]))
+        # The batch is a ring, so that a cycle's place in it follows from a count that only grows, as a tape needs.
         self._times: list[int] = []
+        self._count = 0
 
     def __call__(self, time: int) -> None:
         if not len(self._batch):
@@ -45,16 +69,25 @@ class BatchRecorder:
             rows = (self.ensemble[copy] if isinstance(copy, int) else shares[copy] for copy in self._copies)
             self._hand_over(np.array([time]), (row[None] for row in rows))
             return
-        _snapshot(self.ensemble, self.inflation, self._batch, len(self._times))
+        _snapshot(self.ensemble, self.inflation, self._batch, self._count)
         self._times.append(time)
-        if len(self._times) == len(self._batch):
+        self._count += 1
+        if self._count % len(self._batch) == 0:
             self.flush()
+
+    def room(self) -> int:
+        return len(self._batch) - 1 - self._count % len(self._batch) if len(self._batch) else 0
+
+    def pass_over(self, times: Indices) -> None:
+        self._times += times.tolist()
+        self._count += len(times)
 
     def flush(self) -> None:
         """Hand over the cycles that have been kept. Every rank must call this."""
         times, self._times = np.array(self._times, dtype=np.int64), []
         if len(times):
-            self._hand_over(times, (self._batch[: len(times), row] for row in self._rows))
+            kept = self._batch[(self._count - len(times)) % len(self._batch) :][: len(times)]
+            self._hand_over(times, (kept[:, row] for row in self._rows))
 
     def _hand_over(self, times: Indices, shares: Iterable[Matrix]) -> None:
         values = map(self.layout.on_first, shares)
@@ -65,9 +98,9 @@ class BatchRecorder:
 
 
 @kernel
-def _snapshot(ensemble: Ensemble, inflation: Matrix, batch: Matrix, slot: int) -> None:
-    """Fill batch[slot] with the first members, the mean, the spread and the inflation."""
-    kept, size = batch[slot], ensemble.shape[1]
+def _snapshot(ensemble: Ensemble, inflation: Matrix, batch: Matrix, count: int) -> None:
+    """Fill the next place in the ring with the first members, the mean, the spread and the inflation."""
+    kept, size = batch[count % len(batch)], ensemble.shape[1]
     members = len(kept) - 2 - len(inflation)
     for m in range(members):
         for i in range(size):

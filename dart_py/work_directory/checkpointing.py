@@ -1,10 +1,12 @@
 """Deciding when a cycling filter is saved, and when a signal stops it."""
 
 import logging
+import sys
 from time import monotonic
 
 from dart_py.filter import Filter
 from dart_py.namelist.groups.checkpoint import CheckpointNml
+from dart_py.state_io.recorders import SteadyRecorder
 from dart_py.utilities.dart_time import describe
 from dart_py.work_directory.checkpoint import FOLDER, Checkpoint
 from dart_py.work_directory.stage_files import StageFiles
@@ -16,7 +18,7 @@ MOST_CYCLES_BETWEEN_POLLS = 64
 log = logging.getLogger("dart_py")
 
 
-class Checkpointing:
+class Checkpointing(SteadyRecorder):
     """Called after each cycle, it saves the run if that is due or a signal has come.
 
     Clocks and signals differ from rank to rank, so the ranks must poll each other. To spare short cycles that message,
@@ -32,6 +34,10 @@ class Checkpointing:
     def __call__(self, time: int) -> None:
         if self.run.cycles_done >= self._next_poll or (self.signals.received and self._is_alone):
             self._poll()
+
+    def room(self) -> int:
+        """A tape, which only a single process has, may play until a signal has come or a checkpoint is due."""
+        return 0 if self.signals.received or monotonic() - self._saved_at >= self.interval else sys.maxsize
 
     def _poll(self) -> None:
         """Agree among the ranks whether to save now, and when to ask again."""

@@ -14,6 +14,7 @@ from dart_py.obs_def.networks import identity_network
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Vector
 from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.tape import steady
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -44,6 +45,7 @@ class NineVariables(CircleModel):
     def initial_state(self) -> Vector:
         return np.full(9, 0.1)
 
+    @steady
     def advance(self, states: Ensemble, leg: Leg) -> None:
         _integrate(self, states, leg, self.settings.deltat, self.settings.g)
 

@@ -11,6 +11,7 @@ from dart_py.obs_def.networks import identity_network
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Vector
 from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled.tape import steady
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -29,6 +30,7 @@ class Ikeda(CircleModel):
     def initial_state(self) -> Vector:
         return np.array([0.1, -0.2])
 
+    @steady
     def advance(self, states: Ensemble, leg: Leg) -> None:
         _iterate(states, leg.steps, self.settings.a, self.settings.b, self.settings.mu)
 

@@ -19,6 +19,7 @@ from dart_py.namelist import Namelist, entry
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Vector
 from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled.tape import steady
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -60,6 +61,7 @@ class Lorenz05(CircleModel):
         state[0] *= 1.001  # Z = F is a fixed point
         return state
 
+    @steady
     def advance(self, states: Ensemble, leg: Leg) -> None:
         _integrate(self, states, leg, self.settings.delta_t, self.parameters)
 

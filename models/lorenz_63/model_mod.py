@@ -9,6 +9,7 @@ from dart_py.namelist import entry
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Vector
 from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.tape import steady
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -34,6 +35,7 @@ class Lorenz63(CircleModel):
     def example_network(self) -> ObsSequence:
         return self.identity_network(np.arange(3), error_variance=2.0)
 
+    @steady
     def advance(self, states: Ensemble, leg: Leg) -> None:
         s = self.settings
         _advance(states, leg.steps, (s.sigma, s.r, s.b), s.deltat, s.solver == "RK4")

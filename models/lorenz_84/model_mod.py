@@ -14,6 +14,7 @@ from dart_py.obs_def.networks import identity_network
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Vector
 from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.tape import steady
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -34,6 +35,7 @@ class Lorenz84(CircleModel):
     def initial_state(self) -> Vector:
         return np.array([0.0, 1.0, 0.0])
 
+    @steady
     def advance(self, states: Ensemble, leg: Leg) -> None:
         s = self.settings
         _integrate(self, states, leg, s.deltat, (s.a, s.b, s.f, s.g))

@@ -9,6 +9,7 @@ from dart_py.namelist import entry
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Matrix, Vector
 from dart_py.utilities.compiled import in_parallel, inner, kernel
+from dart_py.utilities.compiled.tape import steady
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -33,6 +34,7 @@ class Lorenz96(CircleModel):
     def example_network(self) -> ObsSequence:
         return self.identity_network(np.arange(0, self.size, 2), error_variance=1.0)
 
+    @steady
     def advance(self, states: Ensemble, leg: Leg) -> None:
         cost, settings = 30 * states.size * leg.steps, self.settings
         in_parallel(_advance, len(states), cost, states, leg.steps, settings.forcing, settings.delta_t)

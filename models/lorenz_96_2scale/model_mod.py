@@ -16,6 +16,7 @@ from dart_py.namelist import Namelist, entry
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Vector
 from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.tape import steady
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -59,6 +60,7 @@ class Lorenz96TwoScales(FieldsOnCircle):
         x[0], y[:: s.y_per_x] = 1.001 * s.forcing, 0.011 * s.forcing  # uniform fields would stay uniform
         return state
 
+    @steady
     def advance(self, states: Ensemble, leg: Leg) -> None:
         s = self.settings
         b, c, h = s.coupling_b, s.coupling_c, s.coupling_h

@@ -14,6 +14,7 @@ from dart_py.obs_def.networks import identity_network
 from dart_py.obs_sequence import ObsSequence
 from dart_py.utilities.arrays import Ensemble, Indices, Operator, Vector
 from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.tape import steady
 
 
 class Seir(CircleModel):
@@ -44,6 +45,7 @@ class Seir(CircleModel):
     def initial_state(self) -> Vector:
         return np.array([self.settings.num_pop - 5.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0])
 
+    @steady
     def advance(self, states: Ensemble, leg: Leg) -> None:
         s = self.settings
         rates = (1 / s.t_incub, 1 / s.t_infec, 1 / s.t_recov, 1 / s.t_death)

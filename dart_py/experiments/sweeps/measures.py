@@ -9,6 +9,7 @@ import numpy as np
 from dart_py.diagnostics.scores.inflation_measures import deflation_share, eccentricity
 from dart_py.experiments.sweeps.trial import STAGES, Measured, Series, Trial
 from dart_py.obs_def.quality_control import EVALUATED_POSTERIOR_FAILED, OUTLIER
+from dart_py.state_io.recorders import KernelRecorder
 from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Vector
 from dart_py.utilities.compiled import kernel
 from dart_py.utilities.moments import fill_mean_and_sd, mean_and_sd
@@ -18,6 +19,7 @@ Finish = Callable[[], Measured]
 # A filter has diverged if, over the last quarter of the scored cycles, its error is both far beyond its spread and a
 # good part of the truth's own variability.
 LAST_SHARE, TIMES_THE_SPREAD, SHARE_OF_CLIMATE = 0.25, 3.0, 0.5
+NO_GAPS = np.zeros(0, dtype=bool)
 
 
 def field_scores(trial: Trial) -> Finish:
@@ -28,15 +30,14 @@ def field_scores(trial: Trial) -> Finish:
     run, slices = trial.filter, trial.model.slices
     edges, work = np.array([0, *(part.stop for part in slices.values())]), np.empty((2, trial.model.size))
     truth = trial.truth if trial.has_truth else np.empty((0, 0))
-    no_gaps = np.zeros(0, dtype=bool)
     tables = {side: np.full((trial.cycles, len(slices), 3), np.nan) for side in STAGES}
 
     def record(inflation: Vector, table: Matrix, time: int) -> None:
-        gaps = no_gaps if run.layout.gaps.mask is None else run.layout.gaps.mask
+        gaps = NO_GAPS if run.layout.gaps.mask is None else run.layout.gaps.mask
         _score_fields(run.ensemble, truth, inflation, gaps, edges, work, table, run.cycles_done)
 
     for side, stage in STAGES.items():
-        run.recorders[stage].append(partial(record, trial.inflation(side), tables[side]))
+        run.recorders[stage].append(KernelRecorder(partial(record, trial.inflation(side), tables[side])))
     if trial.has_truth:
         trial.verdicts.append(partial(_lost_the_truth, trial, tables["prior"]))
     return lambda: {
