@@ -165,6 +165,8 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         (TABLE.replace("250.125", "250,125"), ":3: this line has 8 cells"),
         (TABLE.replace("-33.5", "133.5"), ":3: latitude is 133.5. It must be from -90 to 90"),
         (TABLE.replace("longitude", "longitude (W)"), ":1: .*degrees east"),
+        (TABLE.replace("longitude", "lon_degW"), ":1: .*degrees east"),
+        (TABLE.replace("\n", ",W\n").replace("var,W", "var,side"), ":1: the column 'side' seems to give a hemisphere"),
         (TABLE.replace("850", "85000"), ":2: .*If it is in Pa"),
         (TABLE.replace(",4\n", ",-4\n"), ":3: obs_err_var is -4"),
         (TABLE.replace("obs_err_var", "error"), ":1: the errors need one column"),

@@ -173,6 +173,7 @@ def _copies(cells: Cells, columns: dict[str, int], known_names: dict[str, str]) 
         except DartError as problem:
             if is_qc or re.search(r"^observations?$|^truth$| ensemble ", name):
                 raise
+            _refuse_hemispheres(cells, column)
             log.warning("%s The column is left out.", problem)
             continue
         if len(name.encode()) > LONGEST_NAME:
@@ -189,6 +190,15 @@ def _copies(cells: Cells, columns: dict[str, int], known_names: dict[str, str]) 
         log.warning("%s", cells.heading_error(f"no column is named observation, so filter will {effect}."))
     copies, qc = (np.column_stack([np.empty((len(cells.table), 0)), *part]) for part in values)
     return {"copy_names": names[0], "copies": copies, "qc_names": names[1], "qc": qc}
+
+
+def _refuse_hemispheres(cells: Cells, column: int) -> None:
+    """Stop at a column of E and W, or N and S. To leave it out would put observations on the wrong side."""
+    sides = {text.upper() for text in cells.distinct(column)[1]}
+    for negative, positive in (({"W", "WEST"}, {"E", "EAST"}), ({"S", "SOUTH"}, {"N", "NORTH"})):
+        if sides & negative and sides <= negative | positive:
+            cure = "Remove it, and write west and south as negative degrees, or like 105.2 W."
+            raise cells.heading_error(f"the column '{cells.headings[column]}' seems to give a hemisphere. {cure}")
 
 
 def _extras(cells: Cells, columns: dict[str, int], types: Indices, type_names: dict[int, str]) -> Extras | None:

@@ -34,6 +34,7 @@ _FILLERS = {"in", "of", "the", "above", "mean", "sea", "level", "msl", "asl", "a
 _FILLERS |= {"obs", "observation", "air"}
 LIMITS = {"lon": (-180, 360), "lat": (-90, 90), "position": (0, 1), "variance": (0, np.inf), "pressure": (0, 1200)}
 _LIKE_VERTICALS = {"pressure", "height", "altitude", "alt", "depth", *_ABBREVIATIONS}
+_OTHER_ANGLE = re.compile(r"(?i)\b(rad|radians?|(deg|degrees?|º)?(w|west|s|south)|m|km|ft|dms|ddmm|ddmmss|minutes)\b")
 SIDES = {"lon": "EW", "lat": "NS"}
 
 
@@ -64,9 +65,7 @@ def find_columns(headings: list[str], path: str | PathLike[str] | None, line: in
         for name in names:
             if columns.setdefault(name, place) != place:
                 raise DartError(f"both '{headings[columns[name]]}' and '{heading}' give {name}. Keep one.", path, line)
-            if name in SIDES and re.search(
-                r"(?i)\b(rad|radians?|w|west|s|south|m|km|ft|dms|ddmm|ddmmss|minutes)\b", heading.replace("_", " ")
-            ):
+            if name in SIDES and _OTHER_ANGLE.search(heading.replace("_", " ")):
                 raise DartError(f"'{heading}' must be in degrees east or north. Convert the column.", path, line)
         if not names and _LIKE_VERTICALS.intersection(_words(heading)):
             unused.append(heading)
