@@ -34,6 +34,7 @@ PROMISED = {
     "dart_py.plots": "bins correl ens_err_spread ens_time_series evolution inflation inflation_hovmoller "
     "inflation_map phase_space profile rank_histogram sawtooth summary total_err "
     "analysis_map increment_map spread_map obs_map var_var_correl",
+    "dart_py.programs.common.arguments": "add_namelist_arguments read_namelist",
     "dart_py.sweeps.measures": "Series Trial inflation_scores observation_scores rank_histograms time_mean_maps",
     "dart_py.sweeps.plots": "draw_contours draw_history draw_lines one_legend panels",
     "dart_py.tutorial.apps": "AdaptiveLorenz96 AdaptiveScalarModel App BoundedVariable GaussianProduct KalmanCycle "

@@ -89,6 +89,20 @@ def test_the_frame_is_pydartdiags(tmp_path, on_sphere):
     assert back.times.tolist() == sorted(sequence.times)
 
 
+def test_filter_makes_the_same_analysis_from_the_fewest_columns(dart_py, tmp_path):
+    def analysis():
+        assert dart_py(tmp_path, "filter")[0] == 0
+        return read_obs_seq(tmp_path / "obs_seq.final").to_dataframe()["posterior_ensemble_mean"].tolist()
+
+    assert dart_py(tmp_path, "init", "lorenz_96", ".", "--cycles=3")[0] == 0
+    assert dart_py(tmp_path, "perfect_model_obs")[0] == 0
+    before, table = analysis(), read_obs_seq(tmp_path / "obs_seq.out").to_dataframe()
+    table = table[["type", "location", "time", "observation", "obs_err_var"]]
+    table.to_csv(tmp_path / "obs.csv", sep=";", decimal=",", index=False, encoding="utf-16")
+    assert dart_py(tmp_path, "convert", "obs.csv", "obs_seq.out")[0] == 0
+    assert analysis() == before
+
+
 def test_edits_count_and_contradictions_are_refused():
     frame = made_up(True).to_dataframe()
     frame.loc[0, "longitude"] = -90
