@@ -50,7 +50,7 @@ def choose_stage(result: RunData, stage: str | None, with_members: bool = False)
     names = [result.stage_name(name) if name in SIDES else name for name in ([stage] if stage else SIDES)]
     found = [(name, result.stages[name]) for name in names if name and name in result.state_stages]
     if not found:
-        missing = SIDES.get(stage or "prior", [stage])[0]
+        missing = SIDES.get(stage or "prior", [str(stage)])[0]
         raise Unavailable(result.why_no_states(missing, missing))
     for name, dataset in found:
         if not with_members or dataset.sizes.get("member", 0) > 1:

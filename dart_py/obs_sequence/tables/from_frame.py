@@ -126,7 +126,7 @@ def _locations(cells: Cells, columns: dict[str, int]) -> Locations:
             given = cells.numbers(columns[exact], empty=np.nan)
             radians = np.where(np.abs(np.degrees(given) - degrees) < SAME_ANGLE, given, radians)
         angles.append(radians)
-    return Locations.on_sphere(*angles, *_verticals(cells, columns))
+    return Locations.on_sphere(angles[0], angles[1], *_verticals(cells, columns))
 
 
 def _verticals(cells: Cells, columns: dict[str, int]) -> tuple[Any, Any]:

@@ -55,7 +55,7 @@ def _from_dates(cells: Cells, dated: list[int], epoch: datetime) -> Indices:
     """Read dates alone. One such as 31/01/2024 shows whether the day comes first in all the others."""
     readings = _readings(cells, dated, epoch)
     known = ~np.isnan(readings)
-    cells.require(dated[0], known.any(axis=1), _DATE_RULE)
+    cells.require(dated[0], known[:, 0] | known[:, 1], _DATE_RULE)
     fits = known.all(axis=0)
     is_clear = np.full(len(readings), True) if fits.sum() == 1 else readings[:, 0] == readings[:, 1]
     cells.require(dated[0], is_clear, "written as year-month-day, since it is not clear whether day or month is first")

@@ -22,8 +22,7 @@ def to_frame(sequence: Observations) -> pd.DataFrame:
     rows = sequence.numbered(sequence.linked_rows())
     columns, names = columns_of(sequence, rows), [*sequence.copy_names, *sequence.qc_names]
     for name in ("metadata", "external_FO"):
-        lines = (text.split("\n") if text else [] for text in columns[name])
-        columns[name] = np.fromiter(lines, object, len(rows))
+        columns[name] = np.fromiter((text.split("\n") if text else [] for text in columns[name]), object, len(rows))
     if "DART_quality_control" in columns:
         failed = columns["DART_quality_control"] == POSTERIOR_FAILED
         for name in [name for name in columns if name.startswith("posterior_ensemble_")]:
