@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dart_py.location.distance import CUTOFF, VERTICAL, VERTICAL_SCALE, WHICH_VERTICAL, search_margin
+from dart_py.location.tiling import BINS, sort_into_tiles
 from dart_py.utilities.arrays import Indices, Matrix, Vector
 from dart_py.utilities.compiled import inner, kernel
 from dart_py.utilities.compiled.lanes import WIDTH
@@ -32,68 +32,28 @@ def tile_places(places: Matrix, rows: Indices, vertical_scales: Vector) -> Tiles
 
     vertical_scales: radians for each unit of the verticals 0 to 4. They shape the tiles, and change no result.
     """
-    points = np.empty((len(rows), 4), dtype=np.float32)
-    order, boxes = rows.astype(np.int64), np.empty((-(-len(rows) // WIDTH), 2, BOX_COLUMNS))
-    _build(places, vertical_scales, points, order, boxes)
+    order, boxes = np.empty(len(rows), np.int64), np.empty((-(-len(rows) // WIDTH), 2, BOX_COLUMNS))
+    _build(places, np.ascontiguousarray(rows, dtype=np.int64), vertical_scales, order, boxes)
     return Tiles(order, boxes)
 
 
 @kernel
-def _build(places: Matrix, vertical_scales: Vector, points: NDArray[np.float32], order: Indices, boxes: Matrix) -> None:
-    """Halve `order` along its longest axis again and again, down to tiles, and fill in each tile's box."""
-    for i in range(len(order)):
-        place = places[order[i]]
+def _build(places: Matrix, rows: Indices, vertical_scales: Vector, order: Indices, boxes: Matrix) -> None:
+    """Fill `order` with the rows, tile after tile, and fill in each tile's box."""
+    points, numbers = np.empty((len(rows), 4), np.float32), np.empty((2, len(rows)), np.uint32)
+    for i in range(len(rows)):
+        place = places[rows[i]]
         which = int(place[WHICH_VERTICAL]) if 0 < place[WHICH_VERTICAL] < len(vertical_scales) else 0
         for axis in range(4):
             value = place[axis] * (vertical_scales[which] if axis == VERTICAL else 1.0)
             points[i, axis] = value if abs(value) < 1e30 else 0.0
-    span = WIDTH
-    while span < len(order):
-        span *= 2
-    while span > WIDTH:
-        for start in range(0, len(order) - span // 2, span):
-            stop = min(start + span, len(order))
-            _partition(points, order, start, start + span // 2, stop, _longest_axis(points, start, stop))
-        span //= 2
+    sort_into_tiles(points, numbers[0], numbers[1], np.empty(len(rows), np.uint8), np.empty(BINS, np.uint32))
+    for i in range(len(order)):
+        order[i] = rows[numbers[0, i]]
     for tile in range(len(boxes)):
         _empty(boxes[tile])
         for i in range(tile * WIDTH, min((tile + 1) * WIDTH, len(order))):
             _include(boxes[tile], places[order[i]])
-
-
-@inner
-def _longest_axis(points: NDArray[np.float32], start: int, stop: int) -> int:
-    """Find the axis along which these points spread furthest."""
-    longest, length = 0, -1.0
-    for axis in range(4):
-        low = high = points[start, axis]
-        for i in range(start, stop, 1 + 2 * ((stop - start) // 256)):  # a sample will do
-            low, high = min(low, points[i, axis]), max(high, points[i, axis])
-        if high - low > length:
-            longest, length = axis, high - low
-    return longest
-
-
-@inner
-def _partition(points: NDArray[np.float32], order: Indices, start: int, middle: int, stop: int, axis: int) -> None:
-    """Reorder so that nothing before `middle` exceeds anything from there on (Hoare's selection)."""
-    left, right = start, stop - 1
-    while left < right:
-        pivot, i, j = points[left + (middle * 7919 + right) % (right - left + 1), axis], left, right
-        while i <= j:
-            while points[i, axis] < pivot:
-                i += 1
-            while points[j, axis] > pivot:
-                j -= 1
-            if i <= j:
-                order[i], order[j] = order[j], order[i]
-                for k in range(4):
-                    points[i, k], points[j, k] = points[j, k], points[i, k]
-                i, j = i + 1, j - 1
-        if j < middle:
-            left = i
-        if middle < i:
-            right = j
 
 
 @inner
@@ -107,10 +67,8 @@ def _empty(box: Matrix) -> None:
 def _include(box: Matrix, place: Vector) -> None:
     """Widen a box to hold a place."""
     for column in range(BOX_COLUMNS):
-        if place[column] < box[LOW, column]:
-            box[LOW, column] = place[column]
-        if place[column] > box[HIGH, column]:
-            box[HIGH, column] = place[column]
+        value, low, high = place[column], box[LOW, column], box[HIGH, column]
+        box[LOW, column], box[HIGH, column] = value if value < low else low, value if value > high else high
 
 
 @inner
