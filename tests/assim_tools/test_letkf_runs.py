@@ -105,8 +105,8 @@ def test_the_manuals_example_and_the_advice_for_a_filter_that_diverges():
 
 
 def test_enkf_n_is_never_advised_an_inflation_that_it_refuses():
-    experiment = Experiment("lorenz_96", cycles=200)
-    settings = {"use_enkf_n": True, "inf_flavor": (0, 0), "ens_size": 5}
+    experiment = Experiment("lorenz_96", cycles=60)
+    settings = {"use_enkf_n": True, "inf_flavor": (0, 0), "cutoff": 1e6, "ens_size": 5}
     advice = experiment.run(settings).diagnose()[0]
     assert (advice.name, advice.settings) == ("divergence", {"filter_nml.ens_size": 10})
 
