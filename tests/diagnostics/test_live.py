@@ -43,7 +43,7 @@ def test_the_manuals_example_shows_the_runs_own_numbers_and_changes_none(shown):
     exec(code.replace("live=True", "live=False"), names)
     assert result.posterior.identical(names["result"].posterior)
 
-    assert len(shown) == 501 and shown[1].title == "Lorenz_96: cycle 5 of 2000" and "finished" in last.title
+    assert len(shown) == 501 and shown[1].title == "Lorenz 96: cycle 5 of 2000" and "finished" in last.title
     prior = result.series.sel(stage="prior").isel(field=0, time=slice(None, None, 4))
     for drawn, name in ((last.days, "time"), (last.error, "rmse"), (last.spread, "spread")):
         np.testing.assert_allclose(drawn[:-1], prior[name])

@@ -112,7 +112,7 @@ def test_plots_show_the_scores():
     vary = {"ens_size": [10, 4, 5, 8], "inf_damping(1)": [0.6, 0.7, 0.8, 0.9], "inf_flavor(1)": [2, 5]}
     result = sweep(Experiment("lorenz_63", cycles=6), vary)
     lines = result.plot("prior_spread", kind="line")
-    assert [axes.get_title() for axes in lines.axes] == ["inf_flavor(1) 2", "inf_flavor(1) 5"]
+    assert [axes.get_title() for axes in lines.axes] == [f"flavor of prior inflation: {n}" for n in (2, 5)]
     expected = result.scores["prior_spread"].sel({"inf_flavor(1)": 5, "inf_damping(1)": 0.6}).sortby("ens_size")
     np.testing.assert_array_equal(lines.axes[1].containers[0][0].get_xydata().T, [[4, 5, 8, 10], expected])
     star = next(line for line in result.plot().axes[0].lines if line.get_marker() == "*")

@@ -10,6 +10,7 @@ import xarray as xr
 from dart_py.diagnostics.data.run_folder import read_truth
 from dart_py.diagnostics.live.picture import Frame, State
 from dart_py.diagnostics.plots.canvas import mean_of
+from dart_py.diagnostics.plots.words import name_in_words
 from dart_py.filter import Filter
 from dart_py.model import Model
 from dart_py.obs_def.quality_control import EVALUATED
@@ -119,7 +120,7 @@ class Monitor:
         if self.truth_at is None:
             name = self.run.observer.schedule.sequence.type_names.get(self.obs_type or -1, "the")
             scored = f"{name} observations (the spread includes their error)"
-        title, last_day = f"{self.run.model.name}: {progress}", self.run.windows.end_time / DAY
+        title, last_day = f"{self.run.model.name.replace('_', ' ')}: {progress}", self.run.windows.end_time / DAY
         sides = dict(zip(self.sides, inflation, strict=True))
         self.screen.show(Frame(title, days, last_day, scored, error, spread, sides, self._state))
 
@@ -166,7 +167,7 @@ def _points_to_draw(model: Model) -> tuple[Indices, str, Matrix, str]:
 
     On the sphere they are the middle level: the middle of each dimension along which the place does not change.
     """
-    field, label = model.fields[0], model.fields[0].name
+    field, label = model.fields[0], name_in_words(model.fields[0].name)
     points = np.arange(field.size).reshape(field.shape)
     on_sphere = model.locations.kind == "loc3d"
     for axis, (name, length) in enumerate(field.dimensions.items() if on_sphere else ()):

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots import canvas
-from dart_py.diagnostics.plots.canvas import COLOURS, plain
+from dart_py.diagnostics.plots.canvas import COLOURS
 from dart_py.diagnostics.plots.selection import (
     Days,
     Names,
@@ -24,6 +24,7 @@ from dart_py.diagnostics.plots.selection import (
     template,
     with_units,
 )
+from dart_py.diagnostics.plots.words import name_in_words, stage_in_words
 from dart_py.diagnostics.run_data import RunData
 from dart_py.diagnostics.scores.statistics import over_space, truth_at
 
@@ -53,7 +54,7 @@ def total_err(source: Source = ".", *, fields: Names = None, level: int | None =
                 canvas.curve(axes, shown, total.sel(time=shown).values, label, COLOURS[side], dashed=word == "spread")
         canvas.scale_for_errors(axes)
         how = "weighted by area" if horizontal(field) else "root of the sum"
-        canvas.finish(axes, with_units(f"total of {plain(name)}", stage, name) + f"{words}\n({how})", columns=2)
+        canvas.finish(axes, with_units(f"total of {name_in_words(name)}", stage, name) + f"{words}\n({how})", columns=2)
         canvas.second_scale(axes, size**-0.5, f"RMSE and spread\n(total / √{size})")
     return figure
 
@@ -88,7 +89,7 @@ def ens_err_spread(
     points, times = choose_points(states, variables), states["time"].values
     length = canvas.block_length(len(times))
     blocks = f" (root mean squares of {length} cycles)" if length > 1 else ""
-    figure, panels = canvas.stacked(f"Error and spread, {name}{blocks}", len(points), times)
+    figure, panels = canvas.stacked(f"Error and spread of the {stage_in_words(name)}{blocks}", len(points), times)
     scored = choose_times(times, days, spin_up=True)
     for axes, point in zip(panels, points, strict=True):
         if (truth := point.truth(result, states)) is None:
@@ -118,10 +119,11 @@ def bins(
     states = states.isel(time=choose_times(states["time"].values, days, spin_up=True))
     parts: list[tuple[str, str, dict[str, int]]]
     if variables is None:
-        parts = [(f"all of {plain(f)}", f, {}) for f in choose_names("field", fields, field_names(states))]
+        parts = [(f"all of {name_in_words(f)}", f, {}) for f in choose_names("field", fields, field_names(states))]
     else:
         parts = [(point.label, *point) for point in choose_points(states, variables)]
-    title = f"Rank histograms, {name}, {canvas.when(states['time'].values)} (dashed: a reliable ensemble)"
+    when = canvas.when(states["time"].values)
+    title = f"Rank histograms of the {stage_in_words(name)}, {when}\n(dashed: a reliable ensemble)"
     figure, panels = canvas.tiled(title, len(parts), 3, 2.8)
     for axes, (label, field, place) in zip(panels, parts, strict=True):
         truth = truth_at(result.truth, field, states["time"])

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from dart_py.adaptive_inflate.flavors import RELAXATION
 from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots import canvas
-from dart_py.diagnostics.plots.canvas import COLOURS, PALETTE, plain
+from dart_py.diagnostics.plots.canvas import COLOURS, PALETTE
 from dart_py.diagnostics.plots.map_panels import Atlas, Region, choose_level
 from dart_py.diagnostics.plots.selection import (
     MOST_PANELS,
@@ -27,6 +27,7 @@ from dart_py.diagnostics.plots.selection import (
     require_history,
     template,
 )
+from dart_py.diagnostics.plots.words import name_in_words, type_in_words
 from dart_py.diagnostics.run_data import RunData
 from dart_py.diagnostics.scores.statistics import inflation_values, stages_with_inflation
 from dart_py.namelist.groups.filter import POSTERIOR, FilterNml
@@ -34,6 +35,14 @@ from dart_py.namelist.groups.filter import POSTERIOR, FilterNml
 NONE_KEPT = (
     "the run kept no inflation fields. Set inf_flavor, add 'preassim' and 'analysis' to stages_to_write, and run again."
 )
+MOMENTS = {
+    "input": "as read",
+    "forecast": "after the forecast",
+    "preassim": "before assimilation",
+    "postassim": "after assimilation",
+    "analysis": "at the cycle's end",
+    "output": "as written",
+}
 ERROR_FACTOR = "error_variance_factor_"
 ESTIMATES = {
     "obs_space_inflation_mean": "observation-space\ninflation λ",
@@ -57,6 +66,11 @@ class InflationHistory(NamedTuple):
     def is_sd(self) -> bool:
         return self.suffix.endswith("_sd")
 
+    @property
+    def moment(self) -> str:
+        """The stage, in words that say when in the cycle the inflation had these values."""
+        return MOMENTS[self.stage]
+
     def colours(self, values: np.ndarray) -> dict:
         return canvas.even_colours(values) if self.is_sd else canvas.inflation_colours(values)
 
@@ -68,7 +82,7 @@ def inflation(source: Source = ".", *, fields: Names = None, days: Days = None) 
     groups = {label: [str(n) for n in estimates if str(n).startswith(start)] for start, label in ESTIMATES.items()}
     groups = {label: names for label, names in groups.items() if names}
     of_users = [str(name) for name in estimates if not str(name).startswith(tuple(ESTIMATES))]
-    groups |= {plain(name): [name] for name in of_users}
+    groups |= {name_in_words(name): [name] for name in of_users}
     kept = _histories(result, days, required=not groups)
     if "obs_space_inflation_mean" in estimates:  # the state files only repeat it
         kept = [part for part in kept if part.side != "prior"]
@@ -83,7 +97,7 @@ def inflation(source: Source = ".", *, fields: Names = None, days: Days = None) 
     for axes, (label, names) in zip(panels[len(kept) :], groups.items(), strict=True):
         for k, name in enumerate(names):
             values, words = estimates[name].values, name.removeprefix(ERROR_FACTOR) * name.startswith(ERROR_FACTOR)
-            legend = f"{plain(words)} at the end: {values[-1]:.4g}".strip()
+            legend = f"{type_in_words(words)} at the end: {values[-1]:.4g}".strip()
             canvas.curve(axes, estimates["time"].values, values, legend, PALETTE[k % len(PALETTE)], k >= len(PALETTE))
         canvas.finish(axes, label, columns=2)
     return figure
@@ -99,9 +113,9 @@ def _draw_range(axes: Axes, part: InflationHistory, fields: Names) -> None:
     for k, name in enumerate(names):
         means = inflation_values(part.states, part.suffix, [name]).mean(axis=1)
         colour = COLOURS[part.side] if len(names) == 1 else PALETTE[k % len(PALETTE)]
-        canvas.curve(axes, times, means, f"mean of {plain(name)}", colour)
+        canvas.curve(axes, times, means, f"mean of {name_in_words(name)}", colour)
     axes.ticklabel_format(axis="y", useOffset=False)
-    canvas.finish(axes, f"{part.label}\n({part.stage})")
+    canvas.finish(axes, f"{part.label}\n({part.moment})")
 
 
 def inflation_hovmoller(
@@ -123,7 +137,7 @@ def inflation_hovmoller(
         cells = canvas.block_means(values.values.reshape(len(values), -1))
         canvas.shade(axes, canvas.block_means(values["time"].values), places, cells.T, part.label, part.colours(cells))
         axes.set_ylabel(label)
-        axes.set_title(f"{plain(name)}{words} ({part.stage})", fontsize=10)
+        axes.set_title(f"{name_in_words(name)}{words} ({part.moment})", fontsize=10)
     return figure
 
 
@@ -156,7 +170,7 @@ def inflation_map(
             else:
                 chosen = choose_level(name, grid, level, levels)
                 cells, words = levels[chosen], grid.level_names[chosen]
-            label = f"{part.label} ({part.stage})\n{plain(name)}, {words}".removesuffix(", ")
+            label = f"{part.label} ({part.moment})\n{name_in_words(name)}, {words}".removesuffix(", ")
             atlas.draw(axes, grid, cells, label, part.colours(cells))
             atlas.mark(axes, name, grid)
             continue
@@ -165,7 +179,7 @@ def inflation_map(
         axes.set_xlabel(label)
         axes.ticklabel_format(axis="y", useOffset=False)
         canvas.finish(axes, part.label)
-        axes.set_title(f"{plain(name)} ({part.stage})", fontsize=10)
+        axes.set_title(f"{name_in_words(name)} ({part.moment})", fontsize=10)
     return figure
 
 

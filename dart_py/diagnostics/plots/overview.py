@@ -13,6 +13,7 @@ from dart_py.diagnostics.plots.canvas import COLOURS, PALETTE, plain
 from dart_py.diagnostics.plots.maps import analysis_map
 from dart_py.diagnostics.plots.observations import evolution, profile
 from dart_py.diagnostics.plots.selection import MOST_PANELS, Source, Unavailable, as_result
+from dart_py.diagnostics.plots.words import name_in_words
 from dart_py.diagnostics.run_data import RunData
 from dart_py.diagnostics.scores.statistics import is_scored
 
@@ -46,7 +47,7 @@ def summary(source: Source = ".") -> Figure:
                 values = series[name].sel(stage=side, field=field).values
                 canvas.curve(axes, times, values, f"{side} {word}", COLOURS[side], dashed=name == "spread")
         canvas.scale_for_errors(axes)
-        canvas.finish(axes, "RMSE and spread" + f"\nof {plain(field)}" * (series.sizes["field"] > 1))
+        canvas.finish(axes, "RMSE and spread" + f"\nof {name_in_words(field)}" * (series.sizes["field"] > 1))
     for axes in panels[len(fields) :]:
         for side in series["stage"].values:
             canvas.curve(axes, times, inflation.sel(stage=side).values, f"{side} inflation", COLOURS[side])
@@ -62,7 +63,7 @@ def comparison(results: Mapping[str, RunData]) -> Figure:
             series = result.series.isel(stage=0)
             side = series["stage"].item()
             for field in series["field"].values[:MOST_PANELS]:
-                panel = curves.setdefault(f"{side} RMSE (solid) and\nspread (dashed) of {plain(field)}", [])
+                panel = curves.setdefault(f"{side} RMSE (solid) and\nspread (dashed) of {name_in_words(field)}", [])
                 panel += [(run, series[name].sel(field=field), name == "spread") for name in ("rmse", "spread")]
             for side in result.series["stage"].values:
                 if (inflation := result.series["inflation"].sel(stage=side).mean("field")).notnull().any():

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.tri import Triangulation
 
 from dart_py.experiments.sweeps.reproduction import Report
 from dart_py.experiments.sweeps.results import Point
+from dart_py.experiments.sweeps.surface import draw_surface
 from dart_py.experiments.sweeps.trial import OK
 from dart_py.utilities.arrays import Matrix
 
@@ -114,27 +114,7 @@ class Runs:
     def draw_contours(self, axes: Axes, name: str, label: str) -> None:
         """Draw the error over RTPS's weight and another parameter. A cross is a failed run, and the star the best."""
         methods = [*self.having(), *self.having("rtps"), *self.having(name), *self.having("rtps", name)]
-
-        def place(method: Method) -> tuple[float, float]:
-            return method.rtps, getattr(method, name)
-
-        good = [method for method in methods if self.points[method].status == OK]
-        places, errors = np.array([*map(place, good)]), np.array([self.score(method).mean for method in good])
-        if len(good) > 2 and np.linalg.matrix_rank(places - places[0]) == 2:
-            triangles = Triangulation(*(places / np.ptp(places, axis=0)).T).triangles
-            levels = np.linspace(errors.min(), min(errors.max(), 1.3 * errors.min()), 11)
-            filled = axes.tricontourf(
-                Triangulation(places[:, 0], places[:, 1], triangles), errors, levels, cmap="YlGnBu", extend="max"
-            )
-            axes.figure.colorbar(filled, ax=axes, label=ERROR, format="{x:.2f}")
-        for method in methods:
-            axes.plot(*place(method), "k." if method in good else "rx", ms=5)
-            if len(methods) < 20 and self.points[method].scores:
-                box = {"facecolor": "w", "alpha": 0.7, "linewidth": 0, "pad": 1}
-                text = f"{self.score(method).mean:.2f}"
-                axes.annotate(text, place(method), (0, 8), textcoords="offset points", ha="center", size=8, bbox=box)
-        axes.plot(*place(self.least(methods)), "w*", ms=12, markeredgecolor="k")
-        axes.use_sticky_edges = False
-        axes.margins(0.1)
+        places = np.array([(method.rtps, getattr(method, name)) for method in methods], float)
+        errors = np.array([self.score(method).mean for method in methods])
+        draw_surface(axes, places, errors, np.array([self.points[method].status != OK for method in methods]), ERROR)
         axes.set(xlabel="weight of RTPS", ylabel=label)
-        axes.grid(False)

@@ -47,7 +47,7 @@ def reproduce(report: Report) -> None:
             best = tuned.best("prior_rmse", regime=regime)
             report.value(f"best {name}, {regime}, at {best.labels['weight']}", *best.scores["prior_rmse"])
         draw_lines(axes, tuned, "prior_rmse", "weight", "regime")
-        axes.set(title=name, xlabel=entry)
+        axes.set(title=name, xlabel="inflation λ" if name == "constant" else "weight")
         axes.label_outer()
     one_legend(figure)
     report.figure("tuning", figure)

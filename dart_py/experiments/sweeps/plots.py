@@ -3,22 +3,33 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from dart_py.diagnostics.plots.canvas import PALETTE, Plot, plain
+from dart_py.diagnostics.plots.words import entry_in_words, name_in_words
 from dart_py.experiments.sweeps.plan import Axis, Label, check_contours
 from dart_py.experiments.sweeps.points import Point, SweepPoints
-from dart_py.experiments.sweeps.trial import OK
+from dart_py.experiments.sweeps.surface import LEAST_VALUES, draw_surface
+from dart_py.experiments.sweeps.trial import BLEW_UP, DIVERGED, OK
+from dart_py.utilities.arrays import Vector
 from dart_py.utilities.errors import DartError
 
 COLOURS = [*PALETTE, "#999999"]
 MARKERS = "os^Dv<>"
-MOST_PANELS = 24
+MOST_PANELS, MOST_TICKS = 24, 8
+FAILURES: dict[str, dict[str, Any]] = {
+    DIVERGED: {"marker": "x", "linestyle": "", "markersize": 7},
+    BLEW_UP: {"marker": "^", "linestyle": "", "markersize": 7, "markerfacecolor": "white"},
+}
 
 
 def panels(rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (4.6, 3.4), **shared: bool) -> Figure:
@@ -40,11 +51,6 @@ def one_legend(figure: Figure) -> None:
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries), fontsize="small")
 
 
-def in_words(score: str) -> str:
-    """Turn a score's name into an axis label: "prior RMSE" for prior_rmse."""
-    return plain(score.replace("_", " ").replace("rmse", "RMSE"))
-
-
 def plot_sweep(result: SweepPoints, score: str, kind: str | None, axes: Axes | None) -> Figure:
     """Plot a score over the first two things varied, with a panel for each combination of the others."""
     varied = [axis for axis in result.axes if len(axis.labels) > 1]
@@ -54,7 +60,7 @@ def plot_sweep(result: SweepPoints, score: str, kind: str | None, axes: Axes | N
         raise DartError(f"there is no kind of plot '{kind}'. Choose line or contour.")
     if kind == "contour":
         check_contours(result.axes)
-    draw = draw_contours if kind == "contour" or (kind is None and min(lengths[:2]) > 3) else draw_lines
+    draw = draw_contours if kind == "contour" or (kind is None and min(lengths[:2]) >= LEAST_VALUES) else draw_lines
     rest = [*itertools.product(*([(axis.name, label) for label in axis.labels] for axis in varied[2:]))][:MOST_PANELS]
     if axes is None:
         columns = min(len(rest), 3)
@@ -66,7 +72,8 @@ def plot_sweep(result: SweepPoints, score: str, kind: str | None, axes: Axes | N
         raise DartError(f"this sweep needs {len(rest)} panels. Leave `axes` out.")
     for panel, fixed in zip([axes] if axes else list(figure.axes), rest, strict=True):
         draw(panel, result, score, *(axis.name for axis in varied[:2]), fixed=dict(fixed))
-        panel.set_title(plain(", ".join(f"{name} {label}" for name, label in fixed)), fontsize="medium")
+        title = ", ".join(f"{entry_in_words(name)}: {plain(label)}" for name, label in fixed)
+        panel.set_title(textwrap.fill(title, 48), fontsize="medium")
     return panel.figure  # type: ignore[return-value]
 
 
@@ -81,15 +88,16 @@ def draw_lines(
     keep_diverged: bool = False,
     without: Label | None = None,
 ) -> None:
-    """Draw the score against `x`, with a line for each label of `lines`. Crosses along the top mark failed runs.
+    """Draw the score against `x`, with a line for each label of `lines`.
 
-    `fixed` has the labels of the sweep's other axes, and `without` is a label of `x` to leave out.
+    A cross is the score of a run that diverged, and with `keep_diverged` the line goes through it. A triangle on the
+    top edge is a run that blew up. `fixed` has the other axes' labels, and `without` is a label of `x` to leave out.
     """
     along, across = _axis(result, x), _axis(result, lines)
     shown = [index for index, label in enumerate(along.labels) if label != without]
     along = Axis(along.name, [along.labels[index] for index in shown], [])
     places = np.array(along.labels, float) if along.is_numeric else np.arange(len(along.labels), dtype=float)
-    order, failed = np.argsort(places), False
+    order, failures = np.argsort(places), set()
     for number, label in enumerate(across.labels):
         points = result.where((fixed or {}) | ({lines: label} if lines else {}))
         points = [points[index] for index in shown]
@@ -99,11 +107,9 @@ def draw_lines(
         here = places[order] + offset
         legend = re.sub("^_", " _", plain(label))  # matplotlib would hide a label that starts with _
         axes.errorbar(here, mean, half, fmt=style, color=colour, ms=4, lw=1.2, label=legend if lines else None)
-        if len(lost := here[[points[i].status != OK for i in order]]):
-            top = np.full(len(lost), 0.98 - 0.025 * number)
-            failed = bool(axes.plot(lost, top, "x", color=colour, transform=axes.get_xaxis_transform()))
-    if failed:
-        axes.plot([], [], "kx", label="diverged or blew up")
+        failures |= _mark_failures(axes, here, [points[index] for index in order], score, colour, number)
+    for failure in sorted(failures):
+        axes.plot([], [], color="k", label=failure, **FAILURES[failure])
     if not along.is_numeric:
         slanted = sum(len(str(label)) for label in along.labels) > 40
         axes.set_xticks(places, map(plain, along.labels), rotation=25 * slanted, ha="right" if slanted else "center")
@@ -112,10 +118,12 @@ def draw_lines(
         axes.set_xscale("log")
         axes.set_xticks(places, map(plain, along.labels))
         axes.set_xticks([], minor=True)
-    axes.margins(y=0.05 + 0.1 * failed)
-    axes.set(xlabel=plain(x or ""), ylabel=in_words(score))
-    if lines or failed:
-        axes.legend(title=plain(lines or ""), fontsize="small", title_fontsize="small")
+    axes.margins(y=0.05 + 0.1 * (BLEW_UP in failures))
+    _squeeze_the_top(axes)
+    axes.set(xlabel=entry_in_words(x or ""), ylabel=name_in_words(score))
+    if lines or failures:
+        handles = [*(axes.containers if lines else []), *(line for line in axes.lines if line.get_label() in FAILURES)]
+        axes.legend(handles=handles, title=entry_in_words(lines or ""), fontsize="small", title_fontsize="small")
 
 
 def draw_history(
@@ -124,29 +132,74 @@ def draw_history(
     """Draw a score, times `scale`, against the cycle at one point. Nothing is drawn if that point lacks it."""
     if score in result.at(labels).scores:
         axes.plot(result.array("cycle", labels), scale * result.array(score, labels), linewidth=1, **style)
-    axes.set(xlabel="cycle", ylabel=in_words(score))
+    axes.set(xlabel="cycle", ylabel=name_in_words(score))
 
 
 def draw_contours(
     axes: Axes, result: SweepPoints, score: str, x: str, y: str, *, fixed: dict[str, Label] | None = None
 ) -> None:
-    """Draw the score's contours over two entries. A dot is a run, a cross a failed one, and the star the best."""
-    fixed = fixed or {}
-    xs, ys = (sorted(_axis(result, name).labels) for name in (x, y))
-    points = [[result.at(fixed | {x: a, y: b}) for a in xs] for b in ys]
-    values = np.ma.masked_invalid([[_drawn(point, score)[0] for point in row] for row in points])
-    if values.count() and values.max() > values.min():
-        top = min(values.max(), values.min() + 4 * (np.ma.median(values) - values.min())) if values.count() > 2 else 0
-        levels = np.linspace(values.min(), top if top > values.min() else values.max(), 13)  # detail near the best
-        filled = axes.contourf(xs, ys, values, levels, cmap="viridis_r", extend="max")
-        axes.figure.colorbar(filled, ax=axes, label=in_words(score), format="{x:.3g}")
-    for point in itertools.chain(*points):
-        axes.plot(point.labels[x], point.labels[y], "k." if point.status == OK else "rx", ms=4, clip_on=False)
-    if (best := result.best(score, fixed)).status == OK:
-        axes.plot(best.labels[x], best.labels[y], "w*", ms=14, markeredgecolor="k", clip_on=False)
-    axes.set(xlabel=plain(x), ylabel=plain(y))
-    axes.set(**{f"{name}scale": "log" for name, v in (("x", xs), ("y", ys)) if _is_geometric(np.array(v, float))})
-    axes.grid(False)
+    """Draw the score over two entries: as contours, or run by run if too few runs went well for that.
+
+    A cross is a failed run, and the star is the best.
+    """
+    xs, ys = (np.array(sorted(_axis(result, name).labels), float) for name in (x, y))
+    points = [result.at((fixed or {}) | {x: a, y: b}) for a in _axis(result, x).labels for b in _axis(result, y).labels]
+    places = np.array([[point.labels[x], point.labels[y]] for point in points], float)
+    scores = np.array([point.score(score)[0] for point in points])
+    failed = np.array([point.status != OK for point in points])
+    draw_surface(axes, places, scores, failed, name_in_words(score), [_is_geometric(xs), _is_geometric(ys)])
+    axes.set(xlabel=entry_in_words(x), ylabel=entry_in_words(y))
+    for axis, values in ((axes.xaxis, xs), (axes.yaxis, ys)):
+        if len(values) <= MOST_TICKS:
+            axis.set_ticks(values, [f"{value:g}" for value in values])
+            axis.set_ticks([], minor=True)
+
+
+def _mark_failures(axes: Axes, places: Vector, points: Sequence[Point], score: str, colour: str, row: int) -> set[str]:
+    """Put a cross at each diverged point's score. One that has no score gets a triangle on the top edge.
+
+    Returns the keys of `FAILURES` that were drawn. `row` keeps the triangles of several lines apart.
+    """
+    scores = np.array([point.score(score)[0] for point in points])
+    failed, has_score = np.array([point.status != OK for point in points]), np.isfinite(scores)
+    drawn = set()
+    if (shown := failed & has_score).any():
+        axes.plot(places[shown], scores[shown], color=colour, gid=DIVERGED, **FAILURES[DIVERGED])
+        drawn.add(DIVERGED)
+    if (shown := failed & ~has_score).any():
+        edge = offset_copy(axes.get_xaxis_transform(), axes.figure, y=-7 * row, units="points")  # type: ignore[arg-type]
+        look = {"color": colour, "gid": BLEW_UP, "clip_on": False, **FAILURES[BLEW_UP]}
+        axes.add_artist(Line2D(places[shown], np.ones(shown.sum()), transform=edge, **look))
+        axes.update_datalim([(place, 0) for place in places[shown]], updatey=False)
+        drawn.add(BLEW_UP)
+    return drawn
+
+
+def _squeeze_the_top(axes: Axes) -> None:
+    """Keep diverged runs from flattening the others: above those, the scale is logarithmic and the panel is grey."""
+    sharing = axes.get_shared_y_axes().get_siblings(axes)
+    crosses = [line.get_ydata() for panel in sharing for line in panel.lines if line.get_gid() == DIVERGED]
+    curves = [bars.lines[0].get_ydata() for panel in sharing for bars in panel.containers if hasattr(bars, "lines")]
+    lost, kept = (np.concatenate([np.empty(0), *values]).astype(float) for values in (crosses, curves))
+    kept = kept[np.isfinite(kept)]
+    for band in [patch for panel in sharing for patch in panel.patches if patch.get_gid() == DIVERGED]:
+        band.remove()
+    if not (lost.size and kept.size and kept.min() > 0 and lost.max() > 2 * kept.max()):
+        if axes.get_yscale() == "symlog":  # as an earlier panel of the figure made it
+            axes.set(yscale="linear", autoscaley_on=True)
+        return
+    low, knee, high = 0.9 * kept.min(), 1.1 * kept.max(), lost.max()
+    # The linear part, from `low` to `knee`, is to be three times as high as the rest. matplotlib measures it from 0, in
+    # decades, and divides `linscale` by 0.9.
+    axes.set_yscale("symlog", linthresh=knee, linscale=0.9 * 3 * math.log10(high / knee) * knee / (knee - low))
+    below = [tick for tick in MaxNLocator(5).tick_values(low, knee) if 0 <= tick <= knee]
+    above = [float(f"{tick:.2g}") for tick in np.geomspace(knee, high, 3)[1:]]
+    axes.set_yticks([*below, *above])
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_yticks([], minor=True)
+    axes.set_ylim(low - 0.05 * (knee - low), high * (high / knee) ** 0.35)
+    for panel in sharing:
+        panel.axhspan(knee, high * high / knee, color="0.93", zorder=0, gid=DIVERGED)
 
 
 def _axis(result: SweepPoints, name: str | None) -> Axis:
@@ -154,7 +207,7 @@ def _axis(result: SweepPoints, name: str | None) -> Axis:
 
 
 def _drawn(point: Point, score: str, keep_diverged: bool = False) -> tuple[float, float]:
-    """Return the score to draw: NaN where every seed diverged, since that error would flatten all the others."""
+    """Return the score that a line goes through, and half its interval. Both are NaN where every seed failed."""
     unknown, is_shown = (np.nan, np.nan), keep_diverged or any(outcome.status == OK for outcome in point.outcomes)
     return point.scores.get(score, unknown) if is_shown else unknown
 
