@@ -37,14 +37,14 @@ UNITS = {"d": DAY, "h": 3600, "m": 60, "s": 1, "": 1}
 VERTICAL_OPTIONS = {
     "pressure": "at these pressures, in hPa",
     "height": "at these heights, in m",
-    "level": "at these model levels",
+    "level": "at these model levels, counted from 1",
     "surface": "at the surface, whose height in m this is",
 }
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     where = parser.add_argument_group("where (give one)").add_mutually_exclusive_group(required=True)
-    where.add_argument("--identity", metavar="LIST", help="state variables, from 1: all, or like 1,5,10:20 or 1:40:2")
+    where.add_argument("--identity", metavar="LIST", help="state variables, counted from 1: all, 1,5,10:20 or 1:40:2")
     where.add_argument("--regular", metavar="N", type=_count, help="N evenly spread places")
     where.add_argument("--random", metavar="N", type=_count, help="N random places")
     where.add_argument("--sites", metavar="CSV", help="a table with lon and lat in degrees, or position")

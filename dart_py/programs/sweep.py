@@ -37,7 +37,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="ENTRY=VALUES",
         action="append",
         default=[],
-        help="a list (10,20), range (0.1:0.5:0.1 or 10:80:x2) or arrays ('(2,0),(0,4)'); may be repeated",
+        help="a list (10,20), range (0.1:0.5:0.1 or 10:80:x2) or arrays ('(2,0),(0,4)'); may be repeated. "
+        "A subscript counts from 1, as in 'inf_initial(2)=0.5,0.9'",
     )
     add(
         "--case",
@@ -51,7 +52,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--cycles", metavar="N", type=positive, help="the length of a model's example")
     add("--spin-up", metavar="N", type=float, default=SPIN_UP, help="cycles not scored: a number, or a share (0.1)")
     add("--score", metavar="NAME", action="append", default=[], help="a column to show; the first is plotted")
-    add("--plot", choices=("line", "contour"), help="default: whichever suits")
+    add("--plot", choices=("line", "contour"), help="default: whichever suits; too few runs for contours are dots")
     add(
         "--out",
         metavar="DIR",

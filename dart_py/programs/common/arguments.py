@@ -30,7 +30,8 @@ def add_override_argument(parser: ArgumentParser) -> None:
         dest="overrides",
         action="append",
         default=[],
-        help="override input.nml, as in --set ens_size=40 or --set filter_nml.ens_size=40; may be repeated",
+        help="override input.nml, as in --set ens_size=40 or --set filter_nml.ens_size=40; may be repeated. "
+        "A subscript counts from 1, as in 'inf_flavor(2)=4'",
     )
 
 

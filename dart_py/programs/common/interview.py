@@ -30,7 +30,7 @@ log = logging.getLogger("dart_py")
 INTEGRAL, POWER = "RAW_STATE_1D_INTEGRAL", "RAW_STATE_VAR_POWER"
 VERTICAL_QUESTIONS = {
     Vertical.SURFACE: "The height of the surface, in m?",
-    Vertical.LEVEL: "The model level?",
+    Vertical.LEVEL: "The model level, counted from 1?",
     Vertical.PRESSURE: "The pressure, in hPa?",
     Vertical.HEIGHT: "The height, in m?",
     Vertical.SCALE_HEIGHT: "The scale height?",
@@ -58,7 +58,7 @@ class Interview:
     def observation(self, value_names: list[str]) -> Observation:
         """Ask about one observation, and for its value in each of the named copies and QC fields."""
         ask = self.questions
-        kind = ask.ask("Its type? A name such as RAW_STATE_VARIABLE, or -N for state variable N itself.", self._type)
+        kind = ask.ask("Its type? A name such as RAW_STATE_VARIABLE, or -N for state variable N, from 1.", self._type)
         if isinstance(kind, int):
             metadata, place = [], self.folder.model.locations[[-1 - kind]]
         else:

@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("wrf_file", type=Path, help="the member, which is changed in place")
     for name, meaning in NUMBERS.items():
         parser.add_argument(name, type=real, help=meaning)
-    parser.add_argument("ens_num", type=int, help="the member's number")
+    parser.add_argument("ens_num", type=int, help="the member's number, counted from 1")
     parser.add_argument("gdays", type=int, help="the analysis time: days since 1601")
     parser.add_argument("gsecs", type=int, help="and its seconds")
 
