@@ -33,12 +33,17 @@ def farm(lead: Callable[[HandOut], T], work: Callable[[Any], Any], tasks: int, p
     try:
         if world().size > 1:
             return _over_ranks(lead)
-        processes = min(processes or requested_threads() or available_cores(), tasks)
+        processes = min(worker_count(processes), tasks)
         if processes > 1 and "fork" in multiprocessing.get_all_start_methods():
             return _over_processes(lead, processes)
         return lead(lambda tasks: ((task, work(task)) for task in tasks))
     finally:
         del _work
+
+
+def worker_count(processes: int | None = None) -> int:
+    """Return how many tasks can run at a time: one on each rank but the first, or else in each of the processes."""
+    return world().size - 1 if has_ranks() else processes or requested_threads() or available_cores()
 
 
 def is_leader() -> bool:

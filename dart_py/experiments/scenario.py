@@ -21,6 +21,7 @@ from dart_py.namelist import Group, Namelist
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.perfect_model_obs import PerfectModelObsNml
 from dart_py.obs_def.operator import ForwardOperator
+from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.perfect_model_obs import Truth, TruthRun, truth_namelist
 from dart_py.state_io.file_names import input_files
@@ -58,6 +59,7 @@ class Scenario:
             self.truth_model = model_class(truth_namelist(namelist))
         self.example: Example | None = None
         self.climate: Climate | None = None
+        self.observations: ObsSequence | None = None  # if set, every filter gets these, and no truth is made for it
         self.scratch: tempfile.TemporaryDirectory[str] | None = None  # of an example that is made of files
 
     @classmethod
@@ -133,7 +135,9 @@ class Scenario:
 
     def _filter(self, namelist: Namelist, methods: OwnMethods, variance_factor: float) -> Filter:
         model, entries = self.model_class(namelist), namelist[FilterNml]
-        sequence = self.truth.sequence if self.truth else read_obs_seq(namelist.folder / entries.obs_sequence_in_name)
+        if (sequence := self.observations) is None:
+            file = namelist.folder / entries.obs_sequence_in_name
+            sequence = self.truth.sequence if self.truth else read_obs_seq(file)
         if variance_factor != 1.0:
             sequence = dataclasses.replace(sequence, error_variances=variance_factor * sequence.error_variances)
         time = start_time(entries, model, input_files(model)[0]) if self.climate is None else entries.init_time or 0

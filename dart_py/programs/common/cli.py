@@ -30,8 +30,8 @@ from dart_py.work_directory.stopping import command
 PROGRAMS = Path(__file__).parents[1]
 INTERRUPTED = 130
 OWN_COMMANDS = (
-    *("check", "convert", "explain", "init", "link", "make_library", "network", "plot", "report"),
-    *("reproduce", "run", "sweep", "tutorial", "upgrade"),
+    *("check", "completion", "convert", "explain", "init", "link", "make_library", "network", "plot", "report"),
+    *("reproduce", "run", "sweep", "tune", "tutorial", "upgrade"),
 )
 LINKED = "DART_PY_LINKED"  # set by the scripts that `dart-py link` writes
 
@@ -56,8 +56,26 @@ def _overview() -> str:
 
 
 def _summary(file: Path) -> str:
-    first_line = file.read_text(encoding="utf-8", errors="replace").partition("\n")[0]
-    return f"  {file.stem:26}" + first_line.strip('"')
+    return f"  {file.stem:26}{_first_line(file)}"
+
+
+def _first_line(file: Path) -> str:
+    return file.read_text(encoding="utf-8", errors="replace").partition("\n")[0].strip('"')
+
+
+def _answer_the_tab_key() -> None:
+    """Tell the shell how the command line could go on, and end the process (`dart-py completion` sets that up)."""
+    from dart_py.programs.common.tab_key import complete
+
+    of_models = built_in_programs()
+
+    def declare(name: str, parser: argparse.ArgumentParser) -> None:
+        program = import_module(f"dart_py.programs.{name}") if name in commands() else load_program(of_models[name])
+        if hasattr(program, "add_arguments"):
+            program.add_arguments(parser)
+
+    files = of_models | {name: PROGRAMS / f"{name}.py" for name in commands()}
+    complete({name: _first_line(file) for name, file in files.items()}, declare)
 
 
 def _programs_of_models(model: str | None = None) -> dict[str, Path]:
@@ -197,6 +215,8 @@ def run_and_exit() -> NoReturn:
     """Be the `dart-py` program. It skips collecting garbage and unloading modules, a third of a short run's time."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores belong to our own threads and ranks
     gc.disable()
+    if "_ARGCOMPLETE" in os.environ:
+        _answer_the_tab_key()
     command.ends_process = True
     status = main()
     if "mpi4py.MPI" in sys.modules or "matplotlib" in sys.modules or "multiprocessing.pool" in sys.modules:
