@@ -47,11 +47,6 @@ def rank_scores(size: int) -> Matrix:
 
 
 @inner
-def _histogram(distribution: Any, fit: Vector) -> Histogram:
-    return Histogram(fit[MEMBERS:], fit[SD], distribution.lower, distribution.upper, fit[A])
-
-
-@inner
 def to_probit(x: Vector, distribution: Any, scores: Matrix, order: Indices, fit: Vector, kde: Kde | None) -> int:
     """Fit the distribution and transform x in place. Without spread x becomes 0, and from_probit puts it back."""
     if distribution.kind == NORMAL:
@@ -73,7 +68,8 @@ def to_probit(x: Vector, distribution: Any, scores: Matrix, order: Indices, fit:
         for k in range(len(x)):
             fit[MEMBERS + k] = x[order[k]]
         fit[A] = scores[PROBIT, 2]
-        histogram, row = _histogram(distribution, fit), LOGIT if distribution.logit else PROBIT
+        histogram = Histogram(fit[MEMBERS:], fit[SD], distribution.lower, distribution.upper, fit[A])
+        row = LOGIT if distribution.logit else PROBIT
         for k in range(len(x)):
             x[order[k]] = scores[row, doubled_rank(histogram, k)]
         return DONE
@@ -96,7 +92,7 @@ def with_fit(x: Vector, distribution: Any, fit: Vector, kde: Kde | None = None) 
         return True
     if not confine(x, distribution.lower, distribution.upper, distribution.slack):
         return False
-    histogram, finite = _histogram(distribution, fit), True
+    histogram, finite = Histogram(fit[MEMBERS:], fit[SD], distribution.lower, distribution.upper, fit[A]), True
     if kde is not None and distribution.kind == KDE:
         kde_cdf(x, fit[MEMBERS:], distribution.lower, distribution.upper, kde)
     for m in range(len(x)):
@@ -124,7 +120,7 @@ def from_probit(z: Vector, distribution: Any, fit: Vector, kde: Kde | None) -> N
     if fit[SD] == 0.0:
         copy(fit[MEMBERS:], z)
         return
-    histogram = _histogram(distribution, fit)
+    histogram = Histogram(fit[MEMBERS:], fit[SD], distribution.lower, distribution.upper, fit[A])
     for m in range(len(z)):
         if distribution.kind == LOG_NORMAL:
             z[m] = math.exp(z[m])

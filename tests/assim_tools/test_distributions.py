@@ -1,11 +1,15 @@
 """The kernels' special functions against scipy's, and the sampling error table against a simulation."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from dart_py.assim_tools.distributions import normal_cdf, normal_quantile, skewed_cdf, skewed_quantile
 from dart_py.assim_tools.ordering import sort_members
+from dart_py.assim_tools.probit import Probits, with_fit
+from dart_py.assim_tools.qceff_options import OPTION, RANK_HISTOGRAM
 from dart_py.assim_tools.sampling_error import compute_table
 
 QUANTILES = np.r_[1e-30, 1e-12, 1e-4, np.linspace(0.01, 0.99, 15), 1 - 1e-4, 1 - 1e-9]
@@ -48,3 +52,11 @@ def test_the_sampling_error_table_agrees_with_random_ensembles(size, rng):
     errors = compute_table(size) - [true, alpha]
     assert np.abs(errors).max() < 0.025
     assert np.abs(errors).mean() < 0.003
+
+
+def test_a_fit_that_python_hands_to_a_kernel_keeps_its_references():
+    """A function without reference counts once returned a view of the fit, and the kernel then freed that too often."""
+    options = np.array([(RANK_HISTOGRAM, -np.inf, np.inf, 0.0, False)], OPTION)
+    fit = Probits(np.array([[1.0], [2.0], [4.0]]), np.arange(1), options).fits[0, 0]
+    before, value = sys.getrefcount(fit), np.array([2.0])
+    assert with_fit(value, options[0], fit) and abs(value[0]) < 1e-15 and sys.getrefcount(fit) == before
