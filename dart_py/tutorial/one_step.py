@@ -1,6 +1,7 @@
 """The effect of a single observation, computed by the filter itself."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +36,7 @@ def assimilate(
     if not 0 <= variable < (size := rows.shape[1]):
         raise DartError(f"there is no state variable {variable}. The prior has {size}, counted from 0.")
     places = Locations.on_circle(np.arange(size) / size)
-    where = {"state_locations": places, "obs_locations": places[[variable]], "cutoff": cutoff}
+    where: dict[str, Any] = {"state_locations": places, "obs_locations": places[[variable]], "cutoff": cutoff}
     return np.asarray(analyse(members, rows[:, variable], value, error_variance, **where))
 
 

@@ -79,7 +79,8 @@ def _draw_map(axes: Axes, state: State) -> None:
     """Draw a square at each point, which suits any grid or mesh."""
     area = np.clip(1.6e5 / len(state.mean), 6, 400)
     colours = canvas.even_colours(state.mean)
-    squares = axes.scatter(*state.places.T, s=area, c=state.mean, marker="s", linewidths=0, **colours)
+    lon, lat = state.places.T
+    squares = axes.scatter(lon, lat, s=area, c=state.mean, marker="s", linewidths=0, **colours)
     axes.figure.colorbar(squares, ax=axes, pad=0.02, fraction=0.08)
     axes.set_title(f"analysis mean of {canvas.plain(state.label)}", loc="left", fontsize=9)
     axes.set(xlabel=state.place_label, ylabel="latitude, degrees north")

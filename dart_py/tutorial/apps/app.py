@@ -55,7 +55,8 @@ class App:
     def __init__(self, *, seed: int = 0, **settings: Any) -> None:
         """`settings` replace the controls' first values. The same seed gives the same random numbers."""
         self.seed = seed
-        names = [name for parent in reversed(type(self).__mro__) for name in vars(parent)]
+        attributes = [item for parent in reversed(type(self).__mro__) for item in vars(parent).items()]
+        names = [name for name, value in attributes if isinstance(value, Control)]
         self.controls: dict[str, Control] = {
             name: declared for name in names if isinstance(declared := getattr(type(self), name, None), Control)
         }

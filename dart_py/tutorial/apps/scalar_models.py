@@ -183,8 +183,9 @@ class AdaptiveScalarModel(Adapting, ScalarModel):
         super().draw(panels)
         axes, times = panels["inflation"], [cycle.number for cycle in self.cycles]
         mean, sd = np.reshape([cycle.inflation for cycle in self.cycles], (-1, 2)).T
-        axes.plot(times, mean, ".-", color=ACCENT, label="λ")
-        axes.fill_between(times, mean - sd, mean + sd, color=ACCENT, alpha=0.2, linewidth=0, label="± σ")
+        names = (f"λ, now {mean[-1]:.2f}", f"± σ, now {sd[-1]:.2f}") if times else ("λ", "± σ")
+        axes.plot(times, mean, ".-", color=ACCENT, label=names[0])
+        axes.fill_between(times, mean - sd, mean + sd, color=ACCENT, alpha=0.2, linewidth=0, label=names[1])
         axes.set(xlim=(max(self.time - 100, 0), max(self.time, self.shown) + 0.5), ylim=(0, (mean + sd).max(initial=2)))
         label(axes, "time", "inflation")
 

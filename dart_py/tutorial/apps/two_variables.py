@@ -47,7 +47,8 @@ class TwoVariables(PlacedMembers):
     def status(self) -> str:
         if not self.has_spread:
             return "Click in the large panel to place two members or more, and then press Update."
-        text = f"{len(self.members)} members, with a correlation of {np.corrcoef(self.members.T)[0, 1]:.2f}."
+        correlation = np.atleast_2d(np.corrcoef(self.members.T))[0, 1]
+        text = f"{len(self.members)} members, with a correlation of {correlation:.2f}."
         text += f"\nUnobserved prior: {describe(self.members[:, 1])}."
         return text if self.posterior is None else f"{text} Posterior: {describe(self.posterior[:, 1])}."
 
@@ -67,7 +68,7 @@ class TwoVariables(PlacedMembers):
         beside.set(xlim=(-0.5, 1.5), ylim=y_limits, xticks=[])
         label(beside, y="unobserved variable", legend_columns=0)
 
-        x, top = np.linspace(*x_limits, 1000), 0.5
+        x, top = np.linspace(x_limits[0], x_limits[1], 1000), 0.5
         if self.has_spread:
             curves = densities.bayes(x, self.members[:, 0], self.observation, self.error_sd, self.filter)
             top = draw_densities(below, x, curves, self.posterior is not None)

@@ -9,11 +9,14 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any, ClassVar, TypeVar
 
+import matplotlib
+
 from dart_py.tutorial.apps.app import App, Control
 from dart_py.utilities.errors import DartError
 
 FRAME_SECONDS = 0.12  # a running app shows no more frames than this allows,
 MOST_FRAMES = 2000  # and pauses after so many, since its page may have been closed
+ROTATION_STYLE: Any = "axes3d.mouserotationstyle"
 
 AnyApp = TypeVar("AnyApp", bound=App)
 
@@ -38,6 +41,8 @@ class Player:
         import ipywidgets
         from ipympl.backend_nbagg import Canvas, FigureManager
 
+        if ROTATION_STYLE in matplotlib.rcParams:  # from matplotlib 3.10, a drag would otherwise tip the z axis over
+            matplotlib.rcParams.update({ROTATION_STYLE: "azel"})
         self.app = app
         figure, self.panels = app.new_panels()
         self.canvas = Canvas(figure)
@@ -117,7 +122,7 @@ class Player:
 def _widget(declared: Control, value: Any) -> Any:
     import ipywidgets
 
-    look = {"description": declared.label, "style": {"description_width": "8em"}, "layout": {"width": "22.5em"}}
+    look = {"description": declared.label, "style": {"description_width": "8em"}, "layout": {"width": "24em"}}
     if isinstance(value, str):
         return ipywidgets.Dropdown(options=declared.values, value=value, **look)
     options = [(f"{option:g}", option) for option in sorted({*declared.values, value})]
