@@ -16,7 +16,7 @@ from dart_py.ensemble_manager.layout import Layout
 from dart_py.model import Model
 from dart_py.model.forecast import Forecaster
 from dart_py.namelist.groups.filter import FilterNml
-from dart_py.obs_def.observer import Observer
+from dart_py.obs_def.divided_observer import observer_for
 from dart_py.obs_def.progress import cycles
 from dart_py.obs_def.windows import Window
 from dart_py.obs_sequence import ObsSequence
@@ -46,7 +46,7 @@ class Filter:
         self.model, self.layout, self.time = model, layout, start_time
         self.entries = model.namelist[FilterNml]
         self.forecaster = Forecaster(model, layout, self.entries)
-        self.observer = Observer(sequence, model, layout, start_time)
+        self.observer = observer_for(sequence, model, layout, start_time)
         self.windows = self.observer.schedule.windows
         self.ensemble: Ensemble = np.empty((self.entries.ens_size, layout.own_count))
         self.own_methods = own_methods(model.namelist) if methods is None else methods

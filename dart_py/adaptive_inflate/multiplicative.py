@@ -31,6 +31,7 @@ class MultiplicativeInflation(Flavor):
         self.groups, self.group_size = filter_entries.num_groups, step.ens_size // filter_entries.num_groups
         self.adapts = entries.sd_initial > 0 or entries.sd_initial_from_restart
         self.adapts_locally = self.adapts and self.flavor != UNIFORM
+        step.observer.gathers_innovations |= self.adapts and self.flavor == UNIFORM
         self.revisits = self.adapts or entries.sd_initial == 0
         self._skips_gaps = filter_entries.allow_missing_clm  # without it, DART draws noise for fill values too
         self.is_steady = entries.deterministic and self._space is None

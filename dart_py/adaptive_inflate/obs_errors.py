@@ -64,6 +64,7 @@ class ObsErrorEstimation(InflationScheme):
         self.estimates = np.tile([self.entries.factor_initial, 0.0], (len(names), 1))
         self._rows = {f"error_variance_factor_{name}": row for name, row in zip(names, self.estimates, strict=True)}
         self.variances_used, observer.error_variances_vary = observer.observed["error_variance"], True
+        observer.gathers_innovations = True
 
         self._kinds = np.full(len(schedule.types), -1, np.int32)
         for kind, name in enumerate(names):

@@ -71,6 +71,7 @@ class RelaxationToPriorSpread(Flavor):
     def start(self, step: AnalysisStep) -> None:
         self.options, self.groups = step.model.namelist[RelaxationNml], step.model.namelist[FilterNml].num_groups
         self.weight, self.is_steady = np.array([self.entries.initial]), not self.options.adaptive_rtps
+        step.observer.gathers_innovations |= self.options.adaptive_rtps
 
     def note_prior(self, step: AnalysisStep) -> None:
         self._prior_sd = step.mean_and_spread()[1]

@@ -40,5 +40,6 @@ def set_up_methods(
     else:
         update = OwnUpdate(own.obs_update[0], inflation) if own.obs_update else None
         analysis = SerialAnalysis(step, inflation, update, keeps_priors=bool(own.every()))
+    observer.gathers_values = isinstance(analysis, WholeAnalysis) or bool(own.every())
     inflation.go_on_from_earlier_run()
     return step, inflation, analysis

@@ -1,10 +1,10 @@
 """The observation pass: a record for each observation, from a prior that has felt all the earlier ones.
 
 Blocks of observations are assimilated serially. In between, later observations replay earlier records just as state
-variables do, and that is where threads and ranks share the work.
+variables do, and that is where threads share the work. divided_pass.py takes the same steps on several ranks.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,39 +27,44 @@ from dart_py.utilities.compiled.lanes import WIDTH
 BLOCK = 256  # fixed, because it decides where rounding falls
 
 
+class BlockUpdate(NamedTuple):
+    """Fills the records of one block's rows, one after another, and returns the row at which it ended, and how.
+
+    Without `filters` all are the EAKF. With them the records must be general, and `inflation` may be flavor 1's.
+    `own_update` takes the place of every filter, and needs general records too.
+    """
+
+    vertical_scales: Vector
+    inflation: Arrays | None = None
+    own_update: OwnUpdate | None = None
+
+    def __call__(
+        self, priors: Ensemble, observations: Observations, rows: Indices, options: Table, filters: Filters | None
+    ) -> tuple[int, int]:
+        if self.own_update is None:
+            return _assimilate_block(priors, *observations, rows, options, NO_RULE, filters, self.inflation)
+        return self.own_update.assimilate_block(priors, observations, rows, options, self.vertical_scales)
+
+
 def observation_pass(
     priors: Ensemble,
     observations: Observations,
     rows: Indices,
     options: Table,
-    vertical_scales: Vector,
-    own: Callable[[Indices], Indices],
-    synchronize: Callable[[Ensemble, Indices], None],
+    update: BlockUpdate,
     filters: Filters | None = None,
-    inflation: Arrays | None = None,
-    own_update: OwnUpdate | None = None,
 ) -> None:
-    """Fill the records of these rows. `priors` is used up. Without options["update"] they do not feel each other.
-
-    This process keeps up only the priors own(rows); synchronize(priors, rows) fetches the others' for one block.
-    Without `filters` all are the EAKF. With them the records must be general, and `inflation` may be flavor 1's.
-    `own_update` takes the place of every filter, and needs general records too.
-    """
+    """Fill the records of these rows. `priors` is used up. Without options["update"] they do not feel each other."""
     for start in range(0, len(rows), BLOCK):
         if start and options[0]["update"]:
             # After k blocks, the last 2^j reach the next 2^j, with 2^j the largest power that divides k. So each
             # observation meets each earlier record once, in order, and most meet in large, compact batches.
             span = start & -start
-            tiles = tile_places(observations.sources, own(rows[start : start + span]), vertical_scales)
+            tiles = tile_places(observations.sources, rows[start : start + span], update.vertical_scales)
             earlier = rows[start - span : start]
             later = [Region(observations.sources, tiles, tiles.order)]
             state_pass(priors, later, observations, earlier, options, NO_INFLATION, NO_RULE)
-            synchronize(priors, rows[start : start + BLOCK])
-        block = rows[start : start + BLOCK]
-        if own_update is None:
-            row, ending = _assimilate_block(priors, *observations, block, options, NO_RULE, filters, inflation)
-        else:
-            row, ending = own_update.assimilate_block(priors, observations, block, options, vertical_scales)
+        row, ending = update(priors, observations, rows[start : start + BLOCK], options, filters)
         if ending != DONE:
             raise Failure(row, ending)
 

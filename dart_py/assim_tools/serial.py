@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from dart_py.adaptive_inflate.inflation import Inflation
 from dart_py.adaptive_inflate.observation_space import ObservationSpaceInflation
 from dart_py.adaptive_inflate.step import AnalysisStep
 from dart_py.assim_tools.adjustments import Adjustments, restoration_slope
+from dart_py.assim_tools.divided_pass import DividedPass, OwnObservations
 from dart_py.assim_tools.geometry import Geometry
 from dart_py.assim_tools.localization_diagnostics import LocalizationDiagnostics
-from dart_py.assim_tools.observation_pass import BLOCK, observation_pass
+from dart_py.assim_tools.observation_pass import BLOCK, BlockUpdate, observation_pass
 from dart_py.assim_tools.own_update import OwnUpdate
 from dart_py.assim_tools.qceff import Choices, ObservationFilters, state_space
 from dart_py.assim_tools.qceff_options import Failure
@@ -22,13 +24,15 @@ from dart_py.assim_tools.settings import AssimToolsNml, CovCutoffNml, RegFactorN
 from dart_py.assim_tools.state_pass import Observations, may_change, state_pass
 from dart_py.assim_tools.tables.qceff_table import STATE
 from dart_py.assim_tools.tables.sampling_error_table import sampling_error_table
-from dart_py.ensemble_manager.layout import ObservationShares
 from dart_py.ensemble_manager.outputs import Outputs
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.obs_def.observer import Estimates
 from dart_py.obs_def.quality_control import ASSIMILATED, EVALUATED, OUTLIER, VERTICAL_FAILED
 from dart_py.utilities.arrays import Ensemble, Indices, Memory, Table
 from dart_py.utilities.errors import DartError
+
+# Under MPI a rank keeps every record if it has this many variables for each. Choosing would then save next to nothing.
+VARIABLES_PER_RECORD = 8
 
 
 class SerialAnalysis:
@@ -64,7 +68,8 @@ class SerialAnalysis:
         self._limits_reach = (
             entries.adaptive_localization_threshold > 0 and entries.adaptive_cutoff_floor > least_cutoff
         )
-        self._shares: ObservationShares | None = None  # kept for as long as the network stays
+        if entries.adaptive_localization_threshold > 0 or entries.output_localization_diagnostics:
+            step.observer.gathers_innovations = True  # and with them the places, among which neighbours are counted
         self._adjustments = None
         if (
             entries.sampling_error_correction
@@ -122,6 +127,8 @@ class SerialAnalysis:
         geometry.update(ensemble, prior.network)
         if geometry.unplaced is not None:
             step.screened_prior = prior = without_unplaced(prior, geometry, set_qc=True)
+        if prior.share is not None and not prior.share.is_gathered:
+            prior.share.publish_qc()
         if self._keeps_priors:
             step.prior_values = prior.values.copy()
             step.forget_observations()
@@ -145,9 +152,13 @@ class SerialAnalysis:
         if not (moves_state or self._filters.is_random or self._diagnostics):
             return
 
-        observations, rows = self._record(estimates, update)
+        if estimates.share is None:
+            observations, rows = self._record(estimates, update)
+            recorded = rows
+        else:
+            observations, rows, recorded = self._record_divided(estimates, update, moves_state)
         if self._diagnostics is not None:
-            self._diagnostics.note(geometry, estimates.window.start, rows, is_posterior=not update)
+            self._diagnostics.note(geometry, estimates.window.start, recorded, is_posterior=not update)
         if not moves_state:
             return
         options, field = self._options[update, inflation.adapts_locally], inflation.field
@@ -164,31 +175,25 @@ class SerialAnalysis:
             else:
                 state_pass(*arguments)
 
-    def _record(self, estimates: Estimates, update: bool) -> tuple[Observations, Indices]:
-        """Make the observation pass, and return the records and the rows that have one."""
-        geometry, priors, rows, adjustments = self.geometry, estimates.values, estimates.usable, self._adjustments
+    def _prepare(self, count: int, estimates: Estimates, update: bool) -> tuple[Observations, BlockUpdate, bool]:
+        """Return the observations with room for `count` records, a block's update, and whether that takes filters."""
+        geometry, adjustments = self.geometry, self._adjustments
         if adjustments is not None and self._limits_reach:
             adjustments = adjustments._replace(reaches=2.0 * geometry.full_cutoffs)
         flavor_1, own_update = (self._flavor_1, self._own_update) if update else (None, None)
         general = flavor_1 is not None or not self._filters.is_plain
-        records = new_records(len(geometry.sources), len(priors), self.groups, general or own_update is not None)
-        observations = Observations(geometry.sources, records, estimates.innovations, adjustments)
-        if (shares := self._shares) is None or shares.locations is not estimates.network.locations:
-            shares = self._shares = ObservationShares(self.layout.ranks, estimates.network.locations)
+        records = new_records(count, len(estimates.values), self.groups, general or own_update is not None)
+        inflation = None if flavor_1 is None else flavor_1.kernel_arguments()
+        block_update = BlockUpdate(geometry.vertical_scales, inflation, own_update)
+        return Observations(geometry.sources, records, estimates.innovations, adjustments), block_update, general
+
+    def _record(self, estimates: Estimates, update: bool) -> tuple[Observations, Indices]:
+        """Make the observation pass, and return the records and the rows that have one."""
+        priors, rows = estimates.values, estimates.usable
+        observations, block_update, general = self._prepare(len(self.geometry.sources), estimates, update)
         try:
             filters = self._filters.prepare(estimates, self.groups) if general else None
-            observation_pass(
-                priors,
-                observations,
-                rows,
-                self._options[update, False],
-                geometry.vertical_scales,
-                shares.own,
-                shares.synchronize,
-                filters,
-                None if flavor_1 is None else flavor_1.kernel_arguments(),
-                own_update,
-            )
+            observation_pass(priors, observations, rows, self._options[update, False], block_update, filters)
         except Failure as failure:
             row = failure.args[0]
             raise self.schedule.error(
@@ -197,6 +202,35 @@ class SerialAnalysis:
         if filters is not None and np.count_nonzero(filters.skipped):
             rows = rows[~filters.skipped[rows]]
         return observations, rows
+
+    def _record_divided(
+        self, estimates: Estimates, update: bool, moves_state: bool
+    ) -> tuple[Observations, Indices, Indices]:
+        """Do the same with the other ranks. Return what this one keeps, its rows, and those of the whole window."""
+        assert estimates.share is not None
+        (shares, own, _, is_gathered), usable = estimates.share, estimates.usable
+        observations, block_update, general = self._prepare(0, own, update)
+        if is_gathered:
+            usable, adjustments = np.flatnonzero(np.isin(shares.own, usable)), observations.adjustments
+            if adjustments is not None and len(adjustments.reaches):
+                adjustments = adjustments._replace(reaches=adjustments.reaches[shares.own])
+            observations = observations._replace(sources=observations.sources[shares.own], adjustments=adjustments)
+
+        def explain(row: int, *details: Any) -> DartError:
+            cause = self._filters.explain(own.values, row, *details)
+            return self.schedule.error(estimates.window.start + shares.own[row], cause)
+
+        try:
+            filters = self._filters.prepare(own._replace(usable=usable), self.groups) if general else None
+        except Failure as failure:
+            raise explain(*failure.args) from None
+        brought = OwnObservations(own.values, observations, usable, filters)
+        divided = DividedPass(shares, brought, self._options[update, False], block_update)
+        keeps_all = self.layout.size >= VARIABLES_PER_RECORD * self.layout.ranks.size * len(divided.rows)
+        regions = self.geometry.regions() if moves_state and not keeps_all else ()
+        divided.choose_records(None if keeps_all else (region.places for region in regions))
+        in_step = self._filters.is_random or block_update.inflation is not None or block_update.own_update is not None
+        return *divided.run(in_step, explain), divided.rows
 
 
 def without_unplaced(estimates: Estimates, geometry: Geometry, set_qc: bool) -> Estimates:

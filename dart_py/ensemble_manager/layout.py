@@ -12,7 +12,7 @@ import numpy as np
 
 from dart_py.ensemble_manager import patches
 from dart_py.ensemble_manager.gaps import Gaps
-from dart_py.ensemble_manager.patches import Runs, deal, expand, find_runs, patch_count, pieces
+from dart_py.ensemble_manager.patches import Runs, expand, find_runs, patch_count, pieces
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.ensemble_manager.run_copies import copy_runs
 from dart_py.location import Locations
@@ -201,6 +201,23 @@ class Layout:
             values[rows] = self.ranks.join_rows(parts.pop(0) if len(mine) else values[:0], counts)
         return values
 
+    def members_for_teams(self, share: Ensemble, teams: int) -> Iterator[tuple[slice, Indices, Ensemble]]:
+        """Gather each member whole on one rank of every team, where rank r is in team r % teams.
+
+        Yields, for each round on every rank, its members, how many of them each rank has, and this rank's, if any.
+        """
+        ranks, each = np.arange(self.ranks.size), max(1, BATCH_VALUES // self.size)
+        seats, team_sizes = ranks // teams, np.bincount(ranks % teams)[ranks % teams]
+        per_round, room = each * int(team_sizes.min()), np.empty((min(each, len(share)), self.size))
+        with self.gaps.shown(share):
+            for start in range(0, len(share), per_round):
+                members = slice(start, min(start + per_round, len(share)))
+                firsts, stops = (start - (start - members.stop) * seat // team_sizes for seat in (seats, seats + 1))
+                counts, whole = stops - firsts, room[: (stops - firsts)[self.ranks.rank]]
+                repeated = [row for first, stop in zip(firsts, stops, strict=True) for row in share[first:stop]]
+                self._gather(share[members] if teams == 1 else repeated, counts, whole)
+                yield members, counts, whole
+
     def everywhere(self, share: Vector) -> Vector:
         """Return a whole vector on every rank, from each rank's share of it."""
         if self.ranks.size == 1:
@@ -232,27 +249,3 @@ def _as_matrix(rows: Matrix | Sequence[Vector], width: int) -> Matrix:
 def _can_stay(rows: Matrix, row_counts: Indices) -> bool:
     """Tell whether messages can use the rows of a share where they are. MPI counts their places in 32 bits."""
     return bool(row_counts.max() <= 1 and rows.flags.c_contiguous and rows.size < 2**31)
-
-
-class ObservationShares:
-    """Which rank keeps each observation's prior up to date during the observation pass."""
-
-    def __init__(self, ranks: Ranks, locations: Locations) -> None:
-        self.ranks, self.locations = ranks, locations
-        self._owners: Indices | None = None
-
-    def _owners_of(self, rows: Indices) -> Indices:
-        if self._owners is None:
-            self._owners = deal(self.locations.made_finite(), self.ranks.size)
-        return self._owners[rows]
-
-    def own(self, rows: Indices) -> Indices:
-        """Return those of these observations that this rank keeps."""
-        return rows if self.ranks.size == 1 else rows[self._owners_of(rows) == self.ranks.rank]
-
-    def synchronize(self, priors: Ensemble, rows: Indices) -> None:
-        """Give every rank the owners' values of these columns of `priors`, in one message."""
-        if self.ranks.size > 1:
-            owners = self._owners_of(rows)
-            joined = self.ranks.join_rows(priors[:, self.own(rows)].T, np.bincount(owners, minlength=self.ranks.size))
-            priors[:, rows[np.argsort(owners, kind="stable")]] = joined.T

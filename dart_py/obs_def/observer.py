@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.ensemble_manager.layout import Layout
+from dart_py.ensemble_manager.observation_shares import ObservationShares
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.observations import QualityControlNml
 from dart_py.obs_def.quality_control import (
@@ -18,11 +19,11 @@ from dart_py.obs_def.quality_control import (
     nearest_integer,
     screen,
 )
-from dart_py.obs_def.schedule import Network, Schedule, ScheduledModel
+from dart_py.obs_def.schedule import Divide, Network, Schedule, ScheduledModel
 from dart_py.obs_def.windows import Window
 from dart_py.obs_sequence import ObsSequence
 from dart_py.obs_sequence.settings import in_chosen_precision
-from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Table
+from dart_py.utilities.arrays import MISSING, Ensemble, Indices, Matrix, Table
 from dart_py.utilities.compiled.tape import leading
 from dart_py.utilities.errors import DartError
 
@@ -33,7 +34,11 @@ NO_INPUT_QC = "No incoming data QC"
 
 
 class Estimates(NamedTuple):
-    """One window's observations as the ensemble sees them. Every rank has all of it."""
+    """One window's observations as the ensemble sees them.
+
+    Without a `share`, every rank has all of it. With one it has the observations that it owns, unless some method has
+    asked the observer to gather them.
+    """
 
     window: Window
     network: Network
@@ -41,16 +46,40 @@ class Estimates(NamedTuple):
     observed: Table  # OBSERVED; a change of QC here reaches obs_seq.final
     innovations: Table  # INNOVATION, a column for each group; valid until the next window
     usable: Indices  # the observations with QC 0
+    share: "Share | None" = None
+
+
+class Share(NamedTuple):
+    """This rank's part of a window that is divided among the ranks."""
+
+    shares: ObservationShares
+    own: Estimates  # of the observations that it owns
+    all_observed: Table  # OBSERVED, of the whole window
+    is_gathered: bool  # whether the estimates that carry this share are those of the whole window
+
+    def publish_qc(self) -> None:
+        """Give every rank the QC that the owners have set. Collective."""
+        self.all_observed["qc"] = self.shares.everywhere(self.own.observed["qc"].astype(np.int8))
 
 
 class Observer:
     """Applies the forward operators and quality control in each window, and collects the copies of obs_seq.final."""
 
-    def __init__(self, sequence: ObsSequence, model: ScheduledModel, layout: Layout, start_time: int) -> None:
+    # A method sets these if it needs the whole window on every rank: all but the members' values, or those too.
+    gathers_innovations = gathers_values = False
+
+    def __init__(
+        self,
+        sequence: ObsSequence,
+        model: ScheduledModel,
+        layout: Layout,
+        start_time: int,
+        divide: Divide | None = None,
+    ) -> None:
         self.layout = layout
         self.entries, control = model.namelist[FilterNml], model.namelist[QualityControlNml]
         self.outlier_threshold = control.outlier_threshold
-        self.schedule = schedule = Schedule(sequence, model, self.entries, start_time)
+        self.schedule = schedule = Schedule(sequence, model, self.entries, start_time, divide)
         sequence = schedule.sequence  # operators may have changed observed values
         # For priors (True) and posteriors: the member, the place in the window and the row of each failure, from 1.
         self.failures: dict[bool, list[tuple[int, int, int]]] = {True: [], False: []}
@@ -84,13 +113,18 @@ class Observer:
 
         # By is_prior. Each serves again in the next window, since a new structured array is slow to hand to a kernel.
         self._innovations = [np.empty((0, self.entries.num_groups), INNOVATION)] * 2
-        self._sides = ("prior", "posterior") if self.entries.compute_posterior else ("prior",)
+        self.sides = ("prior", "posterior") if self.entries.compute_posterior else ("prior",)
         members = min(self.entries.num_output_obs_members, self.entries.ens_size)
         kinds = ["mean", "spread", *(f"member {number:6d}" for number in range(1, members + 1))]
-        self.copy_names = [*sequence.copy_names, *(f"{side} ensemble {kind}" for kind in kinds for side in self._sides)]
-        self._first_copy = len(sequence.copy_names)
-        self.copies = np.full((len(sequence) * layout.ranks.is_first, len(self.copy_names)), MISSING)
-        self.copies[:, : self._first_copy] = sequence.copies[: len(self.copies)]
+        self.copy_names = [*sequence.copy_names, *(f"{side} ensemble {kind}" for kind in kinds for side in self.sides)]
+        self.first_copy = len(sequence.copy_names)
+        self.copies = self._new_copies(sequence)
+
+    def _new_copies(self, sequence: ObsSequence) -> Matrix:
+        """Allocate the rows of obs_seq.final that this rank keeps, with the input's copies. The first keeps all."""
+        copies = np.full((len(sequence) * self.layout.ranks.is_first, len(self.copy_names)), MISSING)
+        copies[:, : self.first_copy] = sequence.copies[: len(copies)]
+        return copies
 
     @property
     def is_steady(self) -> bool:
@@ -117,7 +151,7 @@ class Observer:
         if len(innovations := self._innovations[is_prior]) != count:
             innovations = self._innovations[is_prior] = np.empty((count, self.entries.num_groups), INNOVATION)
         usable = np.empty(count, np.int64)
-        first_copy = self._first_copy + (not is_prior)
+        first_copy = self.first_copy + (not is_prior)
         good = screen(
             values,
             observed,
@@ -127,7 +161,7 @@ class Observer:
             usable,
             self.copies,
             first_copy,
-            len(self._sides),
+            len(self.sides),
         )
         return Estimates(window, network, values, observed, innovations, leading(usable, good))
 
@@ -144,8 +178,21 @@ class Observer:
         used, rows = self.schedule.qc[window.start : window.stop] <= EVALUATED, self.schedule.rows[window.start :]
         self.failures[is_prior] += [(m + 1, i + 1, rows[i] + 1) for m, i in np.argwhere(used & ~np.isfinite(values))]
 
+    def copies_of(self, rows: Indices) -> Matrix:
+        """Return the copies of these rows of the file on the first rank, and no rows on the others. Collective."""
+        return self.copies[rows] if self.layout.ranks.is_first else self.copies
+
+    def restore_copies(self, rows: Indices, copies: Matrix) -> None:
+        """Take back the copies of these rows of the file, as a checkpoint has them."""
+        if self.layout.ranks.is_first:
+            self.copies[rows] = copies
+
     def final_sequence(self) -> ObsSequence:
         """Return the observations with their estimates and DART's QC. Only the first rank has the estimates."""
+        return self.sequence_with(self.copies)
+
+    def sequence_with(self, copies: Matrix) -> ObsSequence:
+        """Return the observations with DART's QC and these copies."""
         sequence = self.schedule.sequence
         names = list(sequence.qc_names)
         if _first_with(names, INPUT_QC_MARKS) is None:
@@ -155,7 +202,7 @@ class Observer:
         qc = np.zeros((len(sequence), len(names)))
         qc[:, : len(sequence.qc_names)] = sequence.qc
         qc[self.schedule.order, _first_with(names, (DART_QC,))] = self.observed["qc"]
-        final = dataclasses.replace(sequence, copy_names=self.copy_names, copies=self.copies, qc_names=names, qc=qc)
+        final = dataclasses.replace(sequence, copy_names=self.copy_names, copies=copies, qc_names=names, qc=qc)
         if self.error_variances_vary:
             final.error_variances = np.array(sequence.error_variances)
             final.error_variances[self.schedule.order] = self.observed["error_variance"]

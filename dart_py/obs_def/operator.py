@@ -256,6 +256,7 @@ class BoundOperator:
                 _ = self.operator.metadata  # so that a file which lacks them is refused before the run starts
             self.operator.prepare()
         self.width = len(locations) * self.operator.parts  # of what `by_member` returns
+        self.combines = self.operator.parts > 1  # if not, `together` can take any few of the observations
         self._is_ours = kind.__module__.startswith("dart_py.")
         self._interpolators: dict[int, tuple[tuple[str, ...], Locations, Interpolators]] = {}
 
@@ -292,7 +293,7 @@ class BoundOperator:
         As in DART, an interpolation that fails for one member leaves every member without a value.
         """
         operator = self.operator
-        parts = values.reshape(len(values), len(operator.locations), operator.parts)
+        parts = values.reshape(len(values), values.shape[1] // operator.parts, operator.parts)
         parts = np.where((parts[..., :1] == _LOST_FOR_ALL).any(axis=0), np.nan, parts)
         if operator.parts == 1:
             return parts[..., 0]

@@ -1,6 +1,7 @@
 """Which observations a run uses, when, and through which forward operators."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -9,6 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from dart_py.ensemble_manager.observation_shares import ObservationShares
 from dart_py.location import Locations
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.obs_def import forward_operators
@@ -31,6 +33,8 @@ from dart_py.utilities.errors import DartError
 log = logging.getLogger("dart_py")
 
 _NO_CLASSES = np.empty(0, np.int32)
+
+Divide = Callable[[Locations], ObservationShares]
 
 
 class ScheduledModel(ObservedModel, Protocol):
@@ -78,8 +82,16 @@ class Schedule:
     `rows` (each one's place in the file), `types`, `locations` and `qc` have an element for each, in that order.
     """
 
-    def __init__(self, sequence: ObsSequence, model: ScheduledModel, entries: CyclingEntries, start_time: int) -> None:
-        self.model = model
+    def __init__(
+        self,
+        sequence: ObsSequence,
+        model: ScheduledModel,
+        entries: CyclingEntries,
+        start_time: int,
+        divide: Divide | None = None,
+    ) -> None:
+        """`divide` shares a window's observations out among ranks. Operators are then made for this rank's team."""
+        self.model, self._divide = model, divide
         self.sequence = with_running_keys(_as_read(sequence, model)).between(*entries.obs_time_range)
         self.order = self.sequence.time_order()
         self.rows = np.arange(len(sequence), dtype=np.int32)[self.order]
@@ -226,12 +238,17 @@ class Schedule:
     def _build(self, window: slice, time: int) -> Network:
         types, locations, used = self.types[window], self.locations[window], self.qc[window] <= EVALUATED
         parts, precomputed = [], np.zeros(len(types), dtype=bool)
-        if len(identities := np.flatnonzero(used & (types < 0))):
+        shares = None if self._divide is None else self._divide(locations)
+        in_team = np.ones(len(types), bool) if shares is None else shares.in_team(shares.owners)
+        if len(identities := np.flatnonzero(used & in_team & (types < 0))):
             parts.append(Part("", identities, forward_operators.identity(-1 - types[identities])))
         for number in np.unique(types[used & (types >= 0)]).tolist():
             name, columns = self.sequence.type_names[number].upper(), np.flatnonzero(used & (types == number))
             if name in self.choice.precomputed:
                 precomputed[columns] = True
+                continue
+            # A user's operator always sees all of its type, so that its results cannot depend on the number of ranks.
+            if name not in self.model.obs_definitions.user_operators and not len(columns := columns[in_team[columns]]):
                 continue
             metadata = _Metadata(self.sequence, self.rows[window][columns], time)
             try:
@@ -243,7 +260,7 @@ class Schedule:
             except DartError as error:
                 error.file = error.file or self.sequence.source
                 raise
-        return Network(locations, types, WindowOperator(parts, len(types)), np.flatnonzero(precomputed))
+        return Network(locations, types, WindowOperator(parts, len(types), shares), np.flatnonzero(precomputed))
 
     def precomputed_priors(self, window: Window, columns: Indices, ens_size: int) -> Ensemble:
         """Return the file's priors (external_FO) of these observations: (members, observations), NaN where missing."""

@@ -19,6 +19,7 @@ class Waiver:
     def __init__(self, strict: Operator, make_lenient: Callable[[], Operator], count: int) -> None:
         self.strict, self._make_lenient, self._count = strict, make_lenient, count
         self.width = count + (strict.width if isinstance(strict, BoundOperator) else count)
+        self.combines = isinstance(strict, BoundOperator) and strict.combines
 
     @cached_property
     def _lenient(self) -> Operator:
@@ -36,7 +37,8 @@ class Waiver:
 
     def together(self, gathered: Ensemble) -> Ensemble:
         """Turn the whole ensemble's results of `by_member` into estimates: (members, observations)."""
-        fails, values = gathered[:, : self._count], gathered[:, self._count :]
+        count = self._count if self.combines else gathered.shape[1] // 2
+        fails, values = gathered[:, :count], gathered[:, count:]
         values = self.strict.together(values) if isinstance(self.strict, BoundOperator) else values
         return np.where(fails.all(axis=0), np.nan, values)
 

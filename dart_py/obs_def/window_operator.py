@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.ensemble_manager.layout import Layout
+from dart_py.ensemble_manager.observation_shares import WHOLE_TEAM, ColumnShares, ObservationShares
 from dart_py.obs_def.operator import BoundOperator
 from dart_py.obs_def.waiver import Waiver
 from dart_py.obs_def.weighted_sum import WeightedSum
@@ -24,8 +25,9 @@ class Part(NamedTuple):
 class WindowOperator:
     """Maps whole states to (members, observations). An observation that belongs to no part is NaN."""
 
-    def __init__(self, parts: list[Part], count: int) -> None:
-        self.parts, self.count = parts, count
+    def __init__(self, parts: list[Part], count: int, shares: ObservationShares | None = None) -> None:
+        """With `shares`, the parts need hold only the observations of this rank's team."""
+        self.parts, self.count, self.shares = parts, count, shares
         # A type's share of the work on whole members has its own stretch of columns, until they are gathered.
         self._steps: list[tuple[Operator, slice, Callable[[Ensemble], Ensemble] | None]] = []
         self._width = 0
@@ -43,9 +45,35 @@ class WindowOperator:
 
     def on_share(self, layout: Layout, share: Ensemble) -> Ensemble:
         """Estimate the observations from an ensemble that is spread over the ranks. Every rank gets all of them."""
+        if self.shares is not None:
+            return self.shares.columns_everywhere(self.on_own(layout, share))
         if self._is_plain:
             return layout.apply(self._steps[0][0], share, self.count)
         return self._together(layout.apply(self._by_member, share, self._width))
+
+    def on_own(self, layout: Layout, share: Ensemble) -> Ensemble:
+        """Do the same, but give each rank the observations that it owns: (members, len(shares.own))."""
+        shares = self.shares
+        assert shares is not None
+        keepers = np.full(self._width, WHOLE_TEAM, shares.owners.dtype)  # `combine` expects all that `compute` had
+        for part, (_, stretch, _) in zip(self.parts, self._steps, strict=True):
+            if not _combines(part.operator):
+                keepers[stretch].reshape(-1, len(part.columns))[:] = shares.owners[part.columns]
+        columns = ColumnShares(shares, keepers)
+        gathered = np.empty((len(share), len(columns.own)))
+        for members, counts, states in layout.members_for_teams(share, shares.teams):
+            columns.exchange(self._by_member(states) if len(states) else states, counts, gathered[members])
+        if self._is_plain:
+            return gathered
+
+        values = np.full((len(share), len(shares.own)), np.nan)
+        for part, (_, stretch, together) in zip(self.parts, self._steps, strict=True):
+            if (is_own := shares.owners[part.columns] == layout.ranks.rank).any():
+                found = gathered[:, slice(*np.searchsorted(columns.own, (stretch.start, stretch.stop)))]
+                found = together(found) if together else found
+                places = np.searchsorted(shares.own, part.columns[is_own])
+                values[:, places] = found[:, is_own] if _combines(part.operator) else found
+        return values
 
     def _by_member(self, states: Ensemble) -> Ensemble:
         values = np.empty((len(states), self._width))
@@ -58,6 +86,10 @@ class WindowOperator:
         for part, (_, stretch, together) in zip(self.parts, self._steps, strict=True):
             values[:, part.columns] = together(gathered[:, stretch]) if together else gathered[:, stretch]
         return values
+
+
+def _combines(operator: Operator) -> bool:
+    return isinstance(operator, BoundOperator | Waiver) and operator.combines
 
 
 def _checked(part: Part) -> Operator:

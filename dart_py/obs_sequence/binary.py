@@ -13,7 +13,7 @@ from dart_py.obs_sequence.header import NAME_LENGTH, TABLE_TITLES, Columns, Head
 from dart_py.obs_sequence.layouts import Binary
 from dart_py.obs_sequence.links import row_order_table
 from dart_py.obs_sequence.table import ObsSequence
-from dart_py.utilities.arrays import Indices, Table
+from dart_py.utilities.arrays import Indices, Matrix, Table
 from dart_py.utilities.compiled import inner, kernel
 from dart_py.utilities.compiled.intrinsics import byte_at
 from dart_py.utilities.dart_time import DAY
@@ -239,35 +239,50 @@ def _find_observations(
 
 def write_binary(file: BinaryIO, sequence: ObsSequence, form: Binary) -> None:
     """Write a sequence whose extras, if it has any, are in this form already."""
-    header, extras = Header.of(sequence), sequence.extras
-    file.write(_header_bytes(header, form))
-    head, tail = _record_types(form, header.values, sequence.locations.kind)
+    records, extras = BinaryRecords(sequence, form), sequence.extras
+    file.write(records.header())
     longest = 0 if extras is None else int((extras.spans[:, 2] - extras.spans[:, 0]).max(initial=0))
-    chunk_rows = max(1, min(header.count, CHUNK_BYTES // (head.itemsize + longest)))
-    records = np.empty(chunk_rows, [("head", head), ("tail", tail)])
-    for part in (records["head"], records["tail"]):
-        for name in part.dtype.names or ():
-            part[name]["before"] = part[name]["after"] = part[name].dtype.itemsize - 8
-    for start in range(0, header.count, chunk_rows):
-        rows = slice(start, min(start + chunk_rows, header.count))
-        chunk = records[: rows.stop - start]
-        _fill_records(sequence, rows, chunk["head"], chunk["tail"])
+    chunk_rows = max(1, CHUNK_BYTES // (records.head.itemsize + longest))
+    for start in range(0, len(sequence), chunk_rows):
+        rows = slice(start, min(start + chunk_rows, len(sequence)))
+        file.write(records(rows, sequence.copies[rows]).data)
+
+
+class BinaryRecords:
+    """Gives the bytes of any stretch of a sequence's rows."""
+
+    def __init__(self, sequence: ObsSequence, form: Binary) -> None:
+        self.sequence, self.form = sequence, form
+        values = len(sequence.copy_names) + len(sequence.qc_names)
+        self.head, self.tail = _record_types(form, values, sequence.locations.kind)
+        self._room = np.empty(0, [("head", self.head), ("tail", self.tail)])
+
+    def header(self) -> bytes:
+        """Return what comes before the first row."""
+        return _header_bytes(Header.of(self.sequence), self.form)
+
+    def __call__(self, rows: slice, copies: Matrix) -> Bytes:
+        """Return the records of these rows, which have these copies. They are valid until the next call."""
+        if len(self._room) < len(copies):
+            self._room = np.empty(len(copies), self._room.dtype)
+            for part in (self._room["head"], self._room["tail"]):
+                for name in part.dtype.names or ():
+                    part[name]["before"] = part[name]["after"] = part[name].dtype.itemsize - 8
+        chunk, extras = self._room[: len(copies)], self.sequence.extras
+        _fill_records(self.sequence, rows, copies, chunk["head"], chunk["tail"])
         data = chunk.view(np.uint8)
         if extras is not None:  # each row's go between its head and its tail
             starts, lengths = extras.spans[rows, 0], extras.spans[rows, 2] - extras.spans[rows, 0]
-            ends_of_heads = np.arange(len(chunk)) * records.itemsize + head.itemsize
+            ends_of_heads = np.arange(len(chunk)) * chunk.itemsize + self.head.itemsize
             inserted = np.frombuffer(extras.data, np.uint8)[_runs(starts, lengths)]
             data = np.insert(data, np.repeat(ends_of_heads, lengths), inserted)
-        file.write(data.data)
+        return data
 
 
-def _fill_records(sequence: ObsSequence, rows: slice, heads: Table, tails: Table) -> None:
+def _fill_records(sequence: ObsSequence, rows: slice, copies: Matrix, heads: Table, tails: Table) -> None:
     """Copy these rows of the columns into heads and tails whose length markers are set."""
-    copies, coordinates = len(sequence.copy_names), sequence.locations.coordinates[rows]
-    heads["values"]["value"][:, :copies], heads["values"]["value"][:, copies:] = (
-        sequence.copies[rows],
-        sequence.qc[rows],
-    )
+    values, coordinates = heads["values"]["value"], sequence.locations.coordinates[rows]
+    values[:, : copies.shape[1]], values[:, copies.shape[1] :] = copies, sequence.qc[rows]
     links = sequence.links
     heads["links"]["value"] = links.table[rows] if links else row_order_table(rows.start, rows.stop, len(sequence))
     heads["location"]["reals"] = coordinates[:, :3]

@@ -8,7 +8,7 @@ from pathlib import Path
 from dart_py.location.locations import COORDINATES
 from dart_py.obs_sequence.binary import byte_order, read_binary, write_binary
 from dart_py.obs_sequence.checks import checked
-from dart_py.obs_sequence.layouts import TEXT, Binary
+from dart_py.obs_sequence.layouts import TEXT, Binary, Form
 from dart_py.obs_sequence.table import ObsSequence
 from dart_py.obs_sequence.text_reader import read_text
 from dart_py.obs_sequence.text_writer import write_text
@@ -75,19 +75,24 @@ def write_obs_seq(path: str | PathLike[str], sequence: ObsSequence, binary: bool
     DART that was built in single precision would read doubles as nonsense.
     """
     _check_columns(sequence)
-    form = Binary(real="f" if sequence.single_precision else "d") if binary else TEXT
-    try:
-        sequence = sequence.with_extras_in(form)
-    except DartError:
-        # Metadata of an unknown layout can still go out in the byte order and precision in which it came.
-        if not binary or sequence.extras is None or sequence.extras.form is TEXT:
-            raise
-        form = sequence.extras.form
+    sequence, form = in_form_for_file(sequence, binary)
     with Path(path).open("wb") as file:
         if form is TEXT:
             write_text(file, sequence)
         else:
             write_binary(file, sequence, form)
+
+
+def in_form_for_file(sequence: ObsSequence, binary: bool) -> tuple[ObsSequence, Form]:
+    """Return the sequence with its extras spelled as its file will have them, and the form of that file."""
+    form = Binary(real="f" if sequence.single_precision else "d") if binary else TEXT
+    try:
+        return sequence.with_extras_in(form), form
+    except DartError:
+        # Metadata of an unknown layout can still go out in the byte order and precision in which it came.
+        if not binary or sequence.extras is None or sequence.extras.form is TEXT:
+            raise
+        return sequence, sequence.extras.form
 
 
 def _check_columns(sequence: ObsSequence) -> None:

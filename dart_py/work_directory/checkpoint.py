@@ -8,6 +8,7 @@ The manifest says how much of the last two counts, so a kill at any moment leave
 """
 
 import contextlib
+import itertools
 import json
 import math
 import os
@@ -26,7 +27,7 @@ from dart_py.ensemble_manager.patches import pieces
 from dart_py.filter import Filter
 from dart_py.state_io.ensemble_gaps import find_gaps
 from dart_py.state_io.single_file import SingleFile
-from dart_py.utilities.arrays import Matrix
+from dart_py.utilities.arrays import Matrix, Table
 from dart_py.utilities.errors import DartError
 from dart_py.utilities.journal import partial_name, sync
 from dart_py.utilities.version import __version__
@@ -71,7 +72,9 @@ class Checkpoint:
     def save(self, histories: Histories) -> str | None:
         """Save the run as it stands. If that fails, return the cause; the checkpoint before is then still good."""
         shares = {"ensemble": self.run.ensemble, **_prefixed("by_variable", self.run.memory().by_variable)}
-        batches = self._whole_rows(shares)
+        logged = self._new_observations(self.ranks.from_first(self._logged)["observations"])
+        copies = (self.run.observer.copies_of(observed["row"]) for observed in logged)
+        batches = itertools.chain(copies, self._whole_rows(shares))
         failure = None
         if self.ranks.is_first:
             try:
@@ -85,6 +88,16 @@ class Checkpoint:
         for _ in batches:  # the other ranks take part in each gather
             pass
         return self.ranks.from_first(lambda: failure)
+
+    def _logged(self) -> dict[str, Any]:
+        """Return the log's entry in the manifest on disk. Only the first rank, which writes it, keeps that up."""
+        return self._saved["log"] if self._saved else EMPTY_LOG
+
+    def _new_observations(self, logged: int) -> list[Table]:
+        """Return, in batches, the observations of the cycles that are done, from number `logged` on."""
+        observer = self.run.observer
+        done, step = int(self.run.windows.edges[self.run.cycles_done]), max(1, BATCH_VALUES // len(observer.copy_names))
+        return [observer.observed[start : min(start + step, done)] for start in range(logged, done, step)]
 
     def _batches(self, share: Matrix) -> list[slice]:
         """Return the rows of a share in batches, each small enough for the first rank to hold whole."""
@@ -107,7 +120,7 @@ class Checkpoint:
             "cycles_done": run.cycles_done,
             "time": run.time,
             "fingerprint": self.fingerprint.parts,
-            "log": self._append_observations(),
+            "log": self._append_observations(batches),
             "histories": {stage: self._keep(stage, file) for stage, file in histories.items()},
         }
         partial = partial_name(self.folder / STATE)
@@ -127,18 +140,15 @@ class Checkpoint:
         self._saved = manifest
         sync(self.folder)
 
-    def _append_observations(self) -> dict[str, Any]:
+    def _append_observations(self, copies: Iterator[Matrix]) -> dict[str, Any]:
         """Add the observations of the cycles since the last save to the log, and return its entry in the manifest."""
-        observer = self.run.observer
-        before = self._saved["log"] if self._saved else EMPTY_LOG
-        done, step = int(self.run.windows.edges[self.run.cycles_done]), max(1, BATCH_VALUES // len(observer.copy_names))
+        observer, before, done = self.run.observer, self._logged(), int(self.run.windows.edges[self.run.cycles_done])
         failures, known, crc = [observer.failures[True], observer.failures[False]], before["failures"], before["crc"]
         with (self.folder / LOG).open("ab") as file:
             file.truncate(before["bytes"])
-            for start in range(before["observations"], done, step):
-                observed = observer.observed[start : min(start + step, done)]
+            for observed in self._new_observations(before["observations"]):
                 new_failures = (np.array(side[n:], "<i8") for side, n in zip(failures, known, strict=True))
-                for values in (observed["qc"].astype("<i4"), observer.copies[observed["row"]], *new_failures):
+                for values in (observed["qc"].astype("<i4"), next(copies), *new_failures):
                     npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(values))
                     file.write(values.tobytes())
                     crc = zlib.crc32(values.tobytes(), crc)
@@ -199,8 +209,7 @@ class Checkpoint:
                 if self._batches(share):
                     with archive.open(f"{name}.npy") as member:
                         self._read_share(member, share)
-            if self.ranks.is_first:  # it alone writes the observations
-                self._read_observations(manifest["log"])
+            self._read_observations(manifest["log"])
             extents = {stage: manifest["histories"][stage] for stage in histories}
         for stage, history in histories.items():
             history.continue_from(self.folder / f"{stage}.records", extents[stage])
@@ -230,7 +239,8 @@ class Checkpoint:
                 for values in arrays:
                     crc = zlib.crc32(values.tobytes(), crc)
                 observed = observer.observed[start : start + len(qc)]
-                observed["qc"], observer.copies[observed["row"]] = qc, copies
+                observed["qc"] = qc
+                observer.restore_copies(observed["row"], copies)
                 for is_prior, rows in zip((True, False), failures, strict=True):
                     observer.failures[is_prior] += map(tuple, rows.tolist())
                 start += len(qc)

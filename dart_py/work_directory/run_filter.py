@@ -11,6 +11,7 @@ from dart_py.adaptive_inflate.inflation import inflation_problems
 from dart_py.adaptive_inflate.settings import InflationNml
 from dart_py.assim_tools.settings import AssimToolsNml, CovCutoffNml
 from dart_py.ensemble_manager.layout import Layout
+from dart_py.ensemble_manager.node_memory import once_on_each_machine
 from dart_py.ensemble_manager.outputs import Outputs, check_writable, real_path, remove_stale_partials
 from dart_py.ensemble_manager.ranks import Ranks
 from dart_py.filter import Filter
@@ -22,7 +23,9 @@ from dart_py.namelist.groups.filter import FilterNml
 from dart_py.namelist.groups.observations import ObsKindNml, ObsSequenceNml, QualityControlNml
 from dart_py.namelist.groups.old_files import old_files
 from dart_py.namelist.groups.system import EnsembleManagerNml
+from dart_py.obs_def.divided_observer import DividedObserver
 from dart_py.obs_def.quality_control import MEANINGS
+from dart_py.obs_sequence.divided_writer import write_in_pages
 from dart_py.obs_sequence.files import read_obs_seq, write_obs_seq
 from dart_py.state_io.file_names import check_distinct, input_files
 from dart_py.utilities.compiled import thread_count
@@ -70,7 +73,7 @@ def prepare_filter(model: Model, ranks: Ranks) -> Filter:
     namelist, entries = model.namelist, model.namelist[FilterNml]
     check_input_files(model)
     time = start_time(entries, model, input_files(model)[0])
-    sequence = read_obs_seq(namelist.folder / entries.obs_sequence_in_name)
+    sequence = once_on_each_machine(ranks, lambda: read_obs_seq(namelist.folder / entries.obs_sequence_in_name))
     check_memory(model, sequence, ranks)
     run = Filter(model, sequence, Layout(ranks, model.locations), time)
     check_window_memory(run)
@@ -161,9 +164,13 @@ def _write_results(run: Filter, outputs: Outputs) -> None:
     namelist = run.model.namelist
     run.inflation.write_files(outputs)
     run.analysis.write_files(outputs)
-    if run.layout.ranks.is_first:
-        path = outputs.stage(namelist.folder / run.entries.obs_sequence_out_name)
-        write_obs_seq(path, run.observer.final_sequence(), namelist[ObsSequenceNml].write_binary_obs_sequence)
+    observer, binary = run.observer, namelist[ObsSequenceNml].write_binary_obs_sequence
+    path = outputs.stage(namelist.folder / run.entries.obs_sequence_out_name) if run.layout.ranks.is_first else None
+    if isinstance(observer, DividedObserver):
+        write_in_pages(path, observer.sequence_with(observer.copies), observer.pages, binary)
+    elif path is not None:
+        write_obs_seq(path, observer.final_sequence(), binary)
+    if path is not None:
         if old_files(namelist).old_filter_files:
             give_old_title(path)
         if run.entries.output_forward_op_errors:
@@ -174,6 +181,7 @@ def _keep_diagnostics(run: Filter, stage_files: StageFiles) -> str:
     """Save the cycles before a blow-up, and return a sentence that says where. Every rank calls this."""
     stage_files.flush()
     namelist, done = run.model.namelist, run.observer.schedule.rows[: run.windows.edges[run.cycles_done]]
+    final = run.observer.final_sequence()
 
     def keep() -> str:
         if not len(done):
@@ -182,7 +190,7 @@ def _keep_diagnostics(run: Filter, stage_files: StageFiles) -> str:
         kept.append(blown_up_name(namelist.folder / run.entries.obs_sequence_out_name))
         with Outputs() as outputs:
             binary = namelist[ObsSequenceNml].write_binary_obs_sequence
-            write_obs_seq(outputs.stage(kept[-1]), run.observer.final_sequence().take(done), binary)
+            write_obs_seq(outputs.stage(kept[-1]), final.take(done), binary)
             for path in run.inflation.paths():
                 kept.append(blown_up_name(path))
                 run.inflation.write_estimates(outputs, kept[-1])

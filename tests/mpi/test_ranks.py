@@ -12,7 +12,7 @@ import pytest
 from core.references import CASES, write_case
 from netCDF4 import Dataset
 
-from dart_py.ensemble_manager.layout import deal
+from dart_py.ensemble_manager.patches import deal
 from dart_py.obs_def.networks import random_sites
 from dart_py.programs.common.cli import main
 

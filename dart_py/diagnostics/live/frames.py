@@ -68,8 +68,10 @@ class Monitor:
             return
         posterior = self._moments()
         inflation = self._whole(self.run.inflation.table[list(self.sides.values()), : self.columns])
+        observer, window = self.run.observer, self.run.step.window
+        copies = observer.copies_of(observer.observed["row"][window.start : window.stop])
         if self.screen is not None:
-            self._sample(time, posterior, inflation)
+            self._sample(time, posterior, inflation, copies)
             if done < count and self.screen.is_ready():
                 self._show(f"cycle {done} of {count}")
 
@@ -82,11 +84,11 @@ class Monitor:
         share[:, : self.columns] = rows
         return layout.on_first(share)[:, : self.field.size]
 
-    def _sample(self, time: int, posterior: Matrix, inflation: Matrix) -> None:
+    def _sample(self, time: int, posterior: Matrix, inflation: Matrix, copies: Matrix) -> None:
         truth = self.truth_at(time) if self.truth_at else None
         prior_time, prior = self._prior
         if self.truth_at is None:
-            squares, variances = self._innovations()
+            squares, variances = self._innovations(copies)
         elif truth is not None and prior_time == time:
             squares, variances = (prior[0] - truth) ** 2, prior[1]
         else:
@@ -97,18 +99,17 @@ class Monitor:
         drawn_truth = None if truth is None else truth[self.points]
         self._state = State(self.label, self.places, self.place_label, mean, np.sqrt(variance), drawn_truth)
 
-    def _innovations(self) -> tuple[Vector, Vector]:
+    def _innovations(self, copies: Matrix) -> tuple[Vector, Vector]:
         """Return the squared innovations and their expected values, for the commonest type in the first window."""
-        assert self.run.step.screened_prior is not None
-        observer, window = self.run.observer, self.run.step.screened_prior.window
+        observer, window = self.run.observer, self.run.step.window
         observed = observer.observed[window.start : window.stop]
-        observed = observed[observed["qc"] <= EVALUATED]
-        types = np.maximum(observer.schedule.sequence.types[observed["row"]], -1)  # identities count as one type
+        used = np.flatnonzero(observed["qc"] <= EVALUATED)
+        types = np.maximum(observer.schedule.types[window.start + used], -1)  # identities count as one type
         if self.obs_type is None and len(types):
             self.obs_type = int(np.bincount(types + 1).argmax()) - 1
-        observed = observed[types == self.obs_type]
-        copies = [observer.copy_names.index(f"prior ensemble {name}") for name in ("mean", "spread")]
-        estimates = observer.copies[np.ix_(observed["row"], copies)]
+        observed = observed[chosen := used[types == self.obs_type]]
+        columns = [observer.copy_names.index(f"prior ensemble {name}") for name in ("mean", "spread")]
+        estimates = copies[np.ix_(chosen, columns)]
         mean, spread = np.where(estimates == MISSING, np.nan, estimates).T
         return (observed["value"] - mean) ** 2, spread**2 + observed["error_variance"]
 
