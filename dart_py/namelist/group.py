@@ -31,7 +31,7 @@ def entry(default: Any, meaning: str = "", **rules: Any) -> Any:
 
 
 @dataclass_transform(frozen_default=True)
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Group:
     """A namelist group. Subclass it, with an annotation and a default for each entry.
 
@@ -47,8 +47,23 @@ class Group:
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name is not None:
             cls.group_name = name
-        dataclasses.dataclass(frozen=True)(cls)
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+
+    # These three are written once, since generating them for every group would slow the start of each command.
+
+    def __eq__(self, other: object) -> bool:
+        return _values(self) == _values(other) if type(other) is type(self) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(tuple(_values(self).values()))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__qualname__}({', '.join(f'{name}={value!r}' for name, value in _values(self).items())})"
 
     def problems(self) -> Iterator[tuple[str, str]]:
         """Yield (entry, cause and cure) for each mistake that only shows when entries are taken together."""
         yield from ()
+
+
+def _values(group: Any) -> dict[str, Any]:
+    return {field.name: getattr(group, field.name) for field in dataclasses.fields(group)}

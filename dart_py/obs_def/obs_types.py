@@ -62,7 +62,7 @@ SPHERE_TYPES = _with_quantities(
 
 def types_like(pattern: str) -> dict[str, str]:
     """Return the quantity of each of DART's types that has an operator of its own and matches a regular expression."""
-    return {name: quantity for name, quantity in OPERATOR_TYPES.items() if re.fullmatch(pattern, name)}
+    return _with_quantities(*filter(re.compile(pattern).fullmatch, OPERATOR_TYPES))
 
 
 ALTIMETER_TYPES = types_like(".+_ALTIMETER")

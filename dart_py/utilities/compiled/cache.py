@@ -19,10 +19,11 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import compiler, event
+from numba.core import event
 from numba.core.caching import NullCache
-from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from dart_py.utilities.compiled.stored_code import restore
 
 PATIENCE_SECONDS = 120  # after this, compile without waiting for the process that holds the lock
 BINARY = getattr(os, "O_BINARY", 0)
@@ -218,9 +219,7 @@ class KernelCache(NullCache):
             _compilation.wait_for_turn(entry)
             stored = _read_trusted(entry)
         try:
-            # numba would refresh the whole context here, which imports its compiler and takes longer than a short run.
-            rtsys.initialize(context)
-            result = compiler.CompileResult._rebuild(context, *pickle.loads(stored or b""))
+            result = restore(context, stored or b"")
         except (OSError, EOFError, pickle.UnpicklingError):
             _compilation.announce()
             return None
