@@ -163,6 +163,11 @@ class Namelist:
             overridden = self.translation.overridden(group_name, overridden)
         return list(dict.fromkeys(raw.name for raw in overridden))
 
+    @property
+    def has_overrides(self) -> bool:
+        """Whether any value has been laid over the file's."""
+        return bool(self._overrides)
+
     def check_overrides(self, known: Iterable[type[Group]]) -> None:
         """Give each override without a group its own among the `known` ones, and raise the mistakes of all overrides.
 

@@ -30,11 +30,12 @@ class WeightedSum:
 @kernel
 def _weighted_sums(states: Ensemble, indices: Indices, weights: Matrix, values: Ensemble) -> None:
     for member in range(len(states)):
+        state, totals = states[member], values[member]
         for i in range(len(indices)):
-            total = 0.0
-            for k in range(indices.shape[1]):
-                total += weights[i, k] * states[member, indices[i, k]]
-            values[member, i] = total
+            totals[i] = 0.0
+        for k in range(indices.shape[1]):  # the long loop is innermost, since there are few terms
+            for i in range(len(indices)):
+                totals[i] += weights[i, k] * state[np.uint64(indices[i, k])]
 
 
 def around_circle(positions: Vector, points: int, first: int = 0) -> WeightedSum:

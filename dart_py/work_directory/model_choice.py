@@ -23,7 +23,9 @@ def open_model(namelist: Namelist, requested: str | None = None, quietly: bool =
     """Set up the folder's model. All the groups are then known, so a --set of any other is refused."""
     model = choose_model(namelist, requested, quietly)
     of_program = program_groups(model) if namelist.program in programs_of(model) else []
-    namelist.check_overrides([*all_groups(), model.Settings, *model.groups, *own_groups(namelist), *of_program])
+    others = [model.Settings, *model.groups, *own_groups(namelist), *of_program]
+    if namelist.has_overrides:  # finding all the groups means importing them
+        namelist.check_overrides([*all_groups(), *others])
     size = getattr(namelist[model.Settings], "model_size", 0)  # a model that has this entry allocates by it at once
     if cause := state_too_large(size):
         raise namelist.error(model.Settings, "model_size", cause)

@@ -135,10 +135,12 @@ class _Writer:
     def _write_call(self, number: int, call: Call, next_call: Call) -> None:
         """Call a kernel as numba does: with places for its result and for an exception, and then plain values."""
         builder, kernel = self._builder, call.kernel
-        signature, next_signature = (tuple(map(kernel.typeof_pyval, each.arguments)) for each in (call, next_call))
-        if signature != next_signature or (compiled := kernel.overloads.get(signature)) is None:
-            raise CannotTape(f"the types of the arguments of {kernel.__name__} change")
-        returned = compiled.signature.return_type
+        overloads = [*kernel.overloads.values()]
+        if len(overloads) > 1:  # finding the types is slow, so only then
+            overloads = [kernel.overloads.get(tuple(map(kernel.typeof_pyval, call.arguments)))]
+        if (compiled := overloads[0]) is None:
+            raise CannotTape(f"{kernel.__name__} had to convert its arguments")
+        returned, signature = compiled.signature.return_type, compiled.signature.args
         kind = compiled.target_context.call_conv.get_function_type(returned, signature)
         values = self._values(call.arguments, next_call.arguments)
         address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
@@ -167,6 +169,8 @@ class _Writer:
 
     def _values(self, value: Any, next_value: Any) -> list[Any]:
         """Flatten an argument into the numbers that a kernel gets for it."""
+        if type(value) is not type(next_value):
+            raise CannotTape("the type of an argument changes")
         if isinstance(value, tuple):
             return [number for pair in zip(value, next_value, strict=True) for number in self._values(*pair)]
         if isinstance(value, np.ndarray):
@@ -182,7 +186,7 @@ class _Writer:
         address = array.ctypes.data
         if (count := self._counts.get(self._notes.lengths.get(address, -1))) is not None:
             return [0, 0, count, array.itemsize, address, count, array.itemsize]
-        if (array.shape, array.strides) != (next_array.shape, next_array.strides):
+        if (array.shape, array.strides, array.dtype) != (next_array.shape, next_array.strides, next_array.dtype):
             raise CannotTape("the shape of an array changes")
         if array.base is not None and array.base is next_array.base:
             address = self._counting(address, next_array.ctypes.data)
