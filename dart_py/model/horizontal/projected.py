@@ -47,7 +47,8 @@ class MapFrame:
     def true_wind(self, u: Matrix, v: Matrix, lon: Vector, lat: Vector) -> tuple[Matrix, Matrix]:
         """Turn the components along the grid's axes into those towards the east and the north."""
         angle = self.projection.turning(lon, lat)
-        return u * np.cos(angle) + v * np.sin(angle), v * np.cos(angle) - u * np.sin(angle)
+        cosine, sine = np.cos(angle), np.sin(angle)
+        return u * cosine + v * sine, v * cosine - u * sine
 
 
 class ProjectedGrid(HorizontalGrid):

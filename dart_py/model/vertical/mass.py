@@ -11,7 +11,7 @@ import numpy as np
 from dart_py.location import Vertical
 from dart_py.model.horizontal import Columns, HorizontalGrid
 from dart_py.model.vertical.levels import Levels, Search, Sites
-from dart_py.model.vertical.search import Beyond, find_levels
+from dart_py.model.vertical.search import Beyond, find_levels, halvings, narrowed
 from dart_py.utilities.arrays import Indices, Matrix, Vector
 from dart_py.utilities.compiled import inner, kernel
 
@@ -147,7 +147,7 @@ class FaceLevels(MassLevels):
 def _geopotential(faces: Matrix, face: int, corners: Indices, weights: Matrix, place: int) -> float:
     total = 0.0
     for corner in range(corners.shape[1]):
-        total += weights[place, corner] * faces[face, corners[place, corner]]
+        total += weights[place, corner] * faces[np.uint64(face), np.uint64(corners[place, corner])]
     return total
 
 
@@ -167,16 +167,16 @@ def _find_heights(
     The layer is found by geopotential, so that only three faces need be converted to heights.
     """
     layers = len(faces) - 1
+    lows, highs, wanted = np.empty(len(targets), np.int64), np.empty(len(targets), np.int64), np.empty(len(targets))
     for i in range(len(targets)):
-        target = targets[i]
-        wanted = escape[i] * target / (radius[i] + target)
-        layer, top = 0, layers
-        while top - layer > 1:
-            middle = (layer + top) // 2
-            if _geopotential(faces, middle, corners, weights, i) <= wanted:
-                layer = middle
-            else:
-                top = middle
+        lows[i], highs[i], wanted[i] = 0, layers, escape[i] * targets[i] / (radius[i] + targets[i])
+    for _ in range(halvings(layers)):
+        for i in range(len(targets)):
+            middle = (lows[i] + highs[i]) >> 1
+            is_past = _geopotential(faces, middle, corners, weights, i) <= wanted[i]
+            lows[i], highs[i] = narrowed(lows[i], middle, highs[i], is_past)
+    for i in range(len(targets)):
+        target, layer, top = targets[i], lows[i], highs[i]
         lower, upper = _geopotential(faces, layer, corners, weights, i), _geopotential(faces, top, corners, weights, i)
         lower, upper = radius[i] * lower / (escape[i] - lower), radius[i] * upper / (escape[i] - upper)
         centre = 0.5 * (lower + upper)

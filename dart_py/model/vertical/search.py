@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from dart_py.model.horizontal import Stencil
 from dart_py.utilities.arrays import Indices, Matrix, Vector
 from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.elementary import log
+from dart_py.utilities.compiled.lanes import where
 
 Unsigned = NDArray[np.unsignedinteger]  # as an index in a kernel it needs no test of its sign
 
@@ -50,10 +52,7 @@ def fractional_levels(before: Unsigned, spans: Matrix, logarithmic: bool, ends: 
     spans: (2, targets), the change in the coordinate from that level to the target, and to the next level. If
     `logarithmic`, both are relative to the value on that level.
     """
-    if logarithmic:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            np.log1p(spans, out=spans)  # numpy's logarithm is vectorized, and a kernel's is not
-    _number_levels(before, spans[0], spans[1], int(ends[0]), int(ends[1]))
+    _number_levels(before, spans[0], spans[1], bool(logarithmic), int(ends[0]), int(ends[1]))
     return spans[0]
 
 
@@ -63,7 +62,7 @@ def _value(profiles: Matrix, level: int, corners: Indices, weights: Matrix, plac
     total = 0.0
     for corner in range(corners.shape[1]):
         if weights[place, corner] != 0.0:
-            total += weights[place, corner] * profiles[level, corners[place, corner]]
+            total += weights[place, corner] * profiles[np.uint64(level), np.uint64(corners[place, corner])]
     return total
 
 
@@ -81,6 +80,7 @@ def _bisect(
 
     A profile ends where its values do, as an ocean's does at the floor.
     """
+    lows, highs, directions = np.empty(len(targets), np.int64), np.empty(len(targets), np.int64), spans[0]
     for i in range(len(targets)):
         low, high = 0, len(profiles) - 1
         at_low, at_high = _value(profiles, low, corners, weights, i), _value(profiles, high, corners, weights, i)
@@ -90,21 +90,59 @@ def _bisect(
         while np.isnan(at_low) and high - low > 1:
             low += 1
             at_low = _value(profiles, low, corners, weights, i)
-        direction = 1.0 if at_high >= at_low else -1.0
-        while high - low > 1:
-            middle = (low + high) // 2
-            at_middle = _value(profiles, middle, corners, weights, i)
-            if direction * (targets[i] - at_middle) >= 0.0:
-                low, at_low = middle, at_middle
-            else:
-                high, at_high = middle, at_middle
+        lows[i], highs[i], directions[i] = low, high, 1.0 if at_high >= at_low else -1.0
+    for _ in range(halvings(len(profiles) - 1)):
+        for i in range(len(targets)):
+            middle = (lows[i] + highs[i]) >> 1
+            is_past = directions[i] * (targets[i] - _value(profiles, middle, corners, weights, i)) >= 0.0
+            lows[i], highs[i] = narrowed(lows[i], middle, highs[i], is_past)
+    for i in range(len(targets)):
+        at_low, at_high = (
+            _value(profiles, lows[i], corners, weights, i),
+            _value(profiles, highs[i], corners, weights, i),
+        )
         scale = 1.0 / at_low if relative else 1.0
-        before[i], spans[0, i], spans[1, i] = low, (targets[i] - at_low) * scale, (at_high - at_low) * scale
+        before[i], spans[0, i], spans[1, i] = lows[i], (targets[i] - at_low) * scale, (at_high - at_low) * scale
+
+
+@inner
+def halvings(intervals: int) -> int:
+    """Count the steps in which a bisection comes down to one of so many intervals.
+
+    A search takes each step for all its places before the next. The processor then works on several places at once,
+    where one place alone would have it wait for each value and guess at each branch.
+    """
+    steps = 0
+    while 1 << steps < intervals:
+        steps += 1
+    return steps
+
+
+@inner
+def narrowed(low: int, middle: int, high: int, is_past_middle: bool) -> tuple[int, int]:
+    """Take a step of a bisection, without a branch. A range of one interval stays as it is."""
+    upper_half = -np.int64(is_past_middle | (middle == low))  # all ones, or 0
+    return low + ((middle - low) & upper_half), middle + ((high - middle) & upper_half)
+
+
+@inner
+def _log1p(x: float) -> float:
+    """Return ln(1 + x). Unlike the C library's, this becomes vector code."""
+    rounded = 1.0 + x
+    return where(rounded == 0.0, -np.inf, log(rounded) + (x - (rounded - 1.0)) / rounded)
 
 
 @kernel
-def _number_levels(before: Unsigned, to_target: Vector, to_next: Vector, first_rule: int, last_rule: int) -> None:
+def _number_levels(
+    before: Unsigned, to_target: Vector, to_next: Vector, logarithmic: bool, first_rule: int, last_rule: int
+) -> None:
     """Turn `to_target` into the fractional level. Only a target beyond an end has a fraction outside 0 to 1."""
+    if logarithmic:
+        for i in range(len(before)):
+            part, whole = _log1p(to_target[i]), _log1p(to_next[i])
+            # Rounding must not carry a target that lies just short of the next level beyond it.
+            has_crossed = (abs(to_target[i]) <= abs(to_next[i])) & (part * whole > whole * whole)
+            to_target[i], to_next[i] = whole if has_crossed else part, whole
     for i in range(len(before)):
         fraction = to_target[i] / to_next[i] if to_target[i] != 0.0 else 0.0  # a layer may have no thickness
         if fraction < 0.0:
