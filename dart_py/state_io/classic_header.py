@@ -55,6 +55,12 @@ def check_length(path: Path) -> None:
     variable_offsets(path)
 
 
+def encoded_text(text: str) -> bytes:
+    """Return an attribute's text as it stands in the header of a file with 32-bit counts."""
+    characters = text.encode()
+    return len(characters).to_bytes(4, "big") + characters.ljust(_padded(len(characters)), b"\0")
+
+
 def _padded(length: int) -> int:
     return -(-length // 4) * 4
 

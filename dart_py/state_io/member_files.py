@@ -1,29 +1,26 @@
 """Writing files that hold one state each: a member, a mean, a spread or an inflation."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from netCDF4 import Dataset, Variable
 
-from dart_py.ensemble_manager.outputs import Outputs, check_writable, real_path, write_failure
-from dart_py.state_io.classic_header import variable_offsets
+from dart_py.ensemble_manager.outputs import Outputs, check_writable, real_path
 from dart_py.state_io.datasets import open_dataset, write_dataset
-from dart_py.state_io.direct_access import DIRECT_VALUES, Stretch, find_stretch
-from dart_py.state_io.missing_values import MARK_ATTRIBUTES, declared_marks, find_marks, marks_of, nan_to_mark
+from dart_py.state_io.direct_access import DIRECT_VALUES
+from dart_py.state_io.large_files import BlankFile, Clamp, DirectField, find_direct_fields, write_direct_fields
+from dart_py.state_io.missing_values import MARK_ATTRIBUTES, declared_marks, find_marks, marks_of
 from dart_py.state_io.reading import SLAB_VALUES, StateFiles, by_domain, locate, mask_of, slabs
 from dart_py.state_io.structure import Field, StateStructure
-from dart_py.utilities.arrays import Mask, Vector
+from dart_py.utilities.arrays import Vector
 
 # The library moves all of a file's data whenever the header outgrows its room. A large new file therefore starts with a
 # long attribute of this name. The library keeps the room if that is deleted once there is a variable.
 ROOM, HEADER_ROOM = "room for the header", 2**15
 DESCRIPTION = "DART_file_information"
-BLOCK_BYTES = 2**16
-
-Clamp = Callable[[Field, Vector], Vector]  # changes some of a field's values on their way to a file
 
 
 def define_field(
@@ -72,14 +69,9 @@ def write_field(
             stored: Any = marks[0]
             if not is_new:
                 old, mask = np.ravel(variable[tuple(slab)]), mask_of(model, field)
-                stored = np.where(_was_missing(old, marks, mask, part), old, marks[0])
+                stored = np.where(find_marks(old, marks) | (mask is not None and mask[part]), old, marks[0])
             piece = np.where(np.isnan(piece), stored, piece)
         variable[tuple(slab)] = piece.reshape((-1, *field.shape[1:]) if field.shape else ())
-
-
-def _was_missing(old: Vector, marks: list[float], mask: Mask | None, part: slice) -> Mask:
-    """Tell which of the values that a file holds for this part of a field are missing."""
-    return find_marks(old, marks) | (mask is not None and mask[part])
 
 
 def check_member_file(path: Path, fields: list[Field]) -> None:
@@ -115,7 +107,7 @@ def write_member_file(
     single_precision: bool = False,
     redate: bool = False,
     clamp: Clamp | None = None,
-    blanks: dict[Hashable, "BlankFile"] | None = None,
+    blanks: dict[Hashable, BlankFile] | None = None,
 ) -> None:
     """Write one state, or only its `fields`, to a file for each domain.
 
@@ -123,35 +115,34 @@ def write_member_file(
     file gets every field, since the next cycle starts from it. `clamp` may change values on their way to the file.
     To write many states of one model, give the same dictionary as `blanks`: large new files are then laid out once.
     """
+    blanks = {} if blanks is None else blanks
     for path, domain, present in by_domain(files, model):
         is_new = not path.is_file()
         written = present if is_new and is_inflation else _among(present, fields)
         staged = outputs.stage(path, start_from=None if is_new else path)
+        define = partial(_define_file, model, domain, written, is_inflation, single_precision, time)
         # An output such as /dev/null is not staged, and cannot be read back.
         is_large = staged != real_path(path) and any(field.size >= DIRECT_VALUES for field in written)
-        define = partial(_define_file, model, domain, written, is_inflation, single_precision, time)
-        if is_blank := is_new and is_large:
+        direct: dict[str, DirectField] = {}
+        if is_new and is_large:
             kind = domain, tuple(field.key for field in written), is_inflation, single_precision, time
-            if blanks is not None and kind in blanks:
-                blanks[kind].write(staged)
-            else:
-                with write_dataset(staged, path) as dataset:
-                    define("", dataset)  # so that no file's bytes depend on which came first
-                if blanks is not None:
-                    blanks[kind] = BlankFile(staged)
-        with write_dataset(staged, path, new=is_new and not is_blank) as dataset:
-            if is_blank:
-                dataset.setncattr(DESCRIPTION, description)
-            elif is_new:
-                define(description, dataset)
-            elif redate:
-                model.write_time(dataset, time)
-            waiting = _find_large_fields(dataset, staged, written) if is_large else {}
-            for field in (field for field in written if field.key not in waiting):
-                values = state[model.slices[field.key]]
-                write_field(dataset, model, field, field.name, values, is_new=is_new, clamp=clamp)
-        if waiting:
-            _write_large_fields(staged, path, model, state, waiting.values(), is_new, clamp)
+            if kind not in blanks:
+                blanks[kind] = BlankFile(staged, path, define, written)
+            blanks[kind].write(staged, description)
+            direct = blanks[kind].fields
+        if not is_large or len(direct) < len(written):
+            with write_dataset(staged, path, new=is_new and not is_large) as dataset:
+                if is_new and not is_large:
+                    define(description, dataset)
+                elif redate and not is_new:
+                    model.write_time(dataset, time)
+                if is_large:
+                    direct = find_direct_fields(dataset, staged, written)
+                for field in (field for field in written if field.key not in direct):
+                    values = state[model.slices[field.key]]
+                    write_field(dataset, model, field, field.name, values, is_new=is_new, clamp=clamp)
+        if direct:
+            write_direct_fields(staged, path, model, state, direct.values(), is_new, clamp)
 
 
 def _define_file(
@@ -177,67 +168,3 @@ def _define_file(
     for variable in (dataset[field.name] for field in fields):
         if variable.ndim and variable.shape[0] == 0:  # the time did not begin a record
             variable[(0,) * variable.ndim] = 0.0
-
-
-class BlankFile:
-    """A copy in memory of a file whose fields are not written yet. Most of it is zeros, which are left out."""
-
-    def __init__(self, path: Path) -> None:
-        self._size, zeros = path.stat().st_size, bytes(BLOCK_BYTES)
-        with path.open("rb") as file:
-            blocks = enumerate(iter(partial(file.read, BLOCK_BYTES), b""))
-            self._blocks = {number: block for number, block in blocks if block != zeros}
-
-    def write(self, path: Path) -> None:
-        """Make another such file."""
-        with path.open("wb") as file:
-            for number, block in self._blocks.items():
-                file.seek(number * BLOCK_BYTES)
-                file.write(block)
-            file.truncate(self._size)
-
-
-class _LargeField(NamedTuple):
-    field: Field
-    stretch: Stretch
-    marks: list[float]
-
-
-def _find_large_fields(dataset: Dataset, path: Path, fields: list[Field]) -> dict[str, _LargeField]:
-    """Find the fields that can be written past the library. Nothing may be defined in the file afterwards."""
-    if not dataset.data_model.startswith("NETCDF3"):
-        return {}
-    dataset.sync()
-    offsets, found = variable_offsets(path), {}
-    for field in (field for field in fields if field.size >= DIRECT_VALUES):
-        variable, index, _ = locate(dataset, field, field.name)
-        stretch = find_stretch(offsets, variable, index)
-        if stretch is not None and stretch.dtype.kind == "f" and 0 not in variable.shape:
-            found[field.key] = _LargeField(field, stretch, marks_of(variable))
-    return found
-
-
-def _write_large_fields(
-    path: Path,
-    known_as: Path,
-    model: StateStructure,
-    state: Vector,
-    fields: Iterable[_LargeField],
-    is_new: bool,
-    clamp: Clamp | None,
-) -> None:
-    """Do as `write_field` does, in a classic file that the library has closed."""
-    try:
-        with path.open("r+b") as file:
-            for field, stretch, marks in fields:
-                values, mask = state[model.slices[field.key]], None if is_new else mask_of(model, field)
-                for first in range(0, field.size, SLAB_VALUES):
-                    part = slice(first, min(first + SLAB_VALUES, field.size))
-                    piece = values[part] if clamp is None else clamp(field, values[part])
-                    stored = np.empty(len(piece), stretch.dtype)
-                    if nan_to_mark(piece, marks[0], stored) and not is_new:
-                        old = stretch.read(file, part)
-                        np.copyto(stored, old, where=np.isnan(piece) & _was_missing(old, marks, mask, part))
-                    stretch.write(file, first, stored)
-    except OSError as error:
-        raise write_failure(error, known_as) from error

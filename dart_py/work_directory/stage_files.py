@@ -13,7 +13,8 @@ from dart_py.namelist.groups.filter import STAGES, FilterNml
 from dart_py.namelist.groups.system import StateVectorIoNml
 from dart_py.state_io.datasets import copy_as_netcdf, write_dataset
 from dart_py.state_io.file_names import copy_files, input_files, member_files
-from dart_py.state_io.member_files import BlankFile, check_member_files, define_field, write_field, write_member_file
+from dart_py.state_io.large_files import BlankFile
+from dart_py.state_io.member_files import check_member_files, define_field, write_field, write_member_file
 from dart_py.state_io.recorders import BatchRecorder, Sink
 from dart_py.state_io.single_file import Copy, SingleFile
 from dart_py.utilities.arrays import Indices, Matrix, Vector

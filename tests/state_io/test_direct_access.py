@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from netCDF4 import Dataset
 
-from dart_py.state_io import member_files, reading
+from dart_py.state_io import large_files, member_files, reading
 from dart_py.state_io.classic_header import check_length
 from dart_py.state_io.direct_access import DirectReader
 from dart_py.state_io.missing_values import marks_to_nan
@@ -66,5 +66,6 @@ def test_files_written_past_the_library_hold_what_it_would_write(basins, monkeyp
         results.append({path.name: described(path) for path in work.path.glob("*.nc")})
         for module in (reading, member_files):
             monkeypatch.setattr(module, "DIRECT_VALUES", 1)
+        for module in (reading, member_files, large_files):
             monkeypatch.setattr(module, "SLAB_VALUES", 5)
     assert results[0] == results[1]
