@@ -22,7 +22,11 @@ if TYPE_CHECKING:
 OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "variables": (
         "--variable",
-        {"action": "append", "metavar": "V", "help": "13, T[2,9,18] or T@LON,LAT,LEVEL; may be repeated"},
+        {
+            "action": "append",
+            "metavar": "V",
+            "help": "13, T[2,9,18] or T@LON,LAT,LEVEL, all counted from 0 (DART's variable 1 is 0); may be repeated",
+        },
     ),
     "fields": (
         "--field",
@@ -33,8 +37,11 @@ OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "days": ("--days", {"nargs": 2, "metavar": ("FIRST", "LAST"), "help": "the span of time, in days or as dates"}),
     "day": ("--day", {"help": "the time of a map or of a correlation's base: 20.5 or 2024-01-31T18:00"}),
     "by": ("--by", {"metavar": "WHAT", "help": "what obs_map's colours show: qc (the default), value or innovation"}),
-    "domain": ("--domain", {"type": int, "help": "which of the model's domains to map, from 1"}),
-    "level": ("--level", {"type": int, "help": "a model level, or one of obs_diag's layers"}),
+    "domain": ("--domain", {"type": int, "help": "which of the model's domains to map, counted from 1"}),
+    "level": (
+        "--level",
+        {"type": int, "help": "a model level or one of obs_diag's layers, counted from 0 (DART's level 1 is 0)"},
+    ),
     "region": (
         "--region",
         {"nargs": "+", "metavar": "EDGE", "help": "START END, or WEST EAST SOUTH NORTH, or the name of obs_diag's"},

@@ -138,7 +138,7 @@ def test_evolution(experiment):
 
 
 def test_profile(cam):
-    axes = titled(plots.profile(cam, region=(300, 90, -30, 90)), "RADIOSONDE TEMPERATURE")
+    axes = titled(plots.profile(cam, region=(300, 90, -30, 90)), "Radiosonde temperature")
     table = cam.observations.drop_dims("member").to_dataframe()
     used = table.query("type == 'RADIOSONDE_TEMPERATURE' and qc == 0 and lat >= -30 and (lon >= 300 or lon <= 90)")
     rmse = ((used.prior_mean - used.value) ** 2).groupby(used.vertical / 100).mean()[::-1] ** 0.5
@@ -263,7 +263,8 @@ def test_obs_map_on_the_circle(healthy):
 def test_every_plot_has_labelled_axes(name, healthy, cam):
     needs_globe = name in ("profile", "analysis_map", "increment_map", "spread_map")
     figure = getattr(plots, name)(cam if needs_globe else healthy)
-    assert figure.get_suptitle()
+    titles = [figure.get_suptitle(), *(axes.get_title() for axes in figure.axes)]
+    assert titles[0] and not [title for title in titles if "_" in title or "assim)" in title or "preassim" in title]
     for axes in figure.axes:
         assert any(other.get_ylabel() for other in axes.get_shared_y_axes().get_siblings(axes))
         assert axes.get_label() == "<colorbar>" or any(

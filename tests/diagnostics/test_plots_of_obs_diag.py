@@ -64,7 +64,7 @@ def test_evolution_of_one_layer_from_a_final_under_any_name(cycled):
 def test_a_profile_is_obs_diags_own_unless_days_are_given(cycled, last_cycle, shift):
     folder, north = cycled
     days = None if last_cycle is None else (north.time.iloc[0], north.time.iloc[0] + last_cycle / 4)
-    axes = titled(plots.profile(folder / "obs_diag_output.nc", days=days), "RADIOSONDE TEMPERATURE")
+    axes = titled(plots.profile(folder / "obs_diag_output.nc", days=days), "Radiosonde temperature")
     bias = north.error.groupby(north.vertical / 100).mean()[::-1] + shift
     assert_allclose(line(axes, "prior bias"), [bias, bias.index], atol=1e-5)
     assert f"2010-08-16 {'00' if days else '06'}:00" in axes.figure.get_suptitle()

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from dart_py.diagnostics.data.stored_states import field_names
 from dart_py.diagnostics.plots import canvas
-from dart_py.diagnostics.plots.canvas import COLOURS, MEMBERS, TRUTH, plain
+from dart_py.diagnostics.plots.canvas import COLOURS, MEMBERS, TRUTH
 from dart_py.diagnostics.plots.selection import (
     Day,
     Days,
@@ -26,6 +26,7 @@ from dart_py.diagnostics.plots.selection import (
     template,
     with_units,
 )
+from dart_py.diagnostics.plots.words import name_in_words, stage_in_words
 from dart_py.utilities.arrays import Vector
 from dart_py.utilities.errors import DartError
 
@@ -53,7 +54,8 @@ def correl(
     now, shown = _around(times, day, days, CORRELATION_CYCLES)
     reference = states[base.field].isel({"time": now, **base.place}).values
     names = choose_names("field", fields, field_names(states))
-    title = f"Correlation with {base.label} at {canvas.when(times[[now]])} (+), {name}, {len(reference)} members"
+    members_shown = f"{len(reference)} members of the {stage_in_words(name)}"
+    title = f"Correlation with {base.label} at {canvas.when(times[[now]])} (+), {members_shown}"
     on_sphere = horizontal(template(states, base.field))
     figure, panels = canvas.tiled(title, len(names), 2 if on_sphere else 1, 4.2 if len(names) == 1 else 2.7)
     for axes, field in zip(panels, names, strict=True):
@@ -75,7 +77,7 @@ def correl(
                 axes.plot(times[now], places[next(iter(base.place.values()))], "+", color="white", markersize=10)
             canvas.label_time(axes, times[shown])
             axes.set_ylabel(label)
-        axes.set_title(plain(field) + words, fontsize=10)
+        axes.set_title(name_in_words(field) + words, fontsize=10)
     return figure
 
 
@@ -99,7 +101,7 @@ def var_var_correl(
     now, shown = _around(times, day, days, CORRELATION_CYCLES)
     reference = states[base.field].isel({"time": now, **base.place}).values
     when, count = canvas.when(times[[now]]), len(reference)
-    title = f"Correlation with {base.label} at {when}, {name}, {count} members"
+    title = f"Correlation with {base.label} at {when}, {count} members of the {stage_in_words(name)}"
     has_series = len(times) > 1
     figure = canvas.new_figure(title, 0.6 + 3.6 * len(others))
     rows = figure.subplots(len(others), 1 + has_series, squeeze=False, width_ratios=[2, 1][: 1 + has_series])

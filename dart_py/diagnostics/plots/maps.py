@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from dart_py.diagnostics.data.field_grids import FieldGrid
 from dart_py.diagnostics.data.run_folder import read_input_stage
 from dart_py.diagnostics.plots import canvas
-from dart_py.diagnostics.plots.canvas import plain
 from dart_py.diagnostics.plots.map_panels import Atlas, Region, choose_level
 from dart_py.diagnostics.plots.selection import (
     MOST_PANELS,
@@ -21,9 +20,9 @@ from dart_py.diagnostics.plots.selection import (
     as_day,
     as_result,
     choose_stage,
-    side_of,
     with_units,
 )
+from dart_py.diagnostics.plots.words import name_in_words, stage_in_words
 from dart_py.diagnostics.run_data import RunData
 from dart_py.diagnostics.scores.statistics import truth_at
 
@@ -52,13 +51,13 @@ def analysis_map(
         increment = _required(posterior, name, "mean", grid) - _required(prior, name, "mean", grid)
         chosen = choose_level(name, grid, level, increment)
         blocks.append((name, chosen, _panels(result, prior, posterior, name, grid, chosen)))
-    about = [", ".join(filter(None, [with_units(plain(n), prior, n), grids[n].level_names[k]])) for n, k, _ in blocks]
+    about = [_title(prior, name, grids[name], chosen).replace("\n", ", ") for name, chosen, _ in blocks]
     title = f"The analysis of {'; '.join(about)}{_when(prior)}"
     figure, panels = atlas.figure(title, grids[names[0]], sum(len(block[2]) for block in blocks))
     for name, _, block in blocks:
         for label, values, colours in block:
             axes = panels.pop(0)
-            atlas.draw(axes, grids[name], values, f"{plain(name)}: " * (len(names) > 1) + label, colours)
+            atlas.draw(axes, grids[name], values, f"{name_in_words(name)}: " * (len(names) > 1) + label, colours)
             if label == "increment":
                 atlas.mark(axes, name, grids[name])
     return figure
@@ -105,7 +104,7 @@ def spread_map(
     states = _on_day(states, day)
     atlas = Atlas(result, states, types, region)
     grids = _first_few(atlas, fields, domain)
-    title = f"{side_of(stage).capitalize()} spread ({stage}){_when(states)}"
+    title = f"Spread of the {stage_in_words(stage)}{_when(states)}"
     figure, panels = atlas.figure(title, next(iter(grids.values())), len(grids))
     for axes, (name, grid) in zip(panels, grids.items(), strict=True):
         values = _required(states, name, "sd", grid)
@@ -191,7 +190,7 @@ def _spanning(*fields: np.ndarray) -> dict[str, Any]:
 
 
 def _title(stage: xr.Dataset, name: str, grid: FieldGrid, level: int) -> str:
-    return "\n".join(filter(None, [with_units(plain(name), stage, name), grid.level_names[level]]))
+    return "\n".join(filter(None, [with_units(name_in_words(name), stage, name), grid.level_names[level]]))
 
 
 def _when(stage: xr.Dataset) -> str:

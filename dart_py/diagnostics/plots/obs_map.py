@@ -12,11 +12,12 @@ from matplotlib.lines import Line2D
 
 from dart_py.diagnostics.data.labelled import observation_dataset
 from dart_py.diagnostics.plots import canvas
-from dart_py.diagnostics.plots.canvas import PALETTE, plain
+from dart_py.diagnostics.plots.canvas import PALETTE
 from dart_py.diagnostics.plots.map_view import MapView
 from dart_py.diagnostics.plots.obs_from_final import in_layer, select, where_aloft
 from dart_py.diagnostics.plots.obs_panels import Region
 from dart_py.diagnostics.plots.selection import Days, Names, Source, Unavailable, as_result, choose_names
+from dart_py.diagnostics.plots.words import type_in_words
 from dart_py.diagnostics.run_data import RunData
 from dart_py.diagnostics.scores.statistics import type_index
 from dart_py.obs_def.quality_control import BAD_INPUT_QC, MEANINGS, OUTLIER
@@ -57,7 +58,7 @@ def obs_map(
     commonest = [names[k] for k in np.argsort(-np.bincount(index), kind="stable")]
     parts = {}
     for name in choose_names("observations of type", types, commonest):
-        part, title = observations.isel(observation=index == names.index(name)), name.replace("_", " ").capitalize()
+        part, title = observations.isel(observation=index == names.index(name)), type_in_words(name)
         if level is not None:
             part, layer = in_layer(result, part, level)
             title += f", {layer}"
@@ -77,7 +78,7 @@ def obs_map(
     for axes, (name, part) in zip(panels, parts.items(), strict=True):
         places = _places(axes, part, view)
         remark = _draw_qc(axes, places, part["qc"].values) if by == "qc" else _draw_values(axes, places, part, by)
-        axes.set_title(f"{plain(name)}\n{remark}", fontsize=9)
+        axes.set_title(f"{name}\n{remark}", fontsize=9)
         marks |= {str(line.get_label()): line for line in axes.lines if not str(line.get_label()).startswith("_")}
     if labels := sorted(marks):
         look: dict[str, Any] = {"loc": "outside lower center", "ncols": 3, "frameon": False, "fontsize": 9}

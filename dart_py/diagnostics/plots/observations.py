@@ -16,6 +16,7 @@ from dart_py.diagnostics.plots.obs_from_diag import FromObsDiag
 from dart_py.diagnostics.plots.obs_from_final import FromFinal
 from dart_py.diagnostics.plots.obs_panels import LAYER_AXES, Region, Scored
 from dart_py.diagnostics.plots.selection import Days, Names, Source, Unavailable
+from dart_py.diagnostics.plots.words import type_in_words
 from dart_py.diagnostics.run_data import RunData
 from dart_py.namelist.groups.filter import FilterNml
 from dart_py.state_io.datasets import is_netcdf
@@ -34,7 +35,7 @@ def evolution(
     figure, panels = canvas.stacked(f"Against {plain(numbers.subject)}", len(chosen), times)
     for axes, (name, scored) in zip(panels, chosen.items(), strict=True):
         _draw_scores(axes, scored, upright=False)
-        axes.set_title(plain(name) + f" ({scored.remark})" * bool(scored.remark), fontsize=10)
+        axes.set_title(type_in_words(name) + f" ({scored.remark})" * bool(scored.remark), fontsize=10)
         axes.set_ylabel(f"in {numbers.units}")
     _shared_legend(figure)
     return figure
@@ -113,4 +114,4 @@ def _shared_legend(figure: Figure) -> None:
 
 
 def _wrapped(name: str) -> str:
-    return plain(textwrap.fill(name.replace("_", " "), 20))
+    return textwrap.fill(type_in_words(name), 20)

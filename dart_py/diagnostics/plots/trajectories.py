@@ -23,6 +23,7 @@ from dart_py.diagnostics.plots.selection import (
     side_of,
     with_units,
 )
+from dart_py.diagnostics.plots.words import stage_in_words
 from dart_py.diagnostics.run_data import RunData
 from dart_py.utilities.errors import DartError
 
@@ -40,7 +41,7 @@ def ens_time_series(
     name, states = choose_stage(result, stage)
     states = states.isel(time=choose_times(states["time"].values, days, last=SERIES_CYCLES))
     points, times = choose_points(states, variables), states["time"].values
-    figure, panels = canvas.stacked(f"The ensemble, {name}", len(points), times)
+    figure, panels = canvas.stacked(f"Paths of the {stage_in_words(name)}", len(points), times)
     for axes, point in zip(panels, points, strict=True):
         _draw_ensemble(axes, times, [point.of(states, suffix) for suffix in COPIES], COLOURS[side_of(name)])
         _draw_truth(axes, result, states, point)
@@ -57,7 +58,8 @@ def sawtooth(source: Source = ".", *, variables: Variables = None, days: Days = 
     shown = choose_times(times, days, last=SAWTOOTH_CYCLES)
     prior, posterior = (part.isel(time=row[shown]) for part, row in zip((prior, posterior), rows, strict=True))
     points, times = choose_points(prior, variables), times[shown]
-    figure, panels = canvas.stacked(f"Prior ({first}) and posterior ({second}) in turn", len(points), times)
+    title = f"The {stage_in_words(first)} and the {stage_in_words(second)} in turn"
+    figure, panels = canvas.stacked(title, len(points), times)
     for axes, point in zip(panels, points, strict=True):
         paths = [_in_turn(point.of(prior, suffix), point.of(posterior, suffix)) for suffix in COPIES]
         _draw_ensemble(axes, times.repeat(2), paths, "#555555")
@@ -104,7 +106,7 @@ def phase_space(
     points = choose_points(states, variables)
     if len(points) not in (2, 3):
         raise DartError(f"phase_space has two or three axes. Give so many variables, not {len(points)}.")
-    figure = canvas.new_figure(f"Phase space, {name}, {canvas.when(states['time'].values)}", 7)
+    figure = canvas.new_figure(f"Phase space of the {stage_in_words(name)}, {canvas.when(states['time'].values)}", 7)
     axes = figure.add_subplot(projection="3d" if len(points) == 3 else None)
     # In a plane a map's iterates show its attractor, and lines between them would hide it.
     means = np.array([point.mean(states) for point in points])
