@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 from dart_py import Experiment
-from dart_py.experiments.sweeps.trial import Outcome
+from dart_py.experiments.sweeps.trial import Outcome, carry_out
 from dart_py.experiments.tuning.advice import namelist_lines
 from dart_py.experiments.tuning.scoring import COUNTS, SQUARES, compare, misfit
 from dart_py.experiments.tuning.space import METHODS, Candidate
@@ -108,6 +108,33 @@ def test_a_folder_that_is_tuned_already_is_told_to_keep_its_settings(work, dart_
     paste(out[out.index("\n&") :], work)
     out = dart_py(work, "tune", "--runs", "1", "--method", "rtpp", "--cutoff", "0.02")[1]
     assert "Keep the folder's own settings" in out and "\n&" not in out
+
+
+def test_a_finalist_that_fails_with_fewer_members_is_passed_over(work, dart_py, monkeypatch):
+    def with_a_fragile_method(prepare, measures):
+        trial = prepare()
+        outcome, entries = carry_out(lambda: trial, measures), trial.filter.entries
+        if entries.ens_size == 16 and entries.inf_flavor[0] == 2:
+            outcome.arrays[SQUARES] *= 2
+        return outcome
+
+    assert "The winner is constant inflation" in dart_py(work, "tune", *SHORT)[1]
+    monkeypatch.setattr("dart_py.experiments.tuning.tuner.carry_out", with_a_fragile_method)
+    out = dart_py(work, "tune", *SHORT)[1]
+    assert "fewer members: constant inflation" in out and "The winner is RTPS" in out
+
+
+def test_a_script_can_advance_the_model_and_its_files_are_removed(tmp_path, dart_py):
+    assert dart_py(tmp_path, "init", "lorenz_63", ".", "--cycles", 30, "--set", "filter_nml.ens_size=3")[0] == 0
+    (tmp_path / "still.sh").write_text(
+        '#!/bin/sh\nwhile read member && read ic && read ud; do sed 2d $ic > $ud; done < "$3"\nrm "$3"\n'
+    )
+    (tmp_path / "still.sh").chmod(0o755)
+    paste("&filter_nml async=2, adv_ens_command='./still.sh' / &external_model_nml state_format='text' /", tmp_path)
+    before = contents(tmp_path)
+    status, out, errors = dart_py(tmp_path, "tune", "--runs", 1, "--method", "rtps", "--workers", 2)
+    assert status == 0 and "The winner is RTPS" in out, errors
+    assert contents(tmp_path) == before
 
 
 def test_the_interval_is_that_of_a_paired_t_test(rng):

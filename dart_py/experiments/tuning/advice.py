@@ -18,7 +18,7 @@ GROUPS = FilterNml, AssimToolsNml, InflationNml, RelaxationNml, EnkfNNml, LetkfN
 
 def advice(tuning: Tuning, namelist: Namelist) -> str:
     """Return the whole report. `namelist` is the folder's own, with which the winner's entries are compared."""
-    paragraphs = [_table(tuning), _check(tuning)]
+    paragraphs = [_table(tuning), _winner(tuning), _check(tuning)]
     if tuning.is_better:
         paragraphs += [
             "Put these entries into their groups in input.nml, in place of any of the same names:",
@@ -53,6 +53,15 @@ def _table(tuning: Tuning) -> str:
     rows += [("the folder's own", "1", _number(tuning.own_score), "")]
     heading = f"The search, on {_span(tuning.searched)}. Misfit is the mean of (observed - prior)^2 / error variance."
     return "\n".join([heading, "", *(f"  {a:24}{b:>5}{c:>10}   {d}".rstrip() for a, b, c, d in rows)])
+
+
+def _winner(tuning: Tuning) -> str:
+    lines = [f"Passed over, since it fails with fewer members: {_named(one)}." for one in tuning.passed_over]
+    return "\n".join([*lines, f"The winner is {_named(tuning.winner)}."])
+
+
+def _named(candidate: Candidate) -> str:
+    return f"{METHODS[candidate.method].title}, with {candidate}"
 
 
 def _check(tuning: Tuning) -> str:

@@ -25,9 +25,12 @@ from dart_py.obs_sequence.files import read_obs_seq
 from dart_py.utilities.dart_time import DAY
 from dart_py.utilities.errors import DartError
 
-RUNS = 140  # the budget, if none is given
+RUNS = 136  # the budget, if none is given
 ROUNDS = 16  # a budget of runs is spent in about this many rounds, whatever the number of workers
 IDLE_ROUNDS = 5  # the search ends after this many in a row that propose nothing new
+LEADERS = 3  # the finalists are this many of the best candidates, and each method's best
+STRAINED_SHARE = 0.8  # of the members, with which the finalists run again
+FRAGILE = 1.05  # a finalist is passed over if its misfit then exceeds the least by this factor
 CHECKED_SHARE = 1 / 3  # of the cycles, at the end, which the search never runs
 LEAST_CYCLES = 30  # which leaves the check one cycle for each batch of its interval
 NO_FILES = {"assim_tools_nml.output_localization_diagnostics": False}
@@ -42,6 +45,7 @@ class Tuning:
     scores: dict[Candidate, float]  # over the cycles that were searched
     own_score: float  # of the folder's own settings, over the same
     winner: Candidate
+    passed_over: list[Candidate]  # which scored better, but failed with fewer members
     check: Comparison  # over the cycles that were checked
     trouble: str  # why the winner diverged or blew up in the check, if it did
     searched: slice
@@ -87,20 +91,22 @@ def tune(
         round_size = max(runs // ROUNDS, len(job.methods))
     else:
         round_size = workers * math.ceil(len(job.methods) / workers)
-    budget = _Budget(runs or math.inf, end, round_size)
-    return farm(lambda hand_out: job.lead(budget, seed, progress, hand_out), job.work, round_size + 1, workers)
+    budget = _Budget(runs or math.inf, end, round_size, workers)
+    return farm(lambda hand_out: job.lead(budget, seed, progress, hand_out), job.work, round_size + LEADERS, workers)
 
 
 class _Budget(NamedTuple):
     runs: float
     end: float  # by the clock
     round_size: int  # the runs that are handed out together
+    workers: int
 
 
 class _Task(NamedTuple):
     candidate: Candidate | None  # None for the folder's own settings
     is_whole: bool  # it goes on through the cycles of the check
     latest_start: float = math.inf  # by the clock; after that it is not run
+    is_strained: bool = False  # it has fewer members
 
 
 class _Finished(NamedTuple):
@@ -131,6 +137,18 @@ class _Job:
         self.shortened = {"filter_nml.last_obs_days": last // DAY, "filter_nml.last_obs_seconds": last % DAY}
         self.cutoff = cutoff_range(own.model, cutoffs)
         self.methods = self._allowed(methods)
+        self.strained = self._fewer_members(entries)
+
+    def _fewer_members(self, entries: FilterNml) -> Entries:
+        """Return the settings that strain a finalist. There are none if the folder allows no smaller ensemble."""
+        groups = entries.num_groups  # which must divide the ensemble, and have two members each
+        strained = {"filter_nml.ens_size": groups * max(round(STRAINED_SHARE * entries.ens_size / groups), 2)}
+        try:
+            self._filter(strained | self.shortened)
+        except DartError as error:
+            log.warning("the finalists cannot be tried with fewer members: %s", error)
+            return {}
+        return strained
 
     def _allowed(self, chosen: Sequence[str]) -> list[str]:
         """Return the methods to search. One that the folder's filter refuses is left out, unless it was asked for."""
@@ -157,6 +175,7 @@ class _Job:
         if (start := time.time()) > task.latest_start:
             return None
         entries = (task.candidate.entries if task.candidate else {}) | ({} if task.is_whole else self.shortened)
+        entries |= self.strained if task.is_strained else {}
         measures = [innovation_sums, observation_scores] if task.is_whole else [innovation_sums]
         try:
             outcome = carry_out(lambda: Trial(self._filter(entries), None, self.scenario.truth_model, 0), measures)
@@ -166,25 +185,39 @@ class _Job:
         return _Finished(outcome, time.time() - start)
 
     def lead(self, budget: _Budget, seed: int, progress: bool, hand_out: HandOut) -> Tuning:
-        """Search, and then run the winner through all the cycles."""
+        """Search, choose among the finalists, and then run the winner through all the cycles."""
         own, outcomes, full_coverage = self._search(budget, seed, progress, hand_out)
         scores = {candidate: misfit(outcome, self.searched, full_coverage) for candidate, outcome in outcomes.items()}
-        winner = min(scores, key=scores.__getitem__)
-        if math.isinf(scores[winner]):
+        ranked = sorted((candidate for candidate in scores if scores[candidate] < math.inf), key=scores.__getitem__)
+        if not ranked:
             cure = "Check the folder with `dart-py run`, or try smaller values of --cutoff."
             raise DartError(f"all {len(scores)} runs blew up or could not estimate the observations. {cure}")
+        best_of_method = {candidate.method: candidate for candidate in reversed(ranked)}.values()
+        finalists = [candidate for candidate in ranked if candidate in (*ranked[:LEADERS], *best_of_method)]
+        winner = self._first_that_is_sturdy(finalists, full_coverage, hand_out) if self.strained else ranked[0]
         ((_, (whole, _)),) = hand_out([_Task(winner, is_whole=True)])
         return Tuning(
             scores,
             misfit(own, self.searched, full_coverage),
             winner,
+            finalists[: finalists.index(winner)],
             compare(own, whole, self.checked),
             whole.reason,
             self.searched,
             self.checked,
             (self.cutoff.at(0), self.cutoff.at(1)),
-            cycles_run=len(outcomes) * self.searched.stop + 2 * self.checked.stop,
+            cycles_run=(len(outcomes) + len(finalists) * bool(self.strained)) * self.searched.stop
+            + 2 * self.checked.stop,
         )
+
+    def _first_that_is_sturdy(self, finalists: list[Candidate], full_coverage: float, hand_out: HandOut) -> Candidate:
+        """Run the finalists with fewer members, and return the first that does about as well as any.
+
+        The least misfit is often at the brink of divergence, where one run may be lucky and the next is not.
+        """
+        answers = hand_out([_Task(candidate, is_whole=False, is_strained=True) for candidate in finalists])
+        scores = {task.candidate: misfit(outcome, self.searched, full_coverage) for task, (outcome, _) in answers}
+        return next(candidate for candidate in finalists if scores[candidate] <= FRAGILE * min(scores.values()))
 
     def _search(
         self, budget: _Budget, seed: int, progress: bool, hand_out: HandOut
@@ -193,6 +226,9 @@ class _Job:
         search = Search(self.methods, self.cutoff, self.scenario.namelist[AssimToolsNml].cutoff, seed)
         done: dict[Candidate | None, Outcome] = {}
         durations: list[float] = []
+        # The last run to start must end in time for the finalists, and for the check, which is longer than the others.
+        final_rounds = math.ceil((LEADERS + len(self.methods) - 1) / budget.workers)
+        runs_to_finish = 1 + final_rounds + self.checked.stop / self.searched.stop
         proposed, idle_rounds, full_coverage, latest_start, least = 0, 0, 0.0, math.inf, math.inf
         while proposed < budget.runs and time.time() < latest_start and idle_rounds < IDLE_ROUNDS:
             candidates = search.propose(int(min(budget.round_size, budget.runs - proposed)))
@@ -208,8 +244,7 @@ class _Job:
             full_coverage = max(coverage(outcome, self.searched) for outcome in done.values())
             scores = [misfit(done.get(candidate, Outcome()), self.searched, full_coverage) for candidate in candidates]
             search.learn(scores)
-            # The last run to start must end in time for the check, which is longer than a run of the search.
-            latest_start = budget.end - statistics.median(durations) * (1 + self.checked.stop / self.searched.stop)
+            latest_start = budget.end - statistics.median(durations) * runs_to_finish
             if progress and min(scores) < least:
                 least, best = min(scores), candidates[scores.index(min(scores))]
                 log.info("After %d runs: misfit %.4f with %s, %s", len(done) - 1, least, best.method, best)
