@@ -25,7 +25,7 @@ CUTOFF, SCALE_HEIGHTS_PER_RADIAN, OBSERVATIONS, FIELDS = 0.15, 1.5, 100_000, 6
 
 
 def fastest(work: Callable[[], object]) -> float:
-    return min(time_function(work).wall for _ in range(6))
+    return min(time_function(work).processor for _ in range(6))
 
 
 @kernel

@@ -14,9 +14,8 @@ from numba.extending import overload
 
 from dart_py.utilities.arrays import Indices, Matrix, Table
 from dart_py.utilities.compiled import inner, kernel
-from dart_py.utilities.compiled.elementary import log
+from dart_py.utilities.compiled.elementary import log, polynomial
 from dart_py.utilities.compiled.lanes import (
-    LaneMask,
     Lanes,
     absolute,
     any_lane,
@@ -48,7 +47,7 @@ RULE = np.dtype(
 )
 
 # An inflation is the first two of these rows, with a column for each variable. A tile keeps the others at hand.
-MEAN, SD, APPLIED_ROOT, INVERSE_SHAPE = range(4)
+MEAN, SD, APPLIED_ROOT, PRECISION = range(4)  # the last two are √λ as it was applied, and 1/σ²
 TILE_ROWS = 4
 NO_INFLATION, NO_RULE = np.zeros((2, 0)), np.zeros(1, RULE)
 
@@ -58,30 +57,49 @@ GAMMA_OVERFLOWS = 171.62
 EPSILON = sys.float_info.epsilon
 LOG_2PI = math.log(2.0 * math.pi)
 
+# The rational function of `_shape`, highest power first. It interpolates at Zolotarev's points, to 6 parts in 10¹².
+_NUMERATOR = np.array(
+    [15.999999993312043, 498.43233033459785, 5515.99653552491, 27244.716299926073, 63687.407249718286, 71434.0161435272,
+     38582.432455227754, 10080.695129446574, 1279.867273963454, 78.28164342763738, 2.1777056039472713,
+     0.021887518952852705]
+)  # fmt: skip
+_DENOMINATOR = np.array(
+    [1.0, 38.90202036559285, 570.7404954127599, 4014.1761474621776, 14431.580790296392, 26772.962673941685,
+     25388.091390211193, 12160.370051364967, 2919.7818749611024, 349.5843970806344, 20.53341049485999,
+     0.5553701603909165, 0.00547187973822483]
+)  # fmt: skip
+
 
 class Likelihood(NamedTuple):
-    """The innovation d is N(0, θ²), with θ² = (g² − ε)·s² + r and g = 1 + γ(√λ − 1)."""
+    """The innovation d is N(0, θ²), with θ² = (g² − ε)·s² + r and g = 1 + γ(√λ − 1).
+
+    Only the ratios of s², d² and r decide the new λ. All three are multiplied by `scale`, which spares a division
+    and keeps their powers within the range of a double.
+    """
 
     gamma: Lanes  # how strongly the variable's inflation shows in the observation
     s2: Lanes  # the ensemble's variance without inflation; negated for the direct posterior likelihood
     d2: Lanes
-    r: float
+    r: Lanes
+    scale: Lanes
     epsilon: float  # 1/N for flavor 5
+    may_vanish: bool  # false if d is too small for the density to underflow
 
 
 @inner
 def likelihood_of(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int, rule: Any) -> Likelihood:
     """Return the likelihood of λ, given an observation (an INNOVATION) and the √λ that its prior was inflated by."""
-    r, g = observed.error_variance, fma(gamma, applied_root - 1.0, 1.0)
-    s2 = observed.variance / (g * g)
-    d, epsilon = observed.value - observed.mean, 1.0 / ens_size if rule.inverse_gamma else 0.0
+    r, d2, g = observed.error_variance, (observed.value - observed.mean) ** 2, fma(gamma, applied_root - 1.0, 1.0)
+    unit, epsilon = 1.0 / (observed.variance + r), 1.0 / ens_size if rule.inverse_gamma else 0.0
+    scale, s2, d2s = g * g * unit, shaped_like(g, observed.variance * unit), shaped_like(g, d2)
     if rule.posterior:
         if rule.direct:  # the residual's variance is r − g²s² (El Gharamti's 2019 lecture, eq. 19)
-            return Likelihood(gamma, s2 * -1.0, shaped_like(s2, d * d), r, epsilon)
-        # Take the observation's own impact out of the posterior: s² and d both grow by r/(r − s²).
-        factor = where((s2 > EPSILON) & (r - s2 > EPSILON), r / (r - s2), 1.0)
-        return Likelihood(gamma, s2 * factor, d * d * factor * factor, r, epsilon)
-    return Likelihood(gamma, s2, shaped_like(s2, d * d), r, epsilon)
+            s2 *= -1.0
+        else:  # take the observation's own impact out of the posterior: s² and d both grow by r/(r − s²)
+            spread = observed.variance / (g * g)
+            factor = where(minimum(spread, r - spread) > EPSILON, r / (r - spread), 1.0)
+            s2, d2s = s2 * factor, d2 * factor * factor
+    return Likelihood(gamma, s2, d2s * scale, r * scale, scale, epsilon, rule.posterior or d2 > 1000.0 * r)
 
 
 @inner
@@ -95,42 +113,31 @@ def _expected_variance(like: Likelihood, g: Lanes) -> Lanes:
 def _log_likelihood(like: Likelihood, inflation: Lanes) -> tuple[Lanes, Lanes]:
     """Return the logarithms of the likelihood's exponential, and of the factor before it."""
     theta2 = _expected_variance(like, fma(like.gamma, sqrt(inflation) - 1.0, 1.0))
-    return -0.5 * like.d2 / theta2, -0.5 * (LOG_2PI + log(theta2))
+    return -0.5 * like.d2 / theta2, -0.5 * (LOG_2PI + log(theta2 / like.scale))
 
 
 @inner
-def _slope(like: Likelihood, mean: Lanes, inverse_gamma: bool) -> Lanes:
-    """Return u, the derivative of the log likelihood at λ."""
-    root = sqrt(mean)
+def _slope(like: Likelihood, mean: Lanes, root: Lanes, rule: Any) -> tuple[Lanes, Lanes]:
+    """Return n and θ⁴, such that the derivative of the log likelihood at λ is u = n/(2θ⁴√λ). `root` is √λ."""
     g = fma(like.gamma, root - 1.0, 1.0)
     theta2 = _expected_variance(like, g)
-    u = like.s2 * like.gamma * g * (like.d2 - theta2) / (2.0 * root * theta2 * theta2)
-    if any_lane(like.d2 > 1000.0 * theta2):
+    n, theta4 = like.s2 * like.gamma * g * (like.d2 - theta2), theta2 * theta2
+    if like.may_vanish and any_lane(like.d2 > 1000.0 * theta2):
         power, factor = _log_likelihood(like, mean)
-        vanishes = (power < LOG_ZERO) | (power + factor < LOG_ZERO)
-        if inverse_gamma:
-            vanishes |= power + factor + minimum(log(absolute(u)), 0.0) < LOG_TINY
-        u = where(vanishes, 0.0, u)
-    return u
+        n = where(minimum(power, power + factor) < LOG_ZERO, 0.0, n)
+        if rule.inverse_gamma:
+            n = where(power + factor + minimum(log(absolute(n / (2.0 * root * theta4))), 0.0) < LOG_TINY, 0.0, n)
+    return n, theta4
 
 
 @inner
-def _inverse_shape(mean: Lanes, sd: Lanes, k: Lanes, active: LaneMask) -> Lanes:
-    """Find k = 1/(α + 1) of the inverse gamma with this mode and sd: the root below 1/3 of σ²(1−2k)²(1−3k) = λ²k.
+def _shape(q: Lanes) -> Lanes:
+    """Return t = α + 1 of the inverse gamma whose mode and sd have λ²/σ² = q: the root above 3 of (t−2)²(t−3) = q·t².
 
-    Halley's method from the last value of k; each lane stops by itself, so its neighbours cannot change its bits.
+    It is q + 7 less a remainder that falls from 4 to 0, for which a rational function is quicker than any iteration.
     """
-    variance, square = sd * sd, mean * mean
-    for _ in range(30):
-        f = fma(variance, fma(fma(fma(k, -12.0, 16.0), k, -7.0), k, 1.0), square * k * -1.0)
-        f1 = fma(variance, fma(fma(k, -36.0, 32.0), k, -7.0), square * -1.0)
-        half_f2 = variance * fma(k, -36.0, 16.0)
-        step = f * f1 / (f1 * f1 - f * half_f2)
-        k = where(active, minimum(maximum(k - step, 0.0), 1.0 / 3.0), k)
-        active &= absolute(step) > 1e-4 * k  # the error left is about the cube of the step
-        if not any_lane(active):
-            break
-    return k
+    bounded = minimum(q, 1e8)
+    return q + 7.0 - polynomial(_NUMERATOR, bounded) / polynomial(_DENOMINATOR, bounded)
 
 
 @inner
@@ -147,9 +154,8 @@ def _gaussian_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes) -> L
 
 
 @inner
-def _inverse_gamma_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes, k: Lanes, max_change: float) -> Lanes:
+def _inverse_gamma_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes, t: Lanes, max_change: float) -> Lanes:
     """Return the sd of the inverse gamma that falls likewise. It may grow by the factor max_change."""
-    t = 1.0 / k
     alpha, beta, upper = t - 1.0, t * mean, new_mean + sd
     log_mode, log_upper, log_power = log(new_mean), log(upper), alpha * log(beta)
     mode_power, factor = _log_likelihood(like, new_mean)
@@ -205,33 +211,46 @@ def _exact_change(like: Likelihood, mean: float, sd: float) -> float:
 
 @inner
 def updated(
-    like: Likelihood, mean: Lanes, sd: Lanes, k: Lanes, reached: LaneMask, rule: Any
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Return λ, σ and k after one observation. The new λ is the posterior's mode, with a linearized likelihood."""
-    adapting = reached & (mean > 0.0) & (sd > 0.0)
-    informed = adapting & (like.gamma > 0.0)
-    if rule.direct:  # a spread beyond the observation's error has no likelihood
-        informed &= _expected_variance(like, fma(like.gamma, sqrt(mean) - 1.0, 1.0)) > 0.0
-    u = _slope(like, mean, rule.inverse_gamma)
-    if rule.inverse_gamma:
-        k = _inverse_shape(mean, sd, k, informed)
-        w = 2.0 * u * mean
-        b = 1.0 - w * k
-        new_mean = mean + w * k * mean / (b + copysign(sqrt(fma(w * w, k * (1.0 - k), b * b)), b))
-        new_mean = where(informed & (new_mean > 0.0), new_mean, mean)
-    else:
-        w = 2.0 * u * sd
-        change = _exact_or(w * sd / (1.0 + sqrt(fma(w, w, 1.0))), like, mean, sd, rule.exact)
-        new_mean = where(informed & (change == change), mean + change, mean)
+    like: Likelihood, mean: Lanes, sd: Lanes, precision: Lanes, weight: Lanes, sd_is_fixed: bool, rule: Any
+) -> tuple[Lanes, Lanes]:
+    """Return λ and σ after one observation. The new λ is the posterior's mode, with a linearized likelihood.
 
-    new_sd, sd_varies = sd, informed & negate(sd == rule.sd_lower_bound)
-    if any_lane(sd_varies):
+    precision: 1/σ². weight: positive where the observation reaches. sd_is_fixed: every σ is at its lower bound.
+    """
+    root = sqrt(mean)
+    n, theta4 = _slope(like, mean, root, rule)
+    informed = like.gamma  # positive where the observation says something
+    if rule.direct:  # a spread beyond the observation's error has no likelihood
+        informed = minimum(informed, _expected_variance(like, fma(like.gamma, root - 1.0, 1.0)))
+        n = where(informed > 0.0, n, 0.0)
+    # Either mode is the nearer root of a quadratic, in the form that loses no digits and needs only one division.
+    if rule.inverse_gamma:
+        t, a = _shape(mean * mean * precision), n * root
+        b = theta4 * t - a
+        new_mean = mean + a * mean / (b + copysign(sqrt(fma(a * a, t - 1.0, b * b)), b))
+        new_mean = where(new_mean > 0.0, new_mean, mean)
+    else:
+        t, a, b = mean, n * sd, theta4 * root
+        change = _exact_or(
+            a * sd / (b + sqrt(fma(a, a, b * b))), like, mean, sd, rule.exact and any_lane(informed > 0.0)
+        )
+        new_mean = where(change == change, mean + change, mean)
+
+    adapting, new_sd = minimum(minimum(weight, sd), mean), sd
+    if not sd_is_fixed:
         if rule.inverse_gamma:
-            new_sd = where(sd_varies, _inverse_gamma_sd(like, mean, sd, new_mean, k, rule.sd_max_change), sd)
+            new_sd = _inverse_gamma_sd(like, mean, sd, new_mean, t, rule.sd_max_change)
         else:
-            new_sd = where(sd_varies, _gaussian_sd(like, mean, sd, new_mean), sd)
-    new_mean = minimum(maximum(new_mean, rule.lower_bound), rule.upper_bound)
-    return where(adapting, new_mean, mean), where(adapting, maximum(new_sd, rule.sd_lower_bound), sd), k
+            new_sd = _gaussian_sd(like, mean, sd, new_mean)
+        new_sd = where(sd == rule.sd_lower_bound, sd, where(informed > 0.0, new_sd, sd))
+        new_sd = where(adapting > 0.0, maximum(new_sd, rule.sd_lower_bound), sd)
+    return where(adapting > 0.0, minimum(maximum(new_mean, rule.lower_bound), rule.upper_bound), mean), new_sd
+
+
+@inner
+def updated_alone(like: Likelihood, mean: float, sd: float, rule: Any) -> tuple[float, float]:
+    """Return a single λ and σ after one observation."""
+    return updated(like, mean, sd, 1.0 / (sd * sd), 1.0, sd == rule.sd_lower_bound, rule)
 
 
 @inner
@@ -239,19 +258,27 @@ def begin_tile(inflation: Matrix) -> None:
     """Complete a tile's inflation from its MEAN and SD, which are those that were applied in this cycle."""
     mean, sd = load(inflation, MEAN), load(inflation, SD)
     store(inflation, APPLIED_ROOT, sqrt(mean))
-    store(inflation, INVERSE_SHAPE, sd * sd / (mean * mean + 7.0 * sd * sd))
+    store(inflation, PRECISION, 1.0 / (sd * sd))
 
 
 @inner
-def update_tile(inflation: Matrix, reached: LaneMask, gamma: Lanes, observed: Any, ens_size: int, rule: Any) -> None:
-    """Update a tile's inflation, (TILE_ROWS, WIDTH), in the lanes that an observation has reached."""
+def has_fixed_sd(inflation: Matrix, rule: Any) -> bool:
+    """Tell whether every σ of a tile is at its lower bound, which it then never leaves."""
+    return not any_lane(negate(load(inflation, SD) == rule.sd_lower_bound))
+
+
+@inner
+def update_tile(
+    inflation: Matrix, weight: Lanes, gamma: Lanes, observed: Any, ens_size: int, sd_is_fixed: bool, rule: Any
+) -> None:
+    """Update a tile's inflation, (TILE_ROWS, WIDTH), in the lanes where an observation's weight is positive."""
     like = likelihood_of(gamma, load(inflation, APPLIED_ROOT), observed, ens_size, rule)
-    mean, sd, k = updated(
-        like, load(inflation, MEAN), load(inflation, SD), load(inflation, INVERSE_SHAPE), reached, rule
-    )
+    mean, sd, precision = load(inflation, MEAN), load(inflation, SD), load(inflation, PRECISION)
+    mean, sd = updated(like, mean, sd, precision, weight, sd_is_fixed, rule)
     store(inflation, MEAN, mean)
-    store(inflation, SD, sd)
-    store(inflation, INVERSE_SHAPE, k)
+    if not sd_is_fixed:
+        store(inflation, SD, sd)
+        store(inflation, PRECISION, 1.0 / (sd * sd))
 
 
 @kernel
@@ -263,5 +290,5 @@ def update_uniform(
     for row in rows:
         for group in range(innovations.shape[1]):
             like = likelihood_of(1.0, applied_root, innovations[row, group], ens_size, rule[0])
-            mean, sd, _ = updated(like, mean, sd, 0.0, mean > 0.0, rule[0])
+            mean, sd = updated_alone(like, mean, sd, rule[0])
     return mean, sd

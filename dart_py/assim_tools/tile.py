@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dart_py.adaptive_inflate.bayesian import TILE_ROWS, update_tile
+from dart_py.adaptive_inflate.bayesian import TILE_ROWS, has_fixed_sd, update_tile
 from dart_py.assim_tools.adjustments import Adjustments, correction, impact, restoration
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT, SCALE
 from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
@@ -31,44 +31,50 @@ from dart_py.utilities.compiled.lanes import (
 )
 
 BATCH = 32
+# A sum of squares follows the updates by a recurrence, which loses digits as it falls. Below this share of its last
+# exact value, it is summed again.
+STALE_SHARE = 1 / 64
 
 
 class Tile(NamedTuple):
     """The working copy of a tile's variables. Every matrix has WIDTH columns."""
 
     anomalies: Matrix  # a row for each member, from its group's mean
-    means: Matrix  # these three have a row for each group
-    slopes: Matrix  # of the regression on the latest observation
-    correlations: Matrix
+    means: Matrix  # these five have a row for each group
+    slopes: Matrix  # of the regression on the latest observation,
+    projections: Matrix  # and the anomalies' component along its own
+    squares: Matrix  # the sum of the squared anomalies,
+    stale_below: Matrix  # and the value below which it must be summed again
     places: Matrix
     inflation: Matrix  # the rows of adaptive_inflate.bayesian
     moved: Matrix  # one row: positive once an observation has reached the lane
     gammas: Matrix  # for inflation: the localized correlation with each of a batch of observations, in each group
     weights: Matrix  # the localization of a batch of observations,
-    reaching: Indices  # and their rows
+    reaching: Indices  # and the positions in the batch of those that reach any lane
 
 
 @kernel
 def new_tile(ens_size: int, groups: int) -> Tile:
     """Allocate a tile as one block of memory."""
-    a, b, c, d = ens_size, ens_size + groups, ens_size + 2 * groups, ens_size + 3 * groups
-    e, f = d + PLACE_COLUMNS, d + PLACE_COLUMNS + TILE_ROWS
-    g = f + 1 + BATCH * groups
-    memory = np.empty((g + 1 + BATCH) * WIDTH)
+    a, b = ens_size, ens_size + 5 * groups
+    c, d = b + PLACE_COLUMNS, b + PLACE_COLUMNS + TILE_ROWS
+    e = d + 1 + BATCH * groups
+    memory = np.empty((e + 1 + BATCH) * WIDTH)
     skip = (-np.int64(memory.ctypes.data) % 64) // 8  # start on a cache line
     rows = memory[skip : skip + len(memory) - WIDTH].reshape(-1, WIDTH)
-    reaching = np.empty(BATCH, np.int64)
     return Tile(
         rows[:a],
-        rows[a:b],
+        rows[a : a + groups],
+        rows[a + groups : a + 2 * groups],
+        rows[a + 2 * groups : a + 3 * groups],
+        rows[a + 3 * groups : a + 4 * groups],
+        rows[a + 4 * groups : b],
         rows[b:c],
         rows[c:d],
-        rows[d:e],
-        rows[e:f],
-        rows[f : f + 1],
-        rows[f + 1 : g],
-        rows[g:],
-        reaching,
+        rows[d : d + 1],
+        rows[d + 1 : e],
+        rows[e:],
+        np.empty(BATCH, np.int64),
     )
 
 
@@ -95,6 +101,8 @@ def load_tile(tile: Tile, ensemble: Ensemble, variables: Indices, places: Matrix
             total += load(tile.anomalies, member)
         mean = total / float(size)
         store(tile.means, group, mean)
+        store(tile.squares, group, broadcast(0.0))
+        store(tile.stale_below, group, broadcast(np.inf))
         for member in range(group * size, (group + 1) * size):
             store(tile.anomalies, member, load(tile.anomalies, member) - mean)
     store(tile.moved, 0, broadcast(0.0))
@@ -130,51 +138,18 @@ def replay(
     """
     option, groups = options[0], len(tile.means)
     size = len(tile.anomalies) // groups
-    correlate = option.adapt
-    if adjustments is not None:
-        correlate |= len(adjustments.corrections) > 0
     pending = -1  # the row whose increments the anomalies have yet to take
     for start in range(0, len(rows), BATCH):
-        count = _weigh(tile, rows[start : start + BATCH], sources, option, adjustments)
-        for k in range(count):
-            row, weight = tile.reaching[k], load(tile.weights, k)
-            reached = weight > 0.0
-            for group in range(groups):
-                upcoming = records[tile.reaching[min(k + 1, count - 1)], group]
-                for column in range(0, len(upcoming), 8):
-                    prefetch(upcoming, column)
-                record = records[row, group]
-                slope = load(tile.slopes, group) if pending >= 0 else broadcast(0.0)
-                shape = records[pending if pending >= 0 else row, group, -size:]
-                product, squares = _sweep(tile.anomalies, group * size, slope, shape, record[ANOMALIES:], correlate)
-                product *= record[INVERSE_NORM]
-                store(tile.slopes, group, product * record[INVERSE_NORM])
-                if correlate:
-                    store(tile.correlations, group, where(squares > 0.0, product / sqrt(squares), 0.0))
-                if adjustments is not None and len(adjustments.corrections):
-                    shrinkage = correction(adjustments.corrections, load(tile.correlations, group))
-                    store(tile.slopes, group, load(tile.slopes, group) * shrinkage)
-            if groups > 1:
-                weight = minimum(weight, _agreement(tile.slopes))
-            for group in range(groups):
-                slope = where(reached, weight * load(tile.slopes, group), 0.0)
-                store(tile.means, group, fma(slope, records[row, group, MEAN_INCREMENT], load(tile.means, group)))
-                store(tile.slopes, group, slope * records[row, group, SCALE])
-                if adjustments is not None and adjustments.restoration_slope != 0.0 and option.update:
-                    growth = 1.0 + where(reached, weight, 0.0) * restoration(adjustments, records[row, group])
-                    for member in range(group * size, (group + 1) * size):
-                        store(tile.anomalies, member, load(tile.anomalies, member) * growth)
-                if option.adapt:
-                    gamma = weight * minimum(absolute(load(tile.correlations, group)), 1.0)
-                    store(tile.gammas, k * groups + group, gamma)
-            store(tile.moved, 0, load(tile.moved, 0) + where(reached, 1.0, 0.0))
-            if option.update:
-                pending = row
-        if option.adapt:  # in a loop of its own, one observation's divisions overlap those of the next
+        batch = rows[start : start + BATCH]
+        count = _weigh(tile, batch, sources, option, adjustments)
+        pending = _regress(tile, batch, count, pending, size, records, option, adjustments)
+        if option.adapt:
+            sd_is_fixed = has_fixed_sd(tile.inflation, rule[0])
             for k in range(count):
+                weight = load(tile.weights, tile.reaching[k])
                 for group in range(groups):
-                    gamma, observed = load(tile.gammas, k * groups + group), innovations[tile.reaching[k], group]
-                    update_tile(tile.inflation, load(tile.weights, k) > 0.0, gamma, observed, size, rule[0])
+                    gamma, observed = load(tile.gammas, k * groups + group), innovations[batch[tile.reaching[k]], group]
+                    update_tile(tile.inflation, weight, gamma, observed, size, sd_is_fixed, rule[0])
     if pending >= 0:
         for group in range(groups):
             slope, shape = load(tile.slopes, group), records[pending, group, -size:]
@@ -183,33 +158,109 @@ def replay(
 
 
 @inner
-def _weigh(tile: Tile, rows: Indices, sources: Matrix, option: Any, adjustments: Adjustments | None) -> int:
-    """List the rows that reach any lane, with their localization. Done ahead, their long latencies overlap."""
+def _weigh(tile: Tile, batch: Indices, sources: Matrix, option: Any, adjustments: Adjustments | None) -> int:
+    """Find the localization of a batch of observations, and count those that reach any lane.
+
+    Each of the two loops is short enough for the processor to overlap one observation's latency with the next's.
+    """
+    for k in range(len(batch)):
+        store(tile.weights, k, distances(tile.places, sources[batch[k]], option.metric))
     count = 0
-    for row in rows:
-        distance = distances(tile.places, sources[row], option.metric)
-        weight = taper(distance, sources[row, CUTOFF], option.taper)
+    for k in range(len(batch)):
+        distance = load(tile.weights, k)
+        weight = taper(distance, sources[batch[k], CUTOFF], option.taper)
         if adjustments is not None:
-            weight *= impact(adjustments, tile.places, sources, row, distance)
-        store(tile.weights, count, weight)
-        tile.reaching[count] = row
+            weight = maximum(weight * impact(adjustments, tile.places, sources, batch[k], distance), 0.0)
+        store(tile.weights, k, weight)
+        store(tile.moved, 0, load(tile.moved, 0) + weight)
+        tile.reaching[count] = k
         count += any_lane(weight > 0.0)
     return count
 
 
 @inner
-def _sweep(
-    anomalies: Matrix, first: int, slope: Lanes, increments: Vector, prior: Vector, with_squares: bool
-) -> tuple[Lanes, Lanes]:
-    """Add slope·increments to a group's members; return their product with `prior` and their sum of squares."""
-    product, squares = broadcast(0.0), broadcast(0.0)
+def _regress(
+    tile: Tile,
+    batch: Indices,
+    count: int,
+    pending: int,
+    size: int,
+    records: Matrix,
+    option: Any,
+    adjustments: Adjustments | None,
+) -> int:
+    """Regress the observations of a weighed batch onto groups of `size` members, and return the row now pending."""
+    groups, correlate = len(tile.means), option.adapt
+    recurs = records.shape[2] == ANOMALIES + size  # the increments are along the prior's anomalies
+    if adjustments is not None:
+        correlate |= len(adjustments.corrections) > 0
+        recurs &= adjustments.restoration_slope == 0.0
+    for k in range(count):
+        row, weight = batch[tile.reaching[k]], load(tile.weights, tile.reaching[k])
+        for group in range(groups):
+            upcoming = records[batch[tile.reaching[min(k + 1, count - 1)]], group]
+            for column in range(0, len(upcoming), 8):
+                prefetch(upcoming, column)
+            record = records[row, group]
+            slope = load(tile.slopes, group) if pending >= 0 else broadcast(0.0)
+            shape = records[pending if pending >= 0 else row, group, -size:]
+            projection = _sweep(tile.anomalies, group * size, slope, shape, record[ANOMALIES:]) * record[INVERSE_NORM]
+            slope = projection * record[INVERSE_NORM]
+            if correlate:
+                squares = _squares(tile, group, size, recurs)
+                correlation = where(squares > 0.0, projection / sqrt(squares), 0.0)
+                store(tile.projections, group, projection)
+                store(tile.gammas, k * groups + group, correlation)
+                if adjustments is not None and len(adjustments.corrections):
+                    slope *= correction(adjustments.corrections, correlation)
+            store(tile.slopes, group, slope)
+        if groups > 1:
+            weight = minimum(_agreement(tile.slopes), weight)
+        for group in range(groups):
+            record, slope = records[row, group], weight * load(tile.slopes, group)
+            store(tile.slopes, group, slope * record[SCALE])
+            store(tile.means, group, fma(slope, record[MEAN_INCREMENT], load(tile.means, group)))
+            if correlate:
+                correlation = load(tile.gammas, k * groups + group)
+                store(tile.gammas, k * groups + group, weight * minimum(absolute(correlation), 1.0))
+                if recurs and option.update and record[INVERSE_NORM] > 0.0:
+                    change = slope * (record[SCALE] / record[INVERSE_NORM])  # of the projection
+                    growth = fma(load(tile.projections, group), 2.0, change)
+                    store(tile.squares, group, fma(change, growth, load(tile.squares, group)))
+            if adjustments is not None and adjustments.restoration_slope != 0.0 and option.update:
+                growth = 1.0 + weight * restoration(adjustments, record)
+                for member in range(group * size, (group + 1) * size):
+                    store(tile.anomalies, member, load(tile.anomalies, member) * growth)
+        if option.update:
+            pending = row
+    return pending
+
+
+@inner
+def _sweep(anomalies: Matrix, first: int, slope: Lanes, increments: Vector, prior: Vector) -> Lanes:
+    """Add slope·increments to a group's members, and return their product with `prior`."""
+    product = broadcast(0.0)
     for m in range(len(increments)):
         x = fma(slope, increments[m], load(anomalies, first + m))
         store(anomalies, first + m, x)
         product = fma(x, prior[m], product)
-        if with_squares:
-            squares = fma(x, x, squares)
-    return product, squares
+    return product
+
+
+@inner
+def _squares(tile: Tile, group: int, size: int, recurs: bool) -> Lanes:
+    """Return the sum of a group's squared anomalies. Where the recurrence holds, only stale lanes take a new sum."""
+    squares, stale_below = load(tile.squares, group), load(tile.stale_below, group)
+    if recurs and not any_lane(squares < stale_below):
+        return squares
+    exact = broadcast(0.0)
+    for member in range(group * size, (group + 1) * size):
+        exact = fma(load(tile.anomalies, member), load(tile.anomalies, member), exact)
+    if recurs:
+        store(tile.stale_below, group, where(squares < stale_below, exact * STALE_SHARE, stale_below))
+        exact = where(squares < stale_below, exact, squares)
+        store(tile.squares, group, exact)
+    return exact
 
 
 @inner

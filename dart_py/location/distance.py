@@ -11,7 +11,7 @@ import numpy as np
 from dart_py.location.locations import Locations
 from dart_py.utilities.arrays import Matrix, Vector
 from dart_py.utilities.compiled import inner, kernel
-from dart_py.utilities.compiled.elementary import arcsin
+from dart_py.utilities.compiled.elementary import arcsin, polynomial
 from dart_py.utilities.compiled.lanes import (
     Lanes,
     absolute,
@@ -35,9 +35,11 @@ PLACE_COLUMNS = 9
 VERTICAL_SCALE, CUTOFF, DAMPING_SCALE, DAMPING_DEPTH, IMPACT_ROW = range(9, 14)
 SOURCE_COLUMNS = 14
 
-SHORT_CUTOFF = 0.05  # radians; up to this, as in regional models, a short series gives the distance
-# The series of (2 arcsin(c/2))² in the square of the chord c, highest power first.
-_ANGLE_SQUARED = np.array([2 / (n * n * math.comb(2 * n, n)) for n in range(6, 0, -1)])
+# The series of (2 arcsin(c/2))² in the square of the chord c, highest power first. It gives the distance up to twice
+# a cutoff of MEDIUM_CUTOFF radians, and its last six terms do up to twice SHORT_CUTOFF, as in regional models.
+SHORT_CUTOFF, MEDIUM_CUTOFF = 0.05, 0.2
+_MEDIUM_SERIES = np.array([2 / (n * n * math.comb(2 * n, n)) for n in range(10, 0, -1)])
+_SHORT_SERIES = _MEDIUM_SERIES[-6:].copy()
 
 # DART rounds angles towards zero to hundredths, and cosines to thousandths.
 ANGLE_STEPS, COSINE_STEPS = 100.0, 1000.0
@@ -97,7 +99,7 @@ def distances(places: Matrix, source: Vector, metric: int) -> Lanes:
         return minimum(gap, 1.0 - gap)
     comparable = load(places, WHICH_VERTICAL) == source[WHICH_VERTICAL]
     rise = (load(places, VERTICAL) - source[VERTICAL]) * source[VERTICAL_SCALE]
-    if metric == SPHERE and source[CUTOFF] <= SHORT_CUTOFF:
+    if metric == SPHERE and source[CUTOFF] <= MEDIUM_CUTOFF:
         rise = where(comparable, rise, 0.0) if source[VERTICAL_SCALE] > 0.0 else broadcast(0.0)
         distance = sqrt(fma(rise, rise, _short_angle_squared(places, source)))
     else:
@@ -123,12 +125,11 @@ def _great_circle(places: Matrix, source: Vector) -> Lanes:
 
 @inner
 def _short_angle_squared(places: Matrix, source: Vector) -> Lanes:
-    """Compute the angle's square without a root. It has every digit within twice SHORT_CUTOFF, and grows beyond."""
+    """Compute the angle's square without a root. It has every digit within twice the cutoff, and grows beyond."""
     square = _chord_squared(places, source)
-    total = fma(square, _ANGLE_SQUARED[0], _ANGLE_SQUARED[1])
-    for k in range(2, len(_ANGLE_SQUARED)):
-        total = fma(total, square, _ANGLE_SQUARED[k])
-    return square * total
+    if source[CUTOFF] <= SHORT_CUTOFF:
+        return square * polynomial(_SHORT_SERIES, square)
+    return square * polynomial(_MEDIUM_SERIES, square)
 
 
 @inner

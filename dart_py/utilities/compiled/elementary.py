@@ -14,12 +14,17 @@ _ARCTANH = np.array([1 / (2 * n + 1) for n in range(10, -1, -1)])
 
 
 @inner
-def _odd_series(coefficients: Vector, x: Lanes) -> Lanes:
-    square = x * x
-    total = fma(square, coefficients[0], coefficients[1])
+def polynomial(coefficients: Vector, x: Lanes) -> Lanes:
+    """Evaluate a polynomial by Horner's rule. It has two coefficients or more, the highest power's first."""
+    total = fma(x, coefficients[0], coefficients[1])
     for k in range(2, len(coefficients)):
-        total = fma(total, square, coefficients[k])
-    return x * total
+        total = fma(total, x, coefficients[k])
+    return total
+
+
+@inner
+def _odd_series(coefficients: Vector, x: Lanes) -> Lanes:
+    return x * polynomial(coefficients, x * x)
 
 
 @inner
