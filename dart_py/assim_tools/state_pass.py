@@ -9,7 +9,9 @@ from dart_py.adaptive_inflate.bayesian import MEAN, SD, begin_tile
 from dart_py.assim_tools.adjustments import Adjustments
 from dart_py.assim_tools.regions import Region
 from dart_py.assim_tools.tile import gather, load_tile, new_tile, replay, unload_lanes
+from dart_py.assim_tools.weights import find_sites, new_sites
 from dart_py.location.neighbours import BOX_COLUMNS, SPANS, near_tile
+from dart_py.location.patches import PATCH, load_candidates, near_box, new_candidates, patch_boxes
 from dart_py.utilities.arrays import Ensemble, Indices, Mask, Matrix, Table
 from dart_py.utilities.compiled import in_parallel, kernel
 from dart_py.utilities.compiled.lanes import WIDTH
@@ -88,8 +90,15 @@ def _replay_tiles(
     """Do the state pass for the tiles from start to stop."""
     option, tile = options[0], new_tile(len(ensemble), records.shape[1])
     lists, box = np.empty((len(SPANS), len(rows) + 1), np.int64), np.empty((2, BOX_COLUMNS))
+    first = start - start % PATCH
+    patches, candidates, sites = patch_boxes(boxes[first:stop]), new_candidates(len(rows)), new_sites()
+    near_patch, kept = lists[-1, :0], np.empty(len(rows), np.int64)
     for t in range(start, stop):
-        near = lists[-1, : near_tile(t, t == start, boxes, sources, rows, option.metric, lists, box)]
+        if t == start or t % PATCH == 0:
+            count = near_tile((t - first) // PATCH, t == start, patches, sources, rows, option.metric, lists, box)
+            near_patch = lists[-1, :count]
+            load_candidates(sources, near_patch, option.metric, candidates)
+        near = kept[: near_box(boxes[t], near_patch, candidates, kept)]
         if len(near) == 0:
             continue
         variables = columns[t * WIDTH : (t + 1) * WIDTH]
@@ -97,7 +106,8 @@ def _replay_tiles(
         if option.adapt:
             gather(inflation, variables, tile.inflation)
             begin_tile(tile.inflation)
-        replay(tile, near, sources, records, innovations, options, rule, adjustments)
+        find_sites(tile.places, sites)
+        replay(tile, near, sources, records, innovations, options, rule, adjustments, sites)
         if option.update:
             unload_lanes(tile, 0, len(variables), ensemble, variables)
         if option.adapt:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dart_py.adaptive_inflate.bayesian import TILE_ROWS, has_fixed_sd, update_tile
-from dart_py.assim_tools.adjustments import Adjustments, correction, impact, restoration
+from dart_py.assim_tools import sweeps
+from dart_py.assim_tools.adjustments import Adjustments, correction, restoration
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT, SCALE
-from dart_py.location.distance import CUTOFF, PLACE_COLUMNS, distances
-from dart_py.location.localization import taper
-from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table, Vector
+from dart_py.assim_tools.weights import Sites, weigh
+from dart_py.location.distance import PLACE_COLUMNS
+from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table
 from dart_py.utilities.compiled import inner, kernel
 from dart_py.utilities.compiled.lanes import (
     WIDTH,
@@ -40,9 +41,9 @@ class Tile(NamedTuple):
     """The working copy of a tile's variables. Every matrix has WIDTH columns."""
 
     anomalies: Matrix  # a row for each member, from its group's mean
-    means: Matrix  # these five have a row for each group
-    slopes: Matrix  # of the regression on the latest observation,
-    projections: Matrix  # and the anomalies' component along its own
+    slopes: Matrix  # of the two regressions that may be pending (see assim_tools.sweeps): a row for each group in each
+    means: Matrix  # these four have a row for each group
+    projections: Matrix  # the anomalies' component along the latest observation's
     squares: Matrix  # the sum of the squared anomalies,
     stale_below: Matrix  # and the value below which it must be summed again
     places: Matrix
@@ -51,30 +52,33 @@ class Tile(NamedTuple):
     gammas: Matrix  # for inflation: the localized correlation with each of a batch of observations, in each group
     weights: Matrix  # the localization of a batch of observations,
     reaching: Indices  # and the positions in the batch of those that reach any lane
+    pending: Indices  # the rows of the two pending observations
 
 
 @kernel
 def new_tile(ens_size: int, groups: int) -> Tile:
     """Allocate a tile as one block of memory."""
-    a, b = ens_size, ens_size + 5 * groups
+    a, b = ens_size, ens_size + 6 * groups
     c, d = b + PLACE_COLUMNS, b + PLACE_COLUMNS + TILE_ROWS
     e = d + 1 + BATCH * groups
     memory = np.empty((e + 1 + BATCH) * WIDTH)
     skip = (-np.int64(memory.ctypes.data) % 64) // 8  # start on a cache line
     rows = memory[skip : skip + len(memory) - WIDTH].reshape(-1, WIDTH)
+    indices = np.empty(BATCH + 2, np.int64)
     return Tile(
         rows[:a],
-        rows[a : a + groups],
-        rows[a + groups : a + 2 * groups],
+        rows[a : a + 2 * groups],
         rows[a + 2 * groups : a + 3 * groups],
         rows[a + 3 * groups : a + 4 * groups],
-        rows[a + 4 * groups : b],
+        rows[a + 4 * groups : a + 5 * groups],
+        rows[a + 5 * groups : b],
         rows[b:c],
         rows[c:d],
         rows[d : d + 1],
         rows[d + 1 : e],
         rows[e:],
-        np.empty(BATCH, np.int64),
+        indices[:BATCH],
+        indices[BATCH:],
     )
 
 
@@ -131,17 +135,21 @@ def replay(
     options: Table,
     rule: Table,
     adjustments: Adjustments | None,
+    sites: Sites | None = None,
 ) -> None:
     """Regress the increments of these observations, in order, onto the tile: x ← x + ρ·cov(x, h)/var(h)·δ.
 
-    The anomalies take each observation's update while they are read for the next one's covariance.
+    `sites` are those of the tile, if they have been found.
     """
     option, groups = options[0], len(tile.means)
-    size = len(tile.anomalies) // groups
-    pending = -1  # the row whose increments the anomalies have yet to take
+    size, pending = len(tile.anomalies) // groups, int(0.0)  # a literal 0 would compile _regress twice
     for start in range(0, len(rows), BATCH):
         batch = rows[start : start + BATCH]
-        count = _weigh(tile, batch, sources, option, adjustments)
+        weigh(tile.places, sites, batch, sources, option, adjustments, tile.weights)
+        count = _list_reaching(tile, len(batch))
+        if option.adapt:
+            for k in range(count):
+                prefetch(innovations[batch[tile.reaching[k]]], 0)
         pending = _regress(tile, batch, count, pending, size, records, option, adjustments)
         if option.adapt:
             sd_is_fixed = has_fixed_sd(tile.inflation, rule[0])
@@ -150,31 +158,22 @@ def replay(
                 for group in range(groups):
                     gamma, observed = load(tile.gammas, k * groups + group), innovations[batch[tile.reaching[k]], group]
                     update_tile(tile.inflation, weight, gamma, observed, size, sd_is_fixed, rule[0])
-    if pending >= 0:
+    for turn in range(pending):
         for group in range(groups):
-            slope, shape = load(tile.slopes, group), records[pending, group, -size:]
-            for m in range(size):
-                store(tile.anomalies, group * size + m, fma(slope, shape[m], load(tile.anomalies, group * size + m)))
+            members = tile.anomalies[group * size : (group + 1) * size]
+            increments = records[tile.pending[turn], group, -size:]
+            sweeps.add(members, 1.0, load(tile.slopes, turn * groups + group), increments)
 
 
 @inner
-def _weigh(tile: Tile, batch: Indices, sources: Matrix, option: Any, adjustments: Adjustments | None) -> int:
-    """Find the localization of a batch of observations, and count those that reach any lane.
-
-    Each of the two loops is short enough for the processor to overlap one observation's latency with the next's.
-    """
-    for k in range(len(batch)):
-        store(tile.weights, k, distances(tile.places, sources[batch[k]], option.metric))
-    count = 0
-    for k in range(len(batch)):
-        distance = load(tile.weights, k)
-        weight = taper(distance, sources[batch[k], CUTOFF], option.taper)
-        if adjustments is not None:
-            weight = maximum(weight * impact(adjustments, tile.places, sources, batch[k], distance), 0.0)
-        store(tile.weights, k, weight)
-        store(tile.moved, 0, load(tile.moved, 0) + weight)
+def _list_reaching(tile: Tile, weighed: int) -> int:
+    """List and count the observations of a weighed batch that reach any lane, and mark the lanes that they reach."""
+    count, moved = 0, load(tile.moved, 0)
+    for k in range(weighed):
+        moved += load(tile.weights, k)
         tile.reaching[count] = k
-        count += any_lane(weight > 0.0)
+        count += any_lane(load(tile.weights, k) > 0.0)
+    store(tile.moved, 0, moved)
     return count
 
 
@@ -189,78 +188,73 @@ def _regress(
     option: Any,
     adjustments: Adjustments | None,
 ) -> int:
-    """Regress the observations of a weighed batch onto groups of `size` members, and return the row now pending."""
-    groups, correlate = len(tile.means), option.adapt
-    recurs = records.shape[2] == ANOMALIES + size  # the increments are along the prior's anomalies
+    """Regress the reaching observations of a batch onto groups of `size` members, and note their correlations.
+
+    pending: the number of earlier updates, up to two, that the stored anomalies lack. Returns the new number.
+    """
+    groups, correlates, restores = len(tile.means), option.adapt, False
     if adjustments is not None:
-        correlate |= len(adjustments.corrections) > 0
-        recurs &= adjustments.restoration_slope == 0.0
+        correlates |= len(adjustments.corrections) > 0
+        restores = adjustments.restoration_slope != 0.0 and option.update
+    recurs = records.shape[2] == ANOMALIES + size and not restores  # the anomalies change only along the prior's
     for k in range(count):
         row, weight = batch[tile.reaching[k]], load(tile.weights, tile.reaching[k])
+        turn = pending % 2  # this observation's place among the pending updates
         for group in range(groups):
             upcoming = records[batch[tile.reaching[min(k + 1, count - 1)]], group]
             for column in range(0, len(upcoming), 8):
                 prefetch(upcoming, column)
-            record = records[row, group]
-            slope = load(tile.slopes, group) if pending >= 0 else broadcast(0.0)
-            shape = records[pending if pending >= 0 else row, group, -size:]
-            projection = _sweep(tile.anomalies, group * size, slope, shape, record[ANOMALIES:]) * record[INVERSE_NORM]
+            members, record = tile.anomalies[group * size : (group + 1) * size], records[row, group]
+            lacking, prior = load(tile.slopes, group) if pending else broadcast(0.0), record[ANOMALIES:]
+            increments = records[tile.pending[0] if pending else row, group, -size:]
+            if pending == 2:
+                next_slope, next_increments = load(tile.slopes, groups + group), records[tile.pending[1], group, -size:]
+                product = sweeps.add_two_and_multiply(members, lacking, increments, next_slope, next_increments, prior)
+                lacking = broadcast(0.0)
+            else:
+                product = sweeps.multiply(members, lacking, increments, prior)
+            projection = product * record[INVERSE_NORM]
             slope = projection * record[INVERSE_NORM]
-            if correlate:
-                squares = _squares(tile, group, size, recurs)
+            if correlates:
+                squares = load(tile.squares, group)
+                if not recurs or any_lane(squares < load(tile.stale_below, group)):
+                    squares = sweeps.sum_squares(members, lacking, increments)
+                    squares = _renew_stale(tile, group, squares) if recurs else squares
                 correlation = where(squares > 0.0, projection / sqrt(squares), 0.0)
                 store(tile.projections, group, projection)
                 store(tile.gammas, k * groups + group, correlation)
                 if adjustments is not None and len(adjustments.corrections):
                     slope *= correction(adjustments.corrections, correlation)
-            store(tile.slopes, group, slope)
+            store(tile.slopes, turn * groups + group, slope)
         if groups > 1:
-            weight = minimum(_agreement(tile.slopes), weight)
+            weight = minimum(_agreement(tile.slopes[turn * groups : (turn + 1) * groups]), weight)
         for group in range(groups):
-            record, slope = records[row, group], weight * load(tile.slopes, group)
-            store(tile.slopes, group, slope * record[SCALE])
+            record, slope = records[row, group], weight * load(tile.slopes, turn * groups + group)
+            store(tile.slopes, turn * groups + group, slope * record[SCALE])
             store(tile.means, group, fma(slope, record[MEAN_INCREMENT], load(tile.means, group)))
-            if correlate:
+            if correlates:
                 correlation = load(tile.gammas, k * groups + group)
                 store(tile.gammas, k * groups + group, weight * minimum(absolute(correlation), 1.0))
                 if recurs and option.update and record[INVERSE_NORM] > 0.0:
-                    change = slope * (record[SCALE] / record[INVERSE_NORM])  # of the projection
+                    change = slope * (record[SCALE] / record[INVERSE_NORM])  # of the projection p: (p + c)² − p²
                     growth = fma(load(tile.projections, group), 2.0, change)
                     store(tile.squares, group, fma(change, growth, load(tile.squares, group)))
-            if adjustments is not None and adjustments.restoration_slope != 0.0 and option.update:
-                growth = 1.0 + weight * restoration(adjustments, record)
-                for member in range(group * size, (group + 1) * size):
-                    store(tile.anomalies, member, load(tile.anomalies, member) * growth)
-        if option.update:
-            pending = row
+            if adjustments is not None and restores:
+                factor = 1.0 + weight * restoration(adjustments, record)
+                members = tile.anomalies[group * size : (group + 1) * size]
+                sweeps.add(members, factor, slope * record[SCALE], record[-size:])
+        if option.update and not restores:
+            tile.pending[turn], pending = row, turn + 1
     return pending
 
 
 @inner
-def _sweep(anomalies: Matrix, first: int, slope: Lanes, increments: Vector, prior: Vector) -> Lanes:
-    """Add slope·increments to a group's members, and return their product with `prior`."""
-    product = broadcast(0.0)
-    for m in range(len(increments)):
-        x = fma(slope, increments[m], load(anomalies, first + m))
-        store(anomalies, first + m, x)
-        product = fma(x, prior[m], product)
-    return product
-
-
-@inner
-def _squares(tile: Tile, group: int, size: int, recurs: bool) -> Lanes:
-    """Return the sum of a group's squared anomalies. Where the recurrence holds, only stale lanes take a new sum."""
+def _renew_stale(tile: Tile, group: int, exact: Lanes) -> Lanes:
+    """Give the exact sum of squares to the stale lanes alone, so that no lane's bits depend on another's."""
     squares, stale_below = load(tile.squares, group), load(tile.stale_below, group)
-    if recurs and not any_lane(squares < stale_below):
-        return squares
-    exact = broadcast(0.0)
-    for member in range(group * size, (group + 1) * size):
-        exact = fma(load(tile.anomalies, member), load(tile.anomalies, member), exact)
-    if recurs:
-        store(tile.stale_below, group, where(squares < stale_below, exact * STALE_SHARE, stale_below))
-        exact = where(squares < stale_below, exact, squares)
-        store(tile.squares, group, exact)
-    return exact
+    store(tile.stale_below, group, where(squares < stale_below, exact * STALE_SHARE, stale_below))
+    store(tile.squares, group, where(squares < stale_below, exact, squares))
+    return load(tile.squares, group)
 
 
 @inner

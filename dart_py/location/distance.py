@@ -1,4 +1,4 @@
-"""Distances from one observation to a tile of places.
+"""Distances from one observation to a tile of places, or from a tile of observations to one place.
 
 A place is a row of numbers prepared once, so that a distance needs no trigonometry. X, Y and Z put it in space such
 that a straight line is never longer than the true distance, which is what the neighbour search relies on.
@@ -7,6 +7,7 @@ that a straight line is never longer than the true distance, which is what the n
 import math
 
 import numpy as np
+from numba.extending import overload
 
 from dart_py.location.locations import Locations
 from dart_py.utilities.arrays import Matrix, Vector
@@ -15,7 +16,7 @@ from dart_py.utilities.compiled.elementary import arcsin, polynomial
 from dart_py.utilities.compiled.lanes import (
     Lanes,
     absolute,
-    broadcast,
+    any_lane,
     fma,
     load,
     look_up,
@@ -35,11 +36,10 @@ PLACE_COLUMNS = 9
 VERTICAL_SCALE, CUTOFF, DAMPING_SCALE, DAMPING_DEPTH, IMPACT_ROW = range(9, 14)
 SOURCE_COLUMNS = 14
 
-# The series of (2 arcsin(c/2))² in the square of the chord c, highest power first. It gives the distance up to twice
-# a cutoff of MEDIUM_CUTOFF radians, and its last six terms do up to twice SHORT_CUTOFF, as in regional models.
-SHORT_CUTOFF, MEDIUM_CUTOFF = 0.05, 0.2
-_MEDIUM_SERIES = np.array([2 / (n * n * math.comb(2 * n, n)) for n in range(10, 0, -1)])
-_SHORT_SERIES = _MEDIUM_SERIES[-6:].copy()
+# The series of (2 arcsin(c/2))² in the square of the chord c, highest power first. Up to twice SHORT_CUTOFF, in
+# radians, it gives every digit of the angle's square without a root, and beyond that it goes on growing.
+SHORT_CUTOFF = 0.2
+_ANGLE_SQUARED = np.array([2 / (n * n * math.comb(2 * n, n)) for n in range(10, 0, -1)])
 
 # DART rounds angles towards zero to hundredths, and cosines to thousandths.
 ANGLE_STEPS, COSINE_STEPS = 100.0, 1000.0
@@ -87,55 +87,63 @@ def search_margin(metric: int) -> float:
     return 1.01 / ANGLE_STEPS if metric == ROUNDED_SPHERE else 1e-9
 
 
-@inner
-def distances(places: Matrix, source: Vector, metric: int) -> Lanes:
-    """Compute the distance from an observation to each place of a tile: radians, or a share of the unit circle.
+def _get(rows: Matrix | Vector, column: int) -> Lanes:
+    """Return a column of one place, or of a tile of them, which has a row for each column and a lane for each place."""
+    raise NotImplementedError("for kernels only")
 
-    places: the tile, with a row for each of the columns named above and a lane for each place.
-    source: the observation's row. The vertical counts only where both have the same kind of vertical.
+
+@overload(_get, jit_options={"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False})
+def _(rows, column):  # type: ignore[no-untyped-def]  # numba wants the annotations to agree
+    return (lambda rows, column: rows[column]) if rows.ndim == 1 else (lambda rows, column: load(rows, column))
+
+
+@inner
+def distances(places: Matrix | Vector, sources: Matrix | Vector, metric: int) -> Lanes:
+    """Compute the distances between places and observations: radians, or a share of the unit circle.
+
+    One of the two is a single row. The other is a tile, with a row for each of the columns named above and a lane for
+    each place or observation. The bits are the same either way. Beyond twice the cutoff, a distance may be too short,
+    but stays beyond. The vertical counts only where both have the same kind of vertical.
     """
     if metric == CIRCLE:
-        gap = absolute(load(places, LON) - source[LON])
+        gap = absolute(_get(places, LON) - _get(sources, LON))
         return minimum(gap, 1.0 - gap)
-    comparable = load(places, WHICH_VERTICAL) == source[WHICH_VERTICAL]
-    rise = (load(places, VERTICAL) - source[VERTICAL]) * source[VERTICAL_SCALE]
-    if metric == SPHERE and source[CUTOFF] <= MEDIUM_CUTOFF:
-        rise = where(comparable, rise, 0.0) if source[VERTICAL_SCALE] > 0.0 else broadcast(0.0)
-        distance = sqrt(fma(rise, rise, _short_angle_squared(places, source)))
+    if metric == SPHERE:
+        square = _angle_squared(places, sources)
     else:
-        distance = _great_circle(places, source) if metric == SPHERE else _rounded_great_circle(places, source)
-        if source[VERTICAL_SCALE] > 0.0:
-            distance = where(comparable, sqrt(fma(distance, distance, rise * rise)), distance)
-    if source[DAMPING_SCALE] > 0.0:  # places in a model's damping layer are pushed away, the further the higher
-        distance += maximum(source[DAMPING_DEPTH] - maximum(load(places, DEPTH), 0.0) * source[DAMPING_SCALE], 0.0)
+        angle = _rounded_great_circle(places, sources)
+        square = angle * angle
+    scale = _get(sources, VERTICAL_SCALE)
+    if any_lane(scale > 0.0):
+        rise = where(scale > 0.0, (_get(places, VERTICAL) - _get(sources, VERTICAL)) * scale, 0.0)
+        rise = where(_get(places, WHICH_VERTICAL) == _get(sources, WHICH_VERTICAL), rise, 0.0)
+        square = fma(rise, rise, square)
+    distance, scale = sqrt(square), _get(sources, DAMPING_SCALE)
+    if any_lane(scale > 0.0):
+        # Places in a model's damping layer are pushed away, the further the higher.
+        push = maximum(_get(sources, DAMPING_DEPTH) - maximum(_get(places, DEPTH), 0.0) * scale, 0.0)
+        distance += where(scale > 0.0, push, 0.0)
     return distance
 
 
 @inner
-def _chord_squared(places: Matrix, source: Vector) -> Lanes:
-    dx, dy, dz = load(places, X) - source[X], load(places, Y) - source[Y], load(places, Z) - source[Z]
-    return fma(dx, dx, fma(dy, dy, dz * dz))
+def _angle_squared(places: Matrix | Vector, sources: Matrix | Vector) -> Lanes:
+    """Compute the square of the great circle's angle from the chord, which keeps its digits at short distances."""
+    dx, dy = _get(places, X) - _get(sources, X), _get(places, Y) - _get(sources, Y)
+    dz = _get(places, Z) - _get(sources, Z)
+    chord2, cutoff = fma(dx, dx, fma(dy, dy, dz * dz)), _get(sources, CUTOFF)
+    square = chord2 * polynomial(_ANGLE_SQUARED, chord2)
+    if any_lane(cutoff > SHORT_CUTOFF):
+        angle = 2.0 * arcsin(minimum(0.5 * sqrt(chord2), 1.0))
+        return where(cutoff > SHORT_CUTOFF, angle * angle, square)
+    return square
 
 
 @inner
-def _great_circle(places: Matrix, source: Vector) -> Lanes:
-    """Compute the angle from the chord, which keeps its digits at short distances."""
-    return 2.0 * arcsin(minimum(0.5 * sqrt(_chord_squared(places, source)), 1.0))
-
-
-@inner
-def _short_angle_squared(places: Matrix, source: Vector) -> Lanes:
-    """Compute the angle's square without a root. It has every digit within twice the cutoff, and grows beyond."""
-    square = _chord_squared(places, source)
-    if source[CUTOFF] <= SHORT_CUTOFF:
-        return square * polynomial(_SHORT_SERIES, square)
-    return square * polynomial(_MEDIUM_SERIES, square)
-
-
-@inner
-def _rounded_great_circle(places: Matrix, source: Vector) -> Lanes:
+def _rounded_great_circle(places: Matrix | Vector, sources: Matrix | Vector) -> Lanes:
     """Compute DART's approximate_distance. The order of operations is DART's, as it decides how a cosine is cut."""
-    steps = minimum(absolute(source[LON] - load(places, LON)) * ANGLE_STEPS, len(_COSINES) - 1.0)
-    cosine = load(places, Z) * source[Z] + load(places, COS_LAT) * source[COS_LAT] * look_up(_COSINES, steps)
+    steps = minimum(absolute(_get(sources, LON) - _get(places, LON)) * ANGLE_STEPS, len(_COSINES) - 1.0)
+    cosines = _get(places, COS_LAT) * _get(sources, COS_LAT)
+    cosine = _get(places, Z) * _get(sources, Z) + cosines * look_up(_COSINES, steps)
     step = minimum(maximum(truncate(COSINE_STEPS * cosine), -COSINE_STEPS), COSINE_STEPS)
     return look_up(_ARCCOSINES, step + COSINE_STEPS)

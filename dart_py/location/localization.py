@@ -10,7 +10,7 @@ GASPARI_COHN, BOXCAR, RAMP = 1, 2, 3  # select_localization
 
 
 @inner
-def taper(distance: Lanes, cutoff: float, shape: int) -> Lanes:
+def taper(distance: Lanes, cutoff: Lanes, shape: int) -> Lanes:
     """Compute the localization factor, which falls from 1 at no distance to 0 at twice the cutoff."""
     inside = distance < 2.0 * cutoff
     if shape == BOXCAR:
