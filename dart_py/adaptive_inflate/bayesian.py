@@ -9,8 +9,6 @@ import sys
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 
 from dart_py.utilities.arrays import Indices, Matrix, Table
 from dart_py.utilities.compiled import inner, kernel
@@ -46,14 +44,15 @@ RULE = np.dtype(
     align=True,
 )
 
-# An inflation is the first two of these rows, with a column for each variable. A tile keeps the others at hand.
-MEAN, SD, APPLIED_ROOT, PRECISION = range(4)  # the last two are √λ as it was applied, and 1/σ²
-TILE_ROWS = 4
+# An inflation is the first two of these rows, with a column for each variable. A tile also keeps the applied √λ.
+MEAN, SD, APPLIED_ROOT = range(3)
+TILE_ROWS = 3
 NO_INFLATION, NO_RULE = np.zeros((2, 0)), np.zeros(1, RULE)
 
 # DART evaluates the densities themselves, and keeps the inflation wherever one leaves the range of a double.
 LOG_HUGE, LOG_TINY, LOG_ZERO = math.log(sys.float_info.max), math.log(sys.float_info.min), -745.13
 GAMMA_OVERFLOWS = 171.62
+FAR_OUT = 1000.0  # a likelihood can underflow only where d²/θ² exceeds this
 EPSILON = sys.float_info.epsilon
 LOG_2PI = math.log(2.0 * math.pi)
 
@@ -83,23 +82,29 @@ class Likelihood(NamedTuple):
     r: Lanes
     scale: Lanes
     epsilon: float  # 1/N for flavor 5
-    may_vanish: bool  # false if d is too small for the density to underflow
+
+
+@inner
+def _prior_likelihood(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int, rule: Any) -> Likelihood:
+    """Return the likelihood of a prior inflation. Without inflation, the ensemble's variance is less by g²."""
+    g, unit = fma(gamma, applied_root - 1.0, 1.0), 1.0 / (observed.variance + observed.error_variance)
+    scale, d = g * g * unit, observed.value - observed.mean
+    s2, epsilon = shaped_like(g, observed.variance * unit), 1.0 / ens_size if rule.inverse_gamma else 0.0
+    return Likelihood(gamma, s2, d * d * scale, observed.error_variance * scale, scale, epsilon)
 
 
 @inner
 def likelihood_of(gamma: Lanes, applied_root: Lanes, observed: Any, ens_size: int, rule: Any) -> Likelihood:
     """Return the likelihood of λ, given an observation (an INNOVATION) and the √λ that its prior was inflated by."""
-    r, d2, g = observed.error_variance, (observed.value - observed.mean) ** 2, fma(gamma, applied_root - 1.0, 1.0)
-    unit, epsilon = 1.0 / (observed.variance + r), 1.0 / ens_size if rule.inverse_gamma else 0.0
-    scale, s2, d2s = g * g * unit, shaped_like(g, observed.variance * unit), shaped_like(g, d2)
-    if rule.posterior:
-        if rule.direct:  # the residual's variance is r − g²s² (El Gharamti's 2019 lecture, eq. 19)
-            s2 *= -1.0
-        else:  # take the observation's own impact out of the posterior: s² and d both grow by r/(r − s²)
-            spread = observed.variance / (g * g)
-            factor = where(minimum(spread, r - spread) > EPSILON, r / (r - spread), 1.0)
-            s2, d2s = s2 * factor, d2 * factor * factor
-    return Likelihood(gamma, s2, d2s * scale, r * scale, scale, epsilon, rule.posterior or d2 > 1000.0 * r)
+    gamma, s2, d2, r, scale, epsilon = _prior_likelihood(gamma, applied_root, observed, ens_size, rule)
+    if rule.posterior and rule.direct:  # the residual's variance is r − g²s² (El Gharamti's 2019 lecture, eq. 19)
+        s2 *= -1.0
+    elif rule.posterior:  # take the observation's own impact out of the posterior: s² and d both grow by r/(r − s²)
+        g, error = fma(gamma, applied_root - 1.0, 1.0), observed.error_variance
+        variance = observed.variance / (g * g)
+        factor = where(minimum(variance, error - variance) > EPSILON, error / (error - variance), 1.0)
+        s2, d2 = s2 * factor, d2 * factor * factor
+    return Likelihood(gamma, s2, d2, r, scale, epsilon)
 
 
 @inner
@@ -117,17 +122,22 @@ def _log_likelihood(like: Likelihood, inflation: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inner
-def _slope(like: Likelihood, mean: Lanes, root: Lanes, rule: Any) -> tuple[Lanes, Lanes]:
-    """Return n and θ⁴, such that the derivative of the log likelihood at λ is u = n/(2θ⁴√λ). `root` is √λ."""
+def _slope(like: Likelihood, root: Lanes) -> tuple[Lanes, Lanes]:
+    """Return n and θ², such that the derivative of the log likelihood at λ is n/(2θ⁴√λ). `root` is √λ."""
     g = fma(like.gamma, root - 1.0, 1.0)
     theta2 = _expected_variance(like, g)
-    n, theta4 = like.s2 * like.gamma * g * (like.d2 - theta2), theta2 * theta2
-    if like.may_vanish and any_lane(like.d2 > 1000.0 * theta2):
-        power, factor = _log_likelihood(like, mean)
-        n = where(minimum(power, power + factor) < LOG_ZERO, 0.0, n)
-        if rule.inverse_gamma:
-            n = where(power + factor + minimum(log(absolute(n / (2.0 * root * theta4))), 0.0) < LOG_TINY, 0.0, n)
-    return n, theta4
+    return like.s2 * like.gamma * g * (like.d2 - theta2), theta2
+
+
+@inner
+def _unless_vanishing(n: Lanes, theta2: Lanes, like: Likelihood, mean: Lanes, inverse_gamma: bool) -> Lanes:
+    """Return the n of `_slope`, or 0 where DART's likelihood underflows."""
+    power, factor = _log_likelihood(like, mean)
+    kept = where(minimum(power, power + factor) < LOG_ZERO, 0.0, n)
+    if inverse_gamma:
+        slope = absolute(n) / (2.0 * sqrt(mean) * theta2 * theta2)
+        kept = where(power + factor + minimum(log(slope), 0.0) < LOG_TINY, 0.0, kept)
+    return where(like.d2 > FAR_OUT * theta2, kept, n)
 
 
 @inner
@@ -138,6 +148,23 @@ def _shape(q: Lanes) -> Lanes:
     """
     bounded = minimum(q, 1e8)
     return q + 7.0 - polynomial(_NUMERATOR, bounded) / polynomial(_DENOMINATOR, bounded)
+
+
+@inner
+def _inverse_gamma_mode(n: Lanes, theta2: Lanes, mean: Lanes, root: Lanes, t: Lanes) -> Lanes:
+    """Return the mode of prior times tangent: the nearer root of a quadratic, in the form that loses no digits."""
+    a = n * root
+    b = theta2 * theta2 * t - a
+    mode = mean + a * mean / (b + copysign(sqrt(fma(a * a, t - 1.0, b * b)), b))
+    return where(mode > 0.0, mode, mean)
+
+
+@inner
+def _gaussian_mode(n: Lanes, theta2: Lanes, mean: Lanes, root: Lanes, sd: Lanes) -> Lanes:
+    """Return that mode for a Gaussian prior."""
+    a, b = n * sd, theta2 * theta2 * root
+    mode = mean + a * sd / (b + sqrt(fma(a, a, b * b)))
+    return where(mode == mode, mode, mean)
 
 
 @inner
@@ -176,18 +203,6 @@ def _inverse_gamma_sd(like: Likelihood, mean: Lanes, sd: Lanes, new_mean: Lanes,
     return where(in_range & (alpha > 2.0) & (new_alpha > 2.0) & (new_sd <= max_change * sd), new_sd, sd)
 
 
-def _exact_or(change: Lanes, like: Likelihood, mean: Lanes, sd: Lanes, exact: bool) -> Lanes:
-    """Return the exact mode's distance from λ if `exact`, or else `change`. Tiles are compiled without the choice."""
-    raise NotImplementedError("for kernels only")
-
-
-@overload(_exact_or, jit_options={"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True})
-def _(change, like, mean, sd, exact):  # type: ignore[no-untyped-def]  # numba wants the annotations to agree
-    if isinstance(mean, types.Float):
-        return lambda change, like, mean, sd, exact: _exact_change(like, mean, sd) if exact else change
-    return lambda change, like, mean, sd, exact: change
-
-
 @inner
 def _exact_change(like: Likelihood, mean: float, sd: float) -> float:
     """Find the root Δ nearest 0 of θ⁴Δ + ½σ²s²(θ² − d²), with θ² = (λ + Δ)s² + r: Anderson's (2007) cubic.
@@ -210,75 +225,110 @@ def _exact_change(like: Likelihood, mean: float, sd: float) -> float:
 
 
 @inner
-def updated(
-    like: Likelihood, mean: Lanes, sd: Lanes, precision: Lanes, weight: Lanes, sd_is_fixed: bool, rule: Any
-) -> tuple[Lanes, Lanes]:
-    """Return λ and σ after one observation. The new λ is the posterior's mode, with a linearized likelihood.
-
-    precision: 1/σ². weight: positive where the observation reaches. sd_is_fixed: every σ is at its lower bound.
-    """
-    root = sqrt(mean)
-    n, theta4 = _slope(like, mean, root, rule)
-    informed = like.gamma  # positive where the observation says something
+def _linearized_update(like: Likelihood, mean: Lanes, sd: Lanes, rule: Any) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the posterior's mode under a linearized likelihood, the prior's t, and γ, or 0 where nothing is learnt."""
+    root, t = sqrt(mean), mean
+    n, theta2 = _slope(like, root)
+    if any_lane(like.d2 > FAR_OUT * theta2):
+        n = _unless_vanishing(n, theta2, like, mean, rule.inverse_gamma)
+    informed = like.gamma
     if rule.direct:  # a spread beyond the observation's error has no likelihood
-        informed = minimum(informed, _expected_variance(like, fma(like.gamma, root - 1.0, 1.0)))
-        n = where(informed > 0.0, n, 0.0)
-    # Either mode is the nearer root of a quadratic, in the form that loses no digits and needs only one division.
+        n, informed = where(theta2 > 0.0, n, 0.0), where(theta2 > 0.0, informed, 0.0)
     if rule.inverse_gamma:
-        t, a = _shape(mean * mean * precision), n * root
-        b = theta4 * t - a
-        new_mean = mean + a * mean / (b + copysign(sqrt(fma(a * a, t - 1.0, b * b)), b))
-        new_mean = where(new_mean > 0.0, new_mean, mean)
-    else:
-        t, a, b = mean, n * sd, theta4 * root
-        change = _exact_or(
-            a * sd / (b + sqrt(fma(a, a, b * b))), like, mean, sd, rule.exact and any_lane(informed > 0.0)
-        )
-        new_mean = where(change == change, mean + change, mean)
-
-    adapting, new_sd = minimum(minimum(weight, sd), mean), sd
-    if not sd_is_fixed:
-        if rule.inverse_gamma:
-            new_sd = _inverse_gamma_sd(like, mean, sd, new_mean, t, rule.sd_max_change)
-        else:
-            new_sd = _gaussian_sd(like, mean, sd, new_mean)
-        new_sd = where(sd == rule.sd_lower_bound, sd, where(informed > 0.0, new_sd, sd))
-        new_sd = where(adapting > 0.0, maximum(new_sd, rule.sd_lower_bound), sd)
-    return where(adapting > 0.0, minimum(maximum(new_mean, rule.lower_bound), rule.upper_bound), mean), new_sd
+        t = _shape(mean * mean * (1.0 / (sd * sd)))
+        return _inverse_gamma_mode(n, theta2, mean, root, t), t, informed
+    return _gaussian_mode(n, theta2, mean, root, sd), t, informed
 
 
 @inner
-def updated_alone(like: Likelihood, mean: float, sd: float, rule: Any) -> tuple[float, float]:
+def _new_sd(like: Likelihood, mean: Lanes, sd: Lanes, mode: Lanes, t: Lanes, informed: Lanes, rule: Any) -> Lanes:
+    """Return σ after an observation. Once it is at its lower bound, it stays there."""
+    if any_lane(where(sd == rule.sd_lower_bound, 0.0, informed) > 0.0):
+        if rule.inverse_gamma:
+            fitted = _inverse_gamma_sd(like, mean, sd, mode, t, rule.sd_max_change)
+        else:
+            fitted = _gaussian_sd(like, mean, sd, mode)
+        sd = where(sd == rule.sd_lower_bound, sd, where(informed > 0.0, fitted, sd))
+    return maximum(sd, rule.sd_lower_bound)
+
+
+@inner
+def _bounded(mode: Lanes, rule: Any) -> Lanes:
+    return minimum(maximum(mode, rule.lower_bound), rule.upper_bound)
+
+
+@inner
+def updated(like: Likelihood, mean: float, sd: float, rule: Any) -> tuple[float, float]:
     """Return a single λ and σ after one observation."""
-    return updated(like, mean, sd, 1.0 / (sd * sd), 1.0, sd == rule.sd_lower_bound, rule)
+    if not (mean > 0.0 and sd > 0.0):
+        return mean, sd
+    mode, t, informed = _linearized_update(like, mean, sd, rule)
+    if rule.exact and informed > 0.0 and not rule.inverse_gamma:
+        change = _exact_change(like, mean, sd)
+        mode = mean + change if change == change else mean
+    return _bounded(mode, rule), _new_sd(like, mean, sd, mode, t, informed, rule)
 
 
 @inner
 def begin_tile(inflation: Matrix) -> None:
     """Complete a tile's inflation from its MEAN and SD, which are those that were applied in this cycle."""
-    mean, sd = load(inflation, MEAN), load(inflation, SD)
-    store(inflation, APPLIED_ROOT, sqrt(mean))
-    store(inflation, PRECISION, 1.0 / (sd * sd))
-
-
-@inner
-def has_fixed_sd(inflation: Matrix, rule: Any) -> bool:
-    """Tell whether every σ of a tile is at its lower bound, which it then never leaves."""
-    return not any_lane(negate(load(inflation, SD) == rule.sd_lower_bound))
+    store(inflation, APPLIED_ROOT, sqrt(load(inflation, MEAN)))
 
 
 @inner
 def update_tile(
-    inflation: Matrix, weight: Lanes, gamma: Lanes, observed: Any, ens_size: int, sd_is_fixed: bool, rule: Any
+    inflation: Matrix, weights: Matrix, gammas: Matrix, rows: Indices, innovations: Table, ens_size: int, rule: Any
 ) -> None:
-    """Update a tile's inflation, (TILE_ROWS, WIDTH), in the lanes where an observation's weight is positive."""
-    like = likelihood_of(gamma, load(inflation, APPLIED_ROOT), observed, ens_size, rule)
-    mean, sd, precision = load(inflation, MEAN), load(inflation, SD), load(inflation, PRECISION)
-    mean, sd = updated(like, mean, sd, precision, weight, sd_is_fixed, rule)
+    """Update a tile's inflation, (TILE_ROWS, WIDTH), with these rows of the observations, in order.
+
+    weights: a row for each observation, positive in the lanes that it reaches.
+    gammas: a row for each observation and group. ens_size is that of a group.
+    """
+    groups, mean, sd = innovations.shape[1], load(inflation, MEAN), load(inflation, SD)
+    is_usual = not (rule.posterior or rule.direct or any_lane(negate(sd == rule.sd_lower_bound)))
+    for row in rows:
+        for group in range(groups):
+            observed = innovations[row, group]
+            is_usual &= (observed.value - observed.mean) ** 2 < 0.5 * FAR_OUT * observed.error_variance
+    if is_usual:
+        _update_usually(inflation, weights, gammas, rows, innovations, ens_size, rule)
+        return
+    for k in range(len(rows)):
+        for group in range(groups):
+            gamma, observed = load(gammas, k * groups + group), innovations[rows[k], group]
+            like = likelihood_of(gamma, load(inflation, APPLIED_ROOT), observed, ens_size, rule)
+            mode, t, informed = _linearized_update(like, mean, sd, rule)
+            adapting = minimum(minimum(load(weights, k), sd), mean)
+            sd = where(adapting > 0.0, _new_sd(like, mean, sd, mode, t, informed, rule), sd)
+            mean = where(adapting > 0.0, _bounded(mode, rule), mean)
     store(inflation, MEAN, mean)
-    if not sd_is_fixed:
-        store(inflation, SD, sd)
-        store(inflation, PRECISION, 1.0 / (sd * sd))
+    store(inflation, SD, sd)
+
+
+@inner
+def _update_usually(
+    inflation: Matrix, weights: Matrix, gammas: Matrix, rows: Indices, innovations: Table, ens_size: int, rule: Any
+) -> None:
+    """Do `update_tile`, to the same bits, for a prior inflation with σ at its bound and no observation far out.
+
+    Without the branches for the other cases, the numbers stay in registers.
+    """
+    groups, sd = innovations.shape[1], rule.sd_lower_bound
+    if not sd > 0.0:
+        return
+    for k in range(len(rows)):
+        for group in range(groups):
+            gamma, observed = load(gammas, k * groups + group), innovations[rows[k], group]
+            mean = load(inflation, MEAN)
+            t = _shape(mean * mean * (1.0 / (sd * sd))) if rule.inverse_gamma else mean
+            root = sqrt(mean)
+            like = _prior_likelihood(gamma, load(inflation, APPLIED_ROOT), observed, ens_size, rule)
+            n, theta2 = _slope(like, root)
+            if rule.inverse_gamma:
+                mode = _inverse_gamma_mode(n, theta2, mean, root, t)
+            else:
+                mode = _gaussian_mode(n, theta2, mean, root, sd)
+            store(inflation, MEAN, where(minimum(load(weights, k), mean) > 0.0, _bounded(mode, rule), mean))
 
 
 @kernel
@@ -290,5 +340,5 @@ def update_uniform(
     for row in rows:
         for group in range(innovations.shape[1]):
             like = likelihood_of(1.0, applied_root, innovations[row, group], ens_size, rule[0])
-            mean, sd = updated_alone(like, mean, sd, rule[0])
+            mean, sd = updated(like, mean, sd, rule[0])
     return mean, sd

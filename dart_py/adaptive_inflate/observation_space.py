@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dart_py.adaptive_inflate.bayesian import MEAN, SD, likelihood_of, updated_alone
+from dart_py.adaptive_inflate.bayesian import MEAN, SD, likelihood_of, updated
 from dart_py.adaptive_inflate.flavors import Flavor
 from dart_py.adaptive_inflate.step import AnalysisStep
 from dart_py.ensemble_manager.layout import Layout
@@ -68,7 +68,7 @@ def inflate_prior(prior: Vector, observed: Innovation, inflation: Arrays, noise:
     """
     mean_and_sd, rule, stream = inflation
     like = likelihood_of(1.0, 1.0, observed, len(prior), rule[0])
-    mean, sd = updated_alone(like, mean_and_sd[MEAN], mean_and_sd[SD], rule[0])
+    mean, sd = updated(like, mean_and_sd[MEAN], mean_and_sd[SD], rule[0])
     mean_and_sd[MEAN], mean_and_sd[SD] = mean, sd
     if len(stream) == 0:
         factor = math.sqrt(mean)

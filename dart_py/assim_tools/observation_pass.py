@@ -95,7 +95,7 @@ def _assimilate_block(
         for lane in range(len(lanes)):
             row, unseen = lanes[lane], rows[start + lane - 1 if lane else 0 : start + lane]
             if options[0].update:
-                replay(tile, unseen, sources, records, innovations, options, rule, adjustments)
+                replay(tile, unseen, sources, records, innovations, options, None, adjustments)
                 unload_lanes(tile, lane, lane + 1, priors, lanes)
             if filters is not None:
                 ending = record_observation(priors, row, innovations[row], records[row], filters, inflation)

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dart_py.adaptive_inflate.bayesian import TILE_ROWS, has_fixed_sd, update_tile
+from dart_py.adaptive_inflate.bayesian import TILE_ROWS, update_tile
 from dart_py.assim_tools import sweeps
 from dart_py.assim_tools.adjustments import Adjustments, correction, restoration
 from dart_py.assim_tools.records import ANOMALIES, INVERSE_NORM, MEAN_INCREMENT, SCALE
 from dart_py.assim_tools.weights import Sites, weigh
-from dart_py.location.distance import PLACE_COLUMNS
+from dart_py.location.distance import PLACE_COLUMNS, SOURCE_COLUMNS
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Table
 from dart_py.utilities.compiled import inner, kernel
 from dart_py.utilities.compiled.lanes import (
@@ -51,8 +51,16 @@ class Tile(NamedTuple):
     moved: Matrix  # one row: positive once an observation has reached the lane
     gammas: Matrix  # for inflation: the localized correlation with each of a batch of observations, in each group
     weights: Matrix  # the localization of a batch of observations,
-    reaching: Indices  # and the positions in the batch of those that reach any lane
+    reaching: Indices  # and the rows of those that reach any lane
     pending: Indices  # the rows of the two pending observations
+
+
+class Ahead(NamedTuple):
+    """What will be read after a batch's regressions, and can come into the cache during them."""
+
+    sources: Matrix
+    next_batch: Indices
+    innovations: Table
 
 
 @kernel
@@ -133,31 +141,24 @@ def replay(
     records: Matrix,
     innovations: Table,
     options: Table,
-    rule: Table,
+    rule: Table | None,
     adjustments: Adjustments | None,
     sites: Sites | None = None,
 ) -> None:
     """Regress the increments of these observations, in order, onto the tile: x ← x + ρ·cov(x, h)/var(h)·δ.
 
-    `sites` are those of the tile, if they have been found.
+    Without a `rule` no inflation is compiled. `sites` are those of the tile, if they have been found.
     """
     option, groups = options[0], len(tile.means)
     size, pending = len(tile.anomalies) // groups, int(0.0)  # a literal 0 would compile _regress twice
     for start in range(0, len(rows), BATCH):
         batch = rows[start : start + BATCH]
         weigh(tile.places, sites, batch, sources, option, adjustments, tile.weights)
-        count = _list_reaching(tile, len(batch))
-        if option.adapt:
-            for k in range(count):
-                prefetch(innovations[batch[tile.reaching[k]]], 0)
-        pending = _regress(tile, batch, count, pending, size, records, option, adjustments)
-        if option.adapt:
-            sd_is_fixed = has_fixed_sd(tile.inflation, rule[0])
-            for k in range(count):
-                weight = load(tile.weights, tile.reaching[k])
-                for group in range(groups):
-                    gamma, observed = load(tile.gammas, k * groups + group), innovations[batch[tile.reaching[k]], group]
-                    update_tile(tile.inflation, weight, gamma, observed, size, sd_is_fixed, rule[0])
+        reaching = tile.reaching[: _keep_reaching(tile, batch)]
+        ahead = Ahead(sources, rows[start + BATCH : start + 2 * BATCH], innovations)
+        pending = _regress(tile, reaching, pending, size, records, option, adjustments, ahead)
+        if rule is not None and option.adapt:
+            update_tile(tile.inflation, tile.weights, tile.gammas, reaching, innovations, size, rule[0])
     for turn in range(pending):
         for group in range(groups):
             members = tile.anomalies[group * size : (group + 1) * size]
@@ -166,13 +167,15 @@ def replay(
 
 
 @inner
-def _list_reaching(tile: Tile, weighed: int) -> int:
-    """List and count the observations of a weighed batch that reach any lane, and mark the lanes that they reach."""
+def _keep_reaching(tile: Tile, batch: Indices) -> int:
+    """Keep and count the observations of a weighed batch that reach any lane, and mark the lanes that they reach."""
     count, moved = 0, load(tile.moved, 0)
-    for k in range(weighed):
-        moved += load(tile.weights, k)
-        tile.reaching[count] = k
-        count += any_lane(load(tile.weights, k) > 0.0)
+    for k in range(len(batch)):
+        weight = load(tile.weights, k)
+        moved += weight
+        store(tile.weights, count, weight)
+        tile.reaching[count] = batch[k]
+        count += any_lane(weight > 0.0)
     store(tile.moved, 0, moved)
     return count
 
@@ -180,13 +183,13 @@ def _list_reaching(tile: Tile, weighed: int) -> int:
 @inner
 def _regress(
     tile: Tile,
-    batch: Indices,
-    count: int,
+    rows: Indices,
     pending: int,
     size: int,
     records: Matrix,
     option: Any,
     adjustments: Adjustments | None,
+    ahead: Ahead,
 ) -> int:
     """Regress the reaching observations of a batch onto groups of `size` members, and note their correlations.
 
@@ -197,11 +200,12 @@ def _regress(
         correlates |= len(adjustments.corrections) > 0
         restores = adjustments.restoration_slope != 0.0 and option.update
     recurs = records.shape[2] == ANOMALIES + size and not restores  # the anomalies change only along the prior's
-    for k in range(count):
-        row, weight = batch[tile.reaching[k]], load(tile.weights, tile.reaching[k])
+    for k in range(len(rows)):
+        row, weight = rows[k], load(tile.weights, k)
+        _fetch_ahead(ahead, k, row)
         turn = pending % 2  # this observation's place among the pending updates
         for group in range(groups):
-            upcoming = records[batch[tile.reaching[min(k + 1, count - 1)]], group]
+            upcoming = records[rows[min(k + 1, len(rows) - 1)], group]
             for column in range(0, len(upcoming), 8):
                 prefetch(upcoming, column)
             members, record = tile.anomalies[group * size : (group + 1) * size], records[row, group]
@@ -246,6 +250,16 @@ def _regress(
         if option.update and not restores:
             tile.pending[turn], pending = row, turn + 1
     return pending
+
+
+@inner
+def _fetch_ahead(ahead: Ahead, k: int, row: int) -> None:
+    """Start fetching the innovation of this row, and the place of the next batch's observation k."""
+    prefetch(ahead.innovations[row], 0)
+    if k < len(ahead.next_batch):
+        source = ahead.sources[ahead.next_batch[k]]
+        for column in range(0, SOURCE_COLUMNS, 6):
+            prefetch(source, column)
 
 
 @inner
