@@ -24,19 +24,35 @@ from dart_py.utilities.compiled import kernel, lanes, set_threads
 CUTOFF, SCALE_HEIGHTS_PER_RADIAN, OBSERVATIONS, FIELDS = 0.15, 1.5, 100_000, 6
 
 
-def fastest(work: Callable[[], object]) -> float:
-    return min(time_function(work).processor for _ in range(6))
+def fastest(work: Callable[[], object], tries: int = 6) -> float:
+    return min(time_function(work).processor for _ in range(tries))
 
 
 @kernel
-def multiply_add(rows: Matrix, rounds: int) -> None:
-    """Independent chains that never leave the registers."""
+def three_chains(rows: Matrix, rounds: int) -> None:
+    """Independent multiply-adds, as many as stay in the 16 registers of AVX2."""
+    a, b, c = lanes.load(rows, 0), lanes.load(rows, 1), lanes.load(rows, 2)
+    for _ in range(rounds):
+        a, b, c = lanes.fma(a, 0.5, 0.5), lanes.fma(b, 0.5, 0.5), lanes.fma(c, 0.5, 0.5)
+    lanes.store(rows, 0, a + b + c)
+
+
+@kernel
+def six_chains(rows: Matrix, rounds: int) -> None:
+    """Twice as many, which AVX-512 needs to hide their latency."""
     a, b, c, d = lanes.load(rows, 0), lanes.load(rows, 1), lanes.load(rows, 2), lanes.load(rows, 3)
     e, f = lanes.load(rows, 4), lanes.load(rows, 5)
     for _ in range(rounds):
         a, b, c = lanes.fma(a, 0.5, 0.5), lanes.fma(b, 0.5, 0.5), lanes.fma(c, 0.5, 0.5)
         d, e, f = lanes.fma(d, 0.5, 0.5), lanes.fma(e, 0.5, 0.5), lanes.fma(f, 0.5, 0.5)
     lanes.store(rows, 0, a + b + c + d + e + f)
+
+
+def multiply_add_seconds() -> float:
+    """The least time for one multiply-add."""
+    rows, rounds = np.ones((6, lanes.WIDTH)), 1_000_000
+    loops = ((3, three_chains), (6, six_chains))
+    return min(fastest(partial(loop, rows, rounds), 20) / (rounds * count * lanes.WIDTH) for count, loop in loops)
 
 
 def count_pairs(places: Matrix, sources: Matrix) -> int:
@@ -51,8 +67,7 @@ def count_pairs(places: Matrix, sources: Matrix) -> int:
 
 def main() -> None:
     set_threads(1)
-    rng, rounds = np.random.default_rng(0), 5_000_000
-    limit = fastest(lambda: multiply_add(np.ones((6, lanes.WIDTH)), rounds)) / (rounds * 6 * lanes.WIDTH)
+    rng, limit = np.random.default_rng(0), multiply_add_seconds()
     print(f"One multiply-add: {1e9 * limit:.4f} ns.")
 
     edges = 0.002 + 0.998 * np.linspace(0.0, 1.0, 27) ** 1.5

@@ -55,14 +55,6 @@ class Tile(NamedTuple):
     pending: Indices  # the rows of the two pending observations
 
 
-class Ahead(NamedTuple):
-    """What will be read after a batch's regressions, and can come into the cache during them."""
-
-    sources: Matrix
-    next_batch: Indices
-    innovations: Table
-
-
 @kernel
 def new_tile(ens_size: int, groups: int) -> Tile:
     """Allocate a tile as one block of memory."""
@@ -155,8 +147,11 @@ def replay(
         batch = rows[start : start + BATCH]
         weigh(tile.places, sites, batch, sources, option, adjustments, tile.weights)
         reaching = tile.reaching[: _keep_reaching(tile, batch)]
-        ahead = Ahead(sources, rows[start + BATCH : start + 2 * BATCH], innovations)
-        pending = _regress(tile, reaching, pending, size, records, option, adjustments, ahead)
+        if rule is not None and option.adapt:
+            for row in reaching:
+                prefetch(innovations[row], 0)
+        ahead = rows[start + BATCH : start + 2 * BATCH]
+        pending = _regress(tile, reaching, pending, size, records, option, adjustments, sources, ahead)
         if rule is not None and option.adapt:
             update_tile(tile.inflation, tile.weights, tile.gammas, reaching, innovations, size, rule[0])
     for turn in range(pending):
@@ -189,11 +184,13 @@ def _regress(
     records: Matrix,
     option: Any,
     adjustments: Adjustments | None,
-    ahead: Ahead,
+    sources: Matrix,
+    ahead: Indices,
 ) -> int:
     """Regress the reaching observations of a batch onto groups of `size` members, and note their correlations.
 
     pending: the number of earlier updates, up to two, that the stored anomalies lack. Returns the new number.
+    ahead: the next batch, whose rows of `sources` come into the cache meanwhile.
     """
     groups, correlates, restores = len(tile.means), option.adapt, False
     if adjustments is not None:
@@ -202,7 +199,9 @@ def _regress(
     recurs = records.shape[2] == ANOMALIES + size and not restores  # the anomalies change only along the prior's
     for k in range(len(rows)):
         row, weight = rows[k], load(tile.weights, k)
-        _fetch_ahead(ahead, k, row)
+        if k < len(ahead):
+            for column in range(0, SOURCE_COLUMNS, 6):
+                prefetch(sources[ahead[k]], column)
         turn = pending % 2  # this observation's place among the pending updates
         for group in range(groups):
             upcoming = records[rows[min(k + 1, len(rows) - 1)], group]
@@ -250,16 +249,6 @@ def _regress(
         if option.update and not restores:
             tile.pending[turn], pending = row, turn + 1
     return pending
-
-
-@inner
-def _fetch_ahead(ahead: Ahead, k: int, row: int) -> None:
-    """Start fetching the innovation of this row, and the place of the next batch's observation k."""
-    prefetch(ahead.innovations[row], 0)
-    if k < len(ahead.next_batch):
-        source = ahead.sources[ahead.next_batch[k]]
-        for column in range(0, SOURCE_COLUMNS, 6):
-            prefetch(source, column)
 
 
 @inner

@@ -23,7 +23,7 @@ def places(rng, count, metric, columns):
 
 
 def problem(rng, metric, general=False):
-    """Several fields on each site; cutoffs on both sides of SHORT_CUTOFF; some observations that leave little spread."""
+    """Fields share sites, cutoffs lie on both sides of SHORT_CUTOFF, and some observations leave little spread."""
     state = np.repeat(places(rng, SITES, metric, distance.PLACE_COLUMNS), FIELDS, axis=0)
     sources = places(rng, COUNT, metric, distance.SOURCE_COLUMNS)
     sources[:, distance.CUTOFF] = rng.choice([0.04, 0.19, 0.3, 50.0], COUNT)
