@@ -189,4 +189,4 @@ def _points_to_draw(model: Model) -> tuple[Indices, str, Matrix, str]:
         return points, label, np.column_stack([lon, lat]), "longitude, degrees east"
     if places.kind == "loc1d" and (np.diff(places.position) > 0).all():
         return points, label, places.position[:, None], "position on the circle"
-    return points, label, points[:, None] + 1.0, "variable, from 1"
+    return points, label, np.asarray(points[:, None] + 1, np.float64), "variable, from 1"
