@@ -49,14 +49,18 @@ class TextRecords:
         return text[: format_records(at, rows.start, len(sequence), *tables, *arrays) - at]
 
 
-def write_text(file: BinaryIO, sequence: ObsSequence) -> None:
-    """Write a sequence whose extras are text. Threads format chunks of rows, and take turns to write them in order."""
+def write_text(file: BinaryIO, sequence: ObsSequence, first_row: int = 0) -> None:
+    """Write a sequence whose extras are text, or its rest if the file has the rows before `first_row`.
+
+    Threads format chunks of rows, and take turns to write them in order.
+    """
     records, count = TextRecords(sequence), len(sequence)
-    file.write(records.header())
+    if not first_row:
+        file.write(records.header())
     chunk_rows = max(1, min(count, CHUNK_BYTES // records.longest))
-    starts = iter(range(0, count, chunk_rows))
+    starts = iter(range(first_row, count, chunk_rows))
     turn = threading.Condition()
-    written, failed = 0, False
+    written, failed = first_row, False
 
     def work(*_: int) -> None:
         nonlocal written, failed
@@ -79,7 +83,7 @@ def write_text(file: BinaryIO, sequence: ObsSequence) -> None:
                 turn.notify_all()
             raise
 
-    in_parallel(work, min(thread_count(), MOST_THREADS), 20.0 * count * len(records.steps))
+    in_parallel(work, min(thread_count(), MOST_THREADS), 20.0 * (count - first_row) * len(records.steps))
 
 
 def _header_text(header: Header) -> str:

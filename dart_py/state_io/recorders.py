@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from dart_py.state_io.single_file import Copy
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
 from dart_py.utilities.compiled import kernel
 from dart_py.utilities.moments import fill_mean_and_sd, mean_and_sd
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
 
 BATCH_VALUES = 2**17  # a megabyte: the batch stays in the cache
 Sink = Callable[[Indices, Iterable[Matrix]], None]  # takes times, and for each copy a row for each time
@@ -61,6 +65,8 @@ class BatchRecorder(SteadyRecorder):
         # The batch is a ring, so that a cycle's place in it follows from a count that only grows, as a tape needs.
         self._times: list[int] = []
         self._count = 0
+        self.pool: Executor | None = None  # if it is set, on a single rank, full batches go to the sink in a thread
+        self._writing: Future[None] | None = None
 
     def __call__(self, time: int) -> None:
         if not len(self._batch):
@@ -73,7 +79,7 @@ class BatchRecorder(SteadyRecorder):
         self._times.append(time)
         self._count += 1
         if self._count % len(self._batch) == 0:
-            self.flush()
+            self._empty(self.pool)
 
     def room(self) -> int:
         return len(self._batch) - 1 - self._count % len(self._batch) if len(self._batch) else 0
@@ -84,10 +90,21 @@ class BatchRecorder(SteadyRecorder):
 
     def flush(self) -> None:
         """Hand over the cycles that have been kept. Every rank must call this."""
+        self._empty(None)
+
+    def _empty(self, pool: "Executor | None") -> None:
+        """Wait for the last batch to be written, and hand over this one, in a thread of the pool if there is one."""
+        writing, self._writing = self._writing, None
+        if writing is not None:
+            writing.result()
         times, self._times = np.array(self._times, dtype=np.int64), []
-        if len(times):
-            kept = self._batch[(self._count - len(times)) % len(self._batch) :][: len(times)]
-            self._hand_over(times, (kept[:, row] for row in self._rows))
+        if not len(times):
+            return
+        kept = self._batch[(self._count - len(times)) % len(self._batch) :][: len(times)].transpose(1, 0, 2)
+        if pool is None:
+            self._hand_over(times, (kept[row] for row in self._rows))
+        else:
+            self._writing = pool.submit(self._hand_over, times, kept[self._rows])  # a copy
 
     def _hand_over(self, times: Indices, shares: Iterable[Matrix]) -> None:
         values = map(self.layout.on_first, shares)

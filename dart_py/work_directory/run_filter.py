@@ -34,6 +34,7 @@ from dart_py.utilities.errors import DartError
 from dart_py.utilities.locks import LockFile
 from dart_py.work_directory.checkpoint import Checkpoint, remove_checkpoint
 from dart_py.work_directory.checkpointing import Checkpointing
+from dart_py.work_directory.early_writing import EarlyWriting
 from dart_py.work_directory.inputs import check_input_files, read_ensemble, start_time
 from dart_py.work_directory.memory_checks import check_memory, check_window_memory
 from dart_py.work_directory.model_choice import open_model
@@ -123,13 +124,14 @@ def run_filter(
         inputs = [folder / entries.obs_sequence_in_name, *input_files(run.model)]
         inputs += [folder / name for name in old_files(namelist).inf_in_file_name]
         inputs.append(folder / namelist[InflationNml].series_in_name)
-        with Outputs(folder, "filter", ranks, inputs) as outputs:
+        with Outputs(folder, "filter", ranks, inputs) as outputs, EarlyWriting(run) as early:
             stage_files.attach(outputs)
             if checkpoint and resume:
                 resume_from(run, checkpoint, stage_files)
             if checkpoint and saves:
                 run.recorders["cycle"].append(Checkpointing(run, checkpoint, stage_files, signals))
                 signals.deferred = True
+            early.attach(stage_files, final_path)
             try:
                 with watch(run):
                     run.run(progress=ranks.is_first)
@@ -137,7 +139,7 @@ def run_filter(
             except BlowUp as error:
                 error.message += _keep_diagnostics(run, stage_files)
                 raise
-            _write_results(run, outputs)
+            _write_results(run, outputs, early)
             updated = outputs.replaced_inputs()
             ranks.from_first(lambda: _prepare_commit(outputs, updated, receipt, lock))
             signals.ignored = True  # all that is left is to name the files
@@ -159,7 +161,7 @@ def _prepare_commit(outputs: Outputs, updated: list[Path], receipt: Receipt, loc
         receipt.stage(outputs, updated)
 
 
-def _write_results(run: Filter, outputs: Outputs) -> None:
+def _write_results(run: Filter, outputs: Outputs, early: EarlyWriting) -> None:
     """Stage the outputs that are not states: obs_seq.final, and the files of the inflation and the analysis."""
     namelist = run.model.namelist
     run.inflation.write_files(outputs)
@@ -168,7 +170,7 @@ def _write_results(run: Filter, outputs: Outputs) -> None:
     path = outputs.stage(namelist.folder / run.entries.obs_sequence_out_name) if run.layout.ranks.is_first else None
     if isinstance(observer, DividedObserver):
         write_in_pages(path, observer.sequence_with(observer.copies), observer.pages, binary)
-    elif path is not None:
+    elif path is not None and not early.finish_final(path):
         write_obs_seq(path, observer.final_sequence(), binary)
     if path is not None:
         if old_files(namelist).old_filter_files:

@@ -22,6 +22,8 @@ from dart_py.utilities.arrays import Indices
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+BYSTANDER = "bystander"  # how the names of threads begin whose kernels are no part of any round
+
 _WORD, _STATUS = ir.IntType(64), ir.IntType(32)
 _steady_functions: set[object] = set()
 _noting = threading.Lock()
@@ -67,8 +69,9 @@ class Notes:
 
         def noted_call(kernel: Any, *arguments: Any, **named: Any) -> Any:
             result = plain_call(kernel, *arguments, **named)
-            self.are_whole &= threading.get_ident() == thread and not named
-            self.calls.append(Call(kernel, arguments, result))
+            if not threading.current_thread().name.startswith(BYSTANDER):
+                self.are_whole &= threading.get_ident() == thread and not named
+                self.calls.append(Call(kernel, arguments, result))
             return result
 
         if not _noting.acquire(blocking=False):
