@@ -22,11 +22,13 @@ class Windows:
 
     def __init__(self, times: Indices, start_time: int, time_step: int) -> None:
         """Group observations' times, which never decrease. Any that are too early (`is_too_early`) join the first."""
-        steps = np.maximum(-((time_step - 2 * (times - start_time)) // (2 * time_step)), 0)
-        self.edges = np.flatnonzero(np.diff(steps, prepend=-1, append=-1))
-        if not len(times):
-            self.edges = np.zeros(1, np.int64)
-        self.times = start_time + time_step * steps[self.edges[:-1]]
+        is_new = np.ones(len(times), dtype=bool)
+        is_new[1:] = times[1:] != times[:-1]
+        starts = np.flatnonzero(is_new)  # of each distinct time, since there may be millions of observations
+        steps = np.maximum(-((time_step - 2 * (times[starts] - start_time)) // (2 * time_step)), 0)
+        firsts = np.flatnonzero(np.diff(steps, prepend=-1))
+        self.edges = np.append(starts[firsts], len(times))
+        self.times = start_time + time_step * steps[firsts]
         self.first_time = int(self.times[0]) if len(times) else start_time
         self.end_time = int(self.times[-1]) if len(times) else start_time  # where the run leaves the state
 
