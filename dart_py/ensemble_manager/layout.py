@@ -103,11 +103,13 @@ class Layout:
             edges = start - (-rows * np.arange(self.ranks.size + 1) // self.ranks.size)
             yield slice(start, start + rows), np.diff(edges), np.arange(*edges[self.ranks.rank : self.ranks.rank + 2])
 
-    def _gather(self, rows: Matrix | Sequence[Vector], row_counts: Indices, whole: Matrix) -> None:
+    def _gather(
+        self, rows: Matrix | Sequence[Vector], row_counts: Indices, whole: Matrix, only: list[_Piece] | None = None
+    ) -> None:
         """Send row_counts[r] of these rows of a share to rank r, and fill `whole` with those that arrive."""
         mine, to_others, others = self._divide(row_counts)
         own = _as_matrix(rows[mine], self.own_count)
-        for piece in self._pieces:
+        for piece in self._pieces if only is None else only:
             width, arriving = int(piece.counts[self.ranks.rank]), self._from_others(piece, len(whole))
             packed = np.empty(arriving.sum())
             if isinstance(rows, np.ndarray) and _can_stay(rows, row_counts):
@@ -201,21 +203,30 @@ class Layout:
             values[rows] = self.ranks.join_rows(parts.pop(0) if len(mine) else values[:0], counts)
         return values
 
-    def members_for_teams(self, share: Ensemble, teams: int) -> Iterator[tuple[slice, Indices, Ensemble]]:
+    def members_for_teams(
+        self, share: Ensemble, teams: int, needed: Sequence[slice] | None = None
+    ) -> Iterator[tuple[slice, Indices, Ensemble]]:
         """Gather each member whole on one rank of every team, where rank r is in team r % teams.
 
         Yields, for each round on every rank, its members, how many of them each rank has, and this rank's, if any.
+        Where only some stretches of the state are `needed`, the rest may be NaN.
         """
         ranks, each = np.arange(self.ranks.size), max(1, BATCH_VALUES // self.size)
         seats, team_sizes = ranks // teams, np.bincount(ranks % teams)[ranks % teams]
         per_round, room = each * int(team_sizes.min()), np.empty((min(each, len(share)), self.size))
+        wanted = []
+        for piece in self._pieces:
+            if needed is None or any(_overlap(piece.variables, stretch) for stretch in needed):
+                wanted.append(piece)
+            else:
+                room[:, piece.variables] = np.nan
         with self.gaps.shown(share):
             for start in range(0, len(share), per_round):
                 members = slice(start, min(start + per_round, len(share)))
                 firsts, stops = (start - (start - members.stop) * seat // team_sizes for seat in (seats, seats + 1))
                 counts, whole = stops - firsts, room[: (stops - firsts)[self.ranks.rank]]
                 repeated = [row for first, stop in zip(firsts, stops, strict=True) for row in share[first:stop]]
-                self._gather(share[members] if teams == 1 else repeated, counts, whole)
+                self._gather(share[members] if teams == 1 else repeated, counts, whole, wanted)
                 yield members, counts, whole
 
     def everywhere(self, share: Vector) -> Vector:
@@ -239,6 +250,10 @@ class Layout:
     def own_part(self, whole: Matrix) -> Matrix:
         """Return this rank's share of whole vectors, of shape (..., variables), that it has itself."""
         return whole if self.ranks.size == 1 else whole[..., self.variables]
+
+
+def _overlap(one: slice, other: slice) -> bool:
+    return bool(one.start < other.stop and other.start < one.stop)
 
 
 def _as_matrix(rows: Matrix | Sequence[Vector], width: int) -> Matrix:

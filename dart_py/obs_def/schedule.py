@@ -1,7 +1,7 @@
 """Which observations a run uses, when, and through which forward operators."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -45,6 +45,11 @@ class ScheduledModel(ObservedModel, Protocol):
 
     @property
     def obs_definitions(self) -> ObsDefinitions: ...
+
+    @property
+    def slices(self) -> dict[str, slice]: ...
+
+    def fields_to_observe(self, obs_types: set[str]) -> Collection[str] | None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,7 +265,16 @@ class Schedule:
             except DartError as error:
                 error.file = error.file or self.sequence.source
                 raise
-        return Network(locations, types, WindowOperator(parts, len(types), shares), np.flatnonzero(precomputed))
+        reads = None if shares is None else self._stretches_read(types[used & ~precomputed])
+        return Network(locations, types, WindowOperator(parts, len(types), shares, reads), np.flatnonzero(precomputed))
+
+    def _stretches_read(self, types: NDArray[np.int32]) -> list[slice] | None:
+        """Return the stretches of the state that observations of these types read, or None if they may read any."""
+        numbers = np.unique(types).tolist()
+        if min(numbers, default=0) < 0:  # identity observations
+            return None
+        keys = self.model.fields_to_observe({self.sequence.type_names[number].upper() for number in numbers})
+        return None if keys is None else [self.model.slices[key] for key in keys]
 
     def precomputed_priors(self, window: Window, columns: Indices, ens_size: int) -> Ensemble:
         """Return the file's priors (external_FO) of these observations: (members, observations), NaN where missing."""

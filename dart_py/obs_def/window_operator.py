@@ -25,9 +25,14 @@ class Part(NamedTuple):
 class WindowOperator:
     """Maps whole states to (members, observations). An observation that belongs to no part is NaN."""
 
-    def __init__(self, parts: list[Part], count: int, shares: ObservationShares | None = None) -> None:
-        """With `shares`, the parts need hold only the observations of this rank's team."""
-        self.parts, self.count, self.shares = parts, count, shares
+    def __init__(
+        self, parts: list[Part], count: int, shares: ObservationShares | None = None, reads: list[slice] | None = None
+    ) -> None:
+        """With `shares`, the parts need hold only the observations of this rank's team.
+
+        reads: the stretches of the state that any team's parts read, if that is known. Ranks exchange only those.
+        """
+        self.parts, self.count, self.shares, self._reads = parts, count, shares, reads
         # A type's share of the work on whole members has its own stretch of columns, until they are gathered.
         self._steps: list[tuple[Operator, slice, Callable[[Ensemble], Ensemble] | None]] = []
         self._width = 0
@@ -61,7 +66,7 @@ class WindowOperator:
                 keepers[stretch].reshape(-1, len(part.columns))[:] = shares.owners[part.columns]
         columns = ColumnShares(shares, keepers)
         gathered = np.empty((len(share), len(columns.own)))
-        for members, counts, states in layout.members_for_teams(share, shares.teams):
+        for members, counts, states in layout.members_for_teams(share, shares.teams, self._reads):
             columns.exchange(self._by_member(states) if len(states) else states, counts, gathered[members])
         if self._is_plain:
             return gathered

@@ -1,7 +1,6 @@
 """Writing a large state to a classic netCDF file. The library lays the file out, and the values go straight to disk."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from dart_py.state_io.reading import SLAB_VALUES, locate, mask_of
 from dart_py.state_io.structure import Field, StateStructure
 from dart_py.utilities.arrays import Vector
 
-BLOCK_BYTES = 2**16
 PLACEHOLDER = "<description>".ljust(256)  # no description of a file may be longer
 
 Clamp = Callable[[Field, Vector], Vector]  # changes some of a field's values on their way to a file
@@ -46,7 +44,7 @@ def find_direct_fields(dataset: Dataset, path: Path, fields: list[Field]) -> dic
 
 
 class BlankFile:
-    """A new file that lacks only its fields' values and its description, kept in memory without its blocks of zeros.
+    """A new file that lacks only its fields' values and its description, kept in memory.
 
     The library rewrites the header at each definition, and reads megabytes whenever it opens a file. So it makes one
     file, and those of the other members are copies.
@@ -58,11 +56,15 @@ class BlankFile:
             define(PLACEHOLDER, dataset)
         with write_dataset(path, known_as, new=False) as dataset:  # closing has given the file its full length
             self.fields = find_direct_fields(dataset, path, fields)
-        self._size, zeros = path.stat().st_size, bytes(BLOCK_BYTES)
+        self._size = path.stat().st_size
+        first_data = min(start for start, _ in variable_offsets(path).values())
+        holes = sorted((s.start, s.start + field.size * s.dtype.itemsize) for field, s, _ in self.fields.values())
         with path.open("rb") as file:
-            self._header = file.read(min(start for start, _ in variable_offsets(path).values()))
-            blocks = enumerate(iter(partial(file.read, BLOCK_BYTES), b""))
-            self._blocks = {number: block for number, block in blocks if block != zeros}
+            self._header, self._others = file.read(first_data), {}
+            for start, stop in [*holes, (self._size, self._size)]:
+                position = file.tell()
+                self._others[position] = file.read(start - position)
+                file.seek(stop)
 
     def write(self, path: Path, description: str) -> None:
         """Make such a file. A header may end before the data begin, so a shorter description moves nothing."""
@@ -72,9 +74,9 @@ class BlankFile:
         path.unlink(missing_ok=True)  # some file systems hurry a file to disk if it is emptied and written again
         with path.open("wb") as file:
             file.write(header.ljust(len(self._header), b"\0"))
-            for number, block in self._blocks.items():
-                file.seek(len(self._header) + number * BLOCK_BYTES)
-                file.write(block)
+            for position, data in self._others.items():
+                file.seek(position)
+                file.write(data)
             file.truncate(self._size)
 
 

@@ -64,13 +64,14 @@ def marks_to_nan(stored: NDArray[np.floating[Any]], marks: list[float], values: 
 def _marks_to_nan(
     stored: NDArray[np.floating[Any]], first: float, second: float, third: float, nan_is_mark: bool, values: Vector
 ) -> tuple[int, int]:
-    gaps = sound = 0
+    gaps = sound = 0  # the tests below are integers, since Booleans would not become vector code
     for i in range(len(values)):
         value = np.float64(stored[i])
-        is_gap = (value == first) | (value == second) | (value == third) | (nan_is_mark & (value != value))
+        is_gap = np.int64(value == first) | np.int64(value == second) | np.int64(value == third)
+        is_gap |= np.int64(nan_is_mark) & np.int64(value != value)
         values[i] = np.nan if is_gap else value
         gaps += is_gap
-        sound += is_gap | (abs(value) < np.inf)
+        sound += is_gap | np.int64(abs(value) < np.inf)
     return gaps, len(values) - sound
 
 

@@ -139,7 +139,8 @@ class StateStructure:
     def fields_to_observe(self, obs_types: set[str]) -> Collection[str] | None:
         """Return the keys of the fields that the forward operators of these types read, or None for all fields.
 
-        perfect_model_obs reads no others from the file, if it neither advances the state nor writes it.
+        perfect_model_obs reads no others from the file, if it neither advances the state nor writes it, and
+        filter's ranks exchange no others to compute observations.
         """
         return None
 
