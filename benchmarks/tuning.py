@@ -21,7 +21,7 @@ from dart_py.experiments.tuning.space import METHODS, Candidate, Entries, cutoff
 from dart_py.experiments.tuning.tuner import tune
 from dart_py.programs.common.cli import main
 
-FORCINGS = 8, 6, 10  # the filter's; the truth has 8
+FORCINGS = 6, 8, 10  # the filter's; the truth has 8
 CYCLES, CUTOFFS = 1000, 7
 STEPS = {1: (8,), 2: (5, 4)}  # the grid's values of each parameter, for methods with one and with two
 SEEDS = range(2)  # of the search

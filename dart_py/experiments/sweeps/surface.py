@@ -34,7 +34,8 @@ def draw_surface(
             axes.plot(*places[good].T, "k.", ms=4)
         else:
             scale = Normalize(least, most)
-            colours = axes.scatter(*places[good].T, 220, scores[good], cmap=COLOUR_MAP, norm=scale, edgecolors="k")
+            xs, ys = places[good].T
+            colours = axes.scatter(xs, ys, s=220, c=scores[good], cmap=COLOUR_MAP, norm=scale, edgecolors="k")
         axes.figure.colorbar(colours, ax=axes, label=label, format="{x:.4g}")
         axes.plot(*places[good][scores[good].argmin()], "w*", ms=13, markeredgecolor="k")
     axes.plot(*places[failed].T, "rx", ms=7)

@@ -45,7 +45,8 @@ def namelist_lines(candidate: Candidate, namelist: Namelist) -> str:
 
 def _table(tuning: Tuning) -> str:
     """List the best candidate of each method, the best first."""
-    runs, best = Counter(candidate.method for candidate in tuning.scores), {}
+    runs = Counter(candidate.method for candidate in tuning.scores)
+    best: dict[str, Candidate] = {}
     for candidate in sorted(tuning.scores, key=tuning.scores.__getitem__):
         best.setdefault(candidate.method, candidate)
     rows = [("method", "runs", "misfit", "its best settings")]
