@@ -30,6 +30,19 @@ VARIANTS = {
     "observation_errors": {"obs_error_estimation.method": "likelihood"},
     "enkf_n": {"enkf_n.use_enkf_n": True, "filter.inf_flavor": (0, 0), "assim_tools.cutoff": 1e6},
 }
+INTERRUPTED = """
+import signal, sys
+from dart_py.filter import Filter
+from dart_py.programs.common.cli import main
+
+def interrupted(run, window, cycle=Filter.cycle):
+    if window.cycle == 1:
+        signal.raise_signal(signal.SIGTERM)
+    cycle(run, window)
+
+Filter.cycle = interrupted
+sys.exit(main(["filter"]))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +68,14 @@ def test_three_ranks_give_the_bits_of_one(inputs, tmp_path):
     for name in VARIANTS:
         expected, found = everything_in(alone / name), everything_in(divided / name)
         assert [key for key in expected if found[key] != expected[key]] == [], name
+
+
+def test_a_checkpoint_of_three_ranks_is_resumed_on_two(inputs, tmp_path):
+    whole, broken = (shutil.copytree(inputs / "both_inflations", tmp_path / name) for name in ("whole", "broken"))
+    run_in(whole, "filter")
+    assert "The run is saved" in mpiexec(3, "-c", INTERRUPTED, cwd=broken).stderr
+    assert "Resuming after cycle 2," in mpiexec(2, "-m", "dart_py", "filter", "--resume", cwd=broken).stdout
+    assert contents(broken) == contents(whole)
 
 
 def test_a_failure_on_a_blocks_host_is_reported_once_with_its_line(inputs, tmp_path):
