@@ -42,7 +42,7 @@ class BlockUpdate(NamedTuple):
         self, priors: Ensemble, observations: Observations, rows: Indices, options: Table, filters: Filters | None
     ) -> tuple[int, int]:
         if self.own_update is None:
-            return _assimilate_block(priors, *observations, rows, options, NO_RULE, filters, self.inflation)
+            return _assimilate_block(priors, *observations, rows, options, filters, self.inflation)
         return self.own_update.assimilate_block(priors, observations, rows, options, self.vertical_scales)
 
 
@@ -78,7 +78,6 @@ def _assimilate_block(
     adjustments: Adjustments | None,
     rows: Indices,
     options: Table,
-    rule: Table,
     filters: Filters | None,
     inflation: Arrays | None,
 ) -> tuple[int, int]:
