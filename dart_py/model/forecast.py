@@ -1,11 +1,14 @@
 """Advancing an ensemble, or the truth, from one window to the next."""
 
 from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.model.interface import Leg, Model
+from dart_py.model.loading import shipped
 from dart_py.namelist.groups.cycling import CyclingEntries
 from dart_py.state_io.ensemble_gaps import find_gaps
 from dart_py.utilities.arrays import Ensemble, Mask, Memory
@@ -34,10 +37,15 @@ class Forecaster:
 
             self._advance, self.can_advance = ExternalAdvance(model, entries.adv_ens_command, layout.ranks.rank), True
 
-    @property
+    @cached_property
     def is_steady(self) -> bool:
-        """Whether a forecast is nothing but kernel calls, which a tape can repeat."""
-        return is_steady(self._advance) and not self.model.noise_per_step
+        """Whether a forecast is nothing but kernel calls, which a tape can repeat.
+
+        Only a built-in model is believed, since a user's often begins as a copy of one and then gains some Python.
+        """
+        if self.model.noise_per_step or not is_steady(self._advance):
+            return False
+        return Path(self._advance.__code__.co_filename).resolve().is_relative_to(shipped("models").resolve())
 
     def memory(self) -> Memory:
         """Return what a checkpoint must keep, which is the stream of the model's noise."""

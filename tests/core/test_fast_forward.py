@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dart_py import Experiment, InflationScheme
+from dart_py.adaptive_inflate.multiplicative import PriorInflation
 from dart_py.experiments.experiment import scenario_of
 from dart_py.experiments.sweeps.measures import field_scores
 from dart_py.experiments.sweeps.trial import Trial, carry_out
@@ -125,14 +126,23 @@ def test_a_users_code_sees_every_cycle(played):
     assert not played
 
 
-def test_a_false_claim_to_be_steady_is_found_out(played):
-    class Damped(Lorenz96):
+def test_a_changed_copy_of_a_built_in_model_is_not_taped(played):
+    class Kicked(Lorenz96):
         @steady
         def advance(self, states, leg):
             super().advance(states, leg)
-            states *= 0.999
+            states += leg.time == 30 * 3600
 
-    assert_same_both_ways(Experiment(Damped, cycles=CYCLES))
+    assert_same_both_ways(Experiment(Kicked, cycles=CYCLES))
+    assert not played
+
+
+def test_python_work_in_a_part_that_claims_to_be_steady_is_found_out(played, monkeypatch):
+    def inflate(scheme, step):
+        step.ensemble *= 1.001
+
+    monkeypatch.setattr(PriorInflation, "before_analysis", inflate)
+    assert_same_both_ways(Experiment("lorenz_96", cycles=CYCLES), {"inf_flavor": (2, 0)})
     assert not played
 
 

@@ -126,9 +126,23 @@ class _Console(logging.Handler):
             _say(record.getMessage(), sys.stdout)
 
 
+def _import_numba_alone() -> None:
+    """Import numba as if scipy and yaml were absent. It only looks at them, which takes a twentieth of a short run."""
+    unneeded = ["scipy", *(() if Path(".numba_config.yaml").exists() else ("yaml",))]
+    hidden = dict.fromkeys(name for name in unneeded if name not in sys.modules)
+    sys.modules.update(hidden)  # type: ignore[arg-type]  # None makes an import fail
+    try:
+        import_module("numba")
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
 def _dispatch(name: str, arguments: Sequence[str], console: _Console) -> int:
     """Run the command in this process, if it is this process's to run, and return its status."""
     launch = console.launch = detect_launch()
+    if name in ("filter", "perfect_model_obs"):
+        _import_numba_alone()
     if name in commands():
         program = import_module(f"dart_py.programs.{name}")
     else:
