@@ -122,7 +122,7 @@ def _snapshot(ensemble: Ensemble, inflation: Matrix, batch: Matrix, count: int) 
     for m in range(members):
         for i in range(size):
             kept[m, i] = ensemble[m, i]
-    fill_mean_and_sd(np.intp(0), size, ensemble, kept[members], kept[members + 1])
+    fill_mean_and_sd(int(0.0), size, ensemble, kept[members], kept[members + 1])  # a literal would compile it again
     for row in range(len(inflation)):
         for i in range(size):
             kept[members + 2 + row, i] = inflation[row, i]

@@ -68,6 +68,7 @@ def test_no_files_import_each_other_in_a_circle():
 def test_no_file_uses_a_private_attribute_of_another():
     """The names of named tuples are public in spite of their underscore, and numba's cache has no public interface."""
     allowed = {"_replace", "_asdict", "_make", "_fields", "_exit", "_run_exitfuncs", "_cache", "_rebuild", "_reduce"}
+    allowed |= {"_engine", "_defined_symbols", "_get_module_for_linking", "_memo"}  # numba's, to load a cached kernel
     found = []
     for file in [*FILES.values(), *ROOT.glob("models/*/*.py")]:
         nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))

@@ -13,7 +13,7 @@ from typing import Any
 from llvmlite import binding
 from numba.core.compiler import CompileResult
 from numba.core.environment import Environment, lookup_environment
-from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
+from numba.core.runtime import _nrt_python
 
 
 def restore(context: Any, stored: bytes) -> Any:

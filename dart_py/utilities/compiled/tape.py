@@ -78,7 +78,7 @@ class Notes:
             self.are_whole = False
             yield
             return
-        Notes.current, CPUDispatcher.__call__ = self, noted_call  # type: ignore[method-assign, assignment]
+        Notes.current, CPUDispatcher.__call__ = self, noted_call
         try:
             yield
         finally:
