@@ -43,7 +43,7 @@ def marks_of(variable: "Variable[Any]") -> list[float]:
     return rounded
 
 
-def find_marks(values: Matrix, marks: list[float]) -> Mask:
+def find_marks(values: NDArray[Any], marks: list[float]) -> Mask:
     """Return where `values` equal one of the marks, of which NaN may be one."""
     found = np.zeros(values.shape, dtype=bool)
     for mark in marks:
@@ -64,7 +64,7 @@ def marks_to_nan(stored: NDArray[np.floating[Any]], marks: list[float], values: 
 def _marks_to_nan(
     stored: NDArray[np.floating[Any]], first: float, second: float, third: float, nan_is_mark: bool, values: Vector
 ) -> tuple[int, int]:
-    gaps = sound = 0  # the tests below are integers, since Booleans would not become vector code
+    gaps = sound = np.int64(0)  # the tests below are integers, as Booleans would not become vector code
     for i in range(len(values)):
         value = np.float64(stored[i])
         is_gap = np.int64(value == first) | np.int64(value == second) | np.int64(value == third)
@@ -72,7 +72,7 @@ def _marks_to_nan(
         values[i] = np.nan if is_gap else value
         gaps += is_gap
         sound += is_gap | np.int64(abs(value) < np.inf)
-    return gaps, len(values) - sound
+    return int(gaps), int(len(values) - sound)
 
 
 @kernel

@@ -121,7 +121,7 @@ def halvings(intervals: int) -> int:
 @inner
 def narrowed(low: int, middle: int, high: int, is_past_middle: bool) -> tuple[int, int]:
     """Take a step of a bisection, without a branch. A range of one interval stays as it is."""
-    upper_half = -np.int64(is_past_middle | (middle == low))  # all ones, or 0
+    upper_half = -int(is_past_middle | (middle == low))  # all ones, or 0
     return low + ((middle - low) & upper_half), middle + ((high - middle) & upper_half)
 
 
