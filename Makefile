@@ -7,7 +7,7 @@ COMPILE_LIBRARIES := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib ||
 
 .PHONY: demo test lint bytecode
 
-demo: .venv/.installed bytecode
+demo: .venv/.installed bytecode .venv/.compiled
 	$(BIN)/dart-py run work
 
 test: .venv/.installed-for-tests bytecode
@@ -26,6 +26,10 @@ lint: .venv/.installed-for-tests
 # An installed package gets its bytecode from pip. Where PYTHONDONTWRITEBYTECODE is set, a checkout would never.
 bytecode: .venv/.installed
 	@$(BIN)/python -m compileall -q dart_py models
+
+.venv/.compiled: .venv/.installed | bytecode
+	$(BIN)/dart-py compile work
+	touch $@
 
 .venv/.installed: setup.cfg pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -57,3 +57,16 @@ def test_the_cache_is_shared_and_notices_a_change_in_another_file(tmp_path):
     assert run_together(3) == ([4, 4, 4], 1)
     (tmp_path / "part.py").write_text(part.format(2))
     assert run_together(1) == ([6], 1)
+
+
+def test_the_cache_notices_a_change_in_an_intrinsic(tmp_path):
+    part = (
+        "from numba import intp\nfrom numba.extending import intrinsic\n"
+        "part = intrinsic(lambda _: (intp(), lambda context, *_: context.get_constant(intp, {})))\n"
+    )
+    whole = "from dart_py.compiled import kernel\nfrom part import part\nprint(kernel(lambda: part())())\n"
+    (tmp_path / "whole.py").write_text(whole)
+    environment = os.environ | {"DART_PY_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    for value in (1, 2):
+        (tmp_path / "part.py").write_text(part.format(value))
+        assert int(subprocess.check_output([sys.executable, tmp_path / "whole.py"], env=environment)) == value

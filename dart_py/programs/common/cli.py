@@ -30,8 +30,8 @@ from dart_py.work_directory.stopping import command
 PROGRAMS = Path(__file__).parents[1]
 INTERRUPTED = 130
 OWN_COMMANDS = (
-    *("check", "completion", "convert", "explain", "init", "link", "make_library", "network", "plot", "report"),
-    *("reproduce", "run", "sweep", "tune", "tutorial", "upgrade"),
+    *("check", "compile", "completion", "convert", "explain", "init", "link", "make_library", "network", "plot"),
+    *("report", "reproduce", "run", "sweep", "tune", "tutorial", "upgrade"),
 )
 LINKED = "DART_PY_LINKED"  # set by the scripts that `dart-py link` writes
 

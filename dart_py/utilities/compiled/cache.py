@@ -24,10 +24,12 @@ from numba.core.caching import NullCache
 from numba.core.serialize import dumps
 
 from dart_py.utilities.compiled.stored_code import restore
+from dart_py.utilities.errors import DartError
 
 PATIENCE_SECONDS = 120  # after this, compile without waiting for the process that holds the lock
 BINARY = getattr(os, "O_BINARY", 0)
 TEMPORARY_PREFIX = "dart-py-temporary-"
+LANES = "dart_py.utilities.compiled.lanes"
 
 
 def _user() -> int:
@@ -93,6 +95,29 @@ def _read_trusted(entry: Path) -> bytes | None:
     return None
 
 
+def check_lasts() -> None:
+    """Refuse to go on if what is compiled now would be gone when this process ends."""
+    if cache_folder().name.startswith(TEMPORARY_PREFIX):
+        raise DartError(f"kernels cannot be kept in {_chosen_cache()}. Set DART_PY_CACHE to a folder of your own.")
+
+
+def processor_name() -> str:
+    """Return LLVM's name for the processor that kernels are compiled for."""
+    from llvmlite.binding import get_host_cpu_name
+
+    return str(numba.config.CPU_NAME or get_host_cpu_name())
+
+
+def compile_quietly() -> None:
+    """Leave out the note that would tell the user why this process is slow."""
+    _compilation.announced = True
+
+
+def compiled_count() -> int:
+    """Return how many kernels this process has had to compile."""
+    return _compilation.count
+
+
 def _where_kernels_go() -> str:
     """Say what becomes of the kernels that are about to be compiled."""
     folder, chosen = cache_folder(), _chosen_cache()
@@ -114,7 +139,9 @@ def _file_digest(name: str) -> bytes:
 
 def _fingerprint(value: Any, seen: set[int]) -> bytes:
     """Return what a global adds to a kernel's key: a constant's value, or a function's file and its own globals."""
-    function = getattr(value, "py_func", value)
+    function = getattr(value, "py_func", None) or getattr(value, "_defn", value)  # of a kernel, or of an intrinsic
+    if getattr(function, "__module__", None) == LANES and not hasattr(value, "py_func"):  # in every key already
+        return b""
     if hasattr(function, "__code__") and not function.__module__.startswith(("numba", "numpy")):
         if id(function) in seen:
             return b""
@@ -137,7 +164,7 @@ class _Compilation(event.Listener):
     """Holds the cache's lock from the first miss until numba's outermost compilation ends, well or badly."""
 
     def __init__(self) -> None:
-        self.depth = 0
+        self.depth = self.count = 0
         self.lock: Any = None
         self.announced = False
         event.register("numba:compile", self)
@@ -155,6 +182,7 @@ class _Compilation(event.Listener):
             self.lock = None
 
     def announce(self) -> None:
+        self.count += 1
         if not self.announced and os.environ.get("DART_PY_RANK", "0") == "0":
             with suppress(OSError):
                 print(
