@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from dart_py.utilities.arrays import Matrix, Table, Vector
-from dart_py.utilities.compiled import inner, kernel
-from dart_py.utilities.compiled.lanes import WIDTH, Lanes, maximum
+from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.vectors import Vec, at, maximum, put_at
 from dart_py.utilities.dart_time import DAY
 
 from .rows import (
@@ -18,9 +20,8 @@ from .rows import (
     PRESSURE,
     SCRATCH,
     TEMPERATURE,
+    WIDTH,
     Shape,
-    at,
-    put,
     wrap,
 )
 from .settings import ForcingNml
@@ -55,32 +56,38 @@ def _depth_in_boundary_layer(sigma: float, top: float) -> float:
     return (sigma - top) / (1 - top) if sigma > top else 0.0
 
 
-@kernel
-def relax_temperature(work: Matrix, surface: Matrix, latitudes: Table, levels: Table, f: Forcing, shape: Shape) -> None:
+@inner
+def relax_temperature(work: Matrix, surface: Matrix, latitudes: Table, levels: Table, f: Forcing, shape: Shape) -> bool:
+    """Relax the temperatures, or return False at a surface pressure that is not positive."""
     t, ps, scratch, row = work[TEMPERATURE], surface[PRESSURE], work[SCRATCH], shape.row
     for j in range(HALO, HALO + shape.nlat):
         for i in range(HALO, HALO + shape.nlon):
-            scratch[i] = math.log(ps[j * row + i] / REFERENCE_PRESSURE)
-            scratch[row + i] = math.exp(KAPPA * scratch[i])
+            pressure = ps[np.uint64(j * row + i)]
+            if not pressure > 0:
+                return False
+            scratch[np.uint64(i)] = logarithm = math.log(pressure * (1 / REFERENCE_PRESSURE))
+            scratch[np.uint64(row + i)] = math.exp(KAPPA * logarithm)
         sine = latitudes[0, j].sine
         cosine2, at_ground = 1 - sine * sine, f.t_zero - f.delh * sine * sine - f.eps * sine
         for k in range(shape.nlev):
             log_sigma = math.log(levels[k].sigma)
+            exner = math.exp(KAPPA * log_sigma)
             rate = f.ka + (f.ks - f.ka) * cosine2 * cosine2 * _depth_in_boundary_layer(levels[k].sigma, f.sigma_b)
             for i in range(0, row, WIDTH):
                 n = j * shape.slab + k * row + i
                 theta = at_ground - f.delv * cosine2 * (at(scratch, i) + log_sigma)
-                target = maximum(theta * at(scratch, row + i) * math.exp(KAPPA * log_sigma), f.t_strat - f.eps * sine)
-                put(t, n, at(t, n) + rate * (target - at(t, n)))
+                target = maximum(theta * at(scratch, row + i) * exner, f.t_strat - f.eps * sine)
+                put_at(t, n, at(t, n) + rate * (target - at(t, n)))
+    return True
 
 
 @inner
-def _four(field: Vector, n: int, slab: int, south: float, north: float) -> Lanes:
+def _four(field: Vector, n: int, slab: int, south: float, north: float) -> Vec:
     """A weighted sum of the point n and those to its east, north and north-east."""
     return south * (at(field, n) + at(field, n + 1)) + north * (at(field, n + slab) + at(field, n + slab + 1))
 
 
-@kernel
+@inner
 def apply_friction(work: Matrix, latitudes: Table, levels: Table, f: Forcing, shape: Shape) -> None:
     """As in DART, friction is found in the cells' centres and brought back, so that it spares the shortest waves."""
     t, drag, row, slab = work[TEMPERATURE], work[MORE_SCRATCH], shape.row, shape.slab
@@ -96,11 +103,11 @@ def apply_friction(work: Matrix, latitudes: Table, levels: Table, f: Forcing, sh
                 start, total = j * slab + k * row, 2 * (south + north)
                 for n in range(start, start + row, WIDTH):
                     centred = _four(wind, n - slab - 1, slab, south / total, north / total)
-                    put(drag, n, rate * centred)
-                    put(t, n, at(t, n) + heating * centred * centred)
+                    put_at(drag, n, rate * centred)
+                    put_at(t, n, at(t, n) + heating * centred * centred)
             for j in range(HALO, HALO + shape.nlat - 1):
                 south, north = latitudes[0, j].area, latitudes[0, j + 1].area
                 start, total = j * slab + k * row, 2 * (south + north)
                 for n in range(start, start + row, WIDTH):
-                    put(wind, n, at(wind, n) - _four(drag, n, slab, south / total, north / total))
+                    put_at(wind, n, at(wind, n) - _four(drag, n, slab, south / total, north / total))
                 wrap(wind, start, start + row, shape)

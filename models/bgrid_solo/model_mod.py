@@ -158,13 +158,12 @@ class BGrid(GridModel):
             state, atmosphere = states[member], Atmosphere(self.core)
             for quantity, field in atmosphere.fields.items():
                 field[...] = state[self.parts[quantity]].reshape(field.shape)
-            for step in range(leg.steps):
-                noise = leg.noise if self.noise_per_step else None
-                with np.errstate(all="ignore"):
-                    atmosphere.step(None if noise is None else self.settings.noise_sd * noise[member, step])
-                if not atmosphere.fields[PS].min() > 0:
+            noise = (
+                self.settings.noise_sd * leg.noise[member] if self.noise_per_step and leg.noise is not None else None
+            )
+            with np.errstate(all="ignore"):
+                if not atmosphere.advance(leg.steps, noise):
                     atmosphere.fields[PS][...] = np.nan  # it has blown up, which the driver reports
-                    break
             for quantity, field in atmosphere.fields.items():
                 state[self.parts[quantity]] = field.ravel()
 

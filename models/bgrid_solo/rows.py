@@ -1,21 +1,20 @@
 """How the core's kernels see a member: flat fields made of rows, a row being one latitude circle on one level.
 
-A row holds HALO copies of its far end on either side, and is padded to whole Lanes. What the padding holds never
+A row holds HALO copies of its far end on either side, and is padded to whole vectors. What the padding holds never
 reaches a real point. Rows follow each other by level and then by latitude, so a kernel sweeps from south to north
 through memory. Latitudes count from HALO, and wind row j lies north of temperature row j. The rows beyond, which for
 the winds include the poles, stay zero.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from dart_py.utilities.arrays import Vector
+from dart_py.utilities.arrays import Matrix, Vector
 from dart_py.utilities.compiled import inner
-from dart_py.utilities.compiled.lanes import WIDTH, broadcast
+from dart_py.utilities.compiled.vectors import WIDEST, aligned_zeros, width_of
 
+WIDTH = width_of(np.float64)
 HALO = 2
 
 RADIUS, ROTATION, GRAVITY, GAS_CONSTANT, KAPPA = 6376.0e3, 7.292e-5, 9.80, 287.04, 2 / 7  # DART's, in SI units
@@ -31,7 +30,7 @@ FIELDS = 8
 PRESSURE, GEOPOTENTIAL = 0, 1  # at the surface
 WIND_PRESSURE = 2  # at the winds' points
 EAST_SLOPE, NORTH_SLOPE = 3, 4  # differences of ln ps across a cell's faces
-LOSS = 5  # of surface pressure since the last advection
+LOSS = 5  # of a column's mass, as area × surface pressure, since the last advection
 SURFACE_FIELDS = 6
 
 # One record for each latitude of the temperatures, or of the winds.
@@ -48,7 +47,7 @@ LATITUDE = np.dtype(
             "north_fourth",  # 1 if the north face has the two rows on either side that fourth order needs
             "north_share",  # weights of the neighbours in the diffusion, those to the east and west being 1
             "south_share",
-            "filtered",  # 1 if the polar filter acts
+            "filter",  # which of the polar filters acts, counted from 1; or 0
         )
     ]
 )
@@ -62,6 +61,13 @@ LEVEL = np.dtype(
             "log_above",  # ln p from the upper face to the level (Wyman 2000, eq. 8)
             "log_below",  # and from there to the lower face (eq. 9)
             "bottom_fourth",
+            "per_thickness",
+            # What the gravity-wave step would otherwise work out again in every column.
+            "less_thickness",  # negated
+            "omega_here",  # twice ω/p for each unit of the level's divergence
+            "omega_above",  # and of the mass that the levels above lose
+            "rise_to_level",  # geopotential for each kelvin, from the lower face to the level
+            "rise_to_top",  # and to the upper face
         )
     ]
 )
@@ -76,42 +82,12 @@ class Shape(NamedTuple):
 
 
 def padded(count: int) -> int:
-    return -(-count // WIDTH) * WIDTH
+    return -(-count // WIDEST) * WIDEST
 
 
-def aligned_zeros(count: int, length: int) -> Vector:
-    """Arrays that start on cache lines, an odd number of lines apart so that they use different parts of the cache."""
-    length = padded(length) + 8
-    memory = np.zeros(count * length + 8)
-    start = -memory.ctypes.data // 8 % 8
-    return memory[start : start + count * length].reshape(count, length)
-
-
-def _lanes_type(typing: Any) -> Any:
-    return typing.resolve_function_type(typing.resolve_value_type(broadcast), (types.float64,), {}).return_type
-
-
-def _address(lanes: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), context.get_value_type(lanes).as_pointer())
-
-
-@intrinsic
-def at(typing: Any, field: Any, start: Any) -> Any:
-    """field[start : start + WIDTH] as Lanes."""
-    lanes = _lanes_type(typing)
-    return lanes(field, types.intp), lambda *site: site[1].load(_address(lanes, *site), align=8)
-
-
-@intrinsic
-def put(typing: Any, field: Any, start: Any, value: Any) -> Any:
-    lanes = _lanes_type(typing)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(lanes, context, builder, signature, values), align=8)
-        return context.get_dummy_value()
-
-    return types.none(field, types.intp, lanes), lower
+def new_fields(count: int, length: int) -> Matrix:
+    """Return fields of zeros, an odd number of cache lines apart so that they use different parts of the cache."""
+    return aligned_zeros((count, (padded(length) + 8) | 8))
 
 
 @inner

@@ -4,6 +4,7 @@ data/bgrid_day.npz holds a state on the grid SMALL, the change that Fortran DART
 the model's own input.nml, and how that result differed with each of VARIANTS.
 """
 
+import inspect
 from functools import cache
 from pathlib import Path
 
@@ -12,8 +13,9 @@ import pytest
 
 from dart_py.model import Leg
 from dart_py.model.loading import load_model, model_folder
+from dart_py.models.bgrid_solo import polar_filter, rows
 from dart_py.namelist import Namelist
-from dart_py.utilities.compiled import threads
+from dart_py.utilities.compiled import kernel, threads
 
 FORTRAN = Path(__file__).parent / "data" / "bgrid_day.npz"
 SMALL = (32, 14, 4)
@@ -46,7 +48,14 @@ VARIANTS = {
     },
 }
 NO_FORCING = {FORCING: {"ka": 0.0, "ks": 0.0, "kf": 0.0}}
-SIZES = [(4, 3, 1), (12, 7, 2), (28, 10, 3), (30, 9, 6), (70, 16, 3), (132, 8, 2)]  # rows that fill their Lanes or not
+SIZES = [
+    (4, 3, 1),
+    (12, 7, 2),
+    (28, 10, 3),
+    (30, 9, 6),
+    (70, 16, 3),
+    (132, 8, 2),
+]  # rows that fill their vectors or not
 
 
 def make(changes=None, size=SMALL):
@@ -121,6 +130,32 @@ def test_no_longitude_or_hemisphere_is_special(size):
 
     start = stirred(model)
     np.testing.assert_allclose(advanced(model, moved(start), 6), moved(advanced(model, start, 6)), rtol=0, atol=1e-7)
+
+
+@kernel
+def filter_rows(field, count, matrix, spare, shape):
+    polar_filter.filter_rows(field, count, matrix, spare, shape)
+
+
+@pytest.mark.parametrize("nlon", [4, 6, 14, 16, 30, 60, 70, 132])
+def test_the_polar_filter_scales_each_wave_by_its_response(nlon, rng):
+    shape, count = make(size=(nlon, 4, 1)).core.shape, 4
+    response, field = rng.uniform(size=nlon // 2 + 1), rng.normal(size=(1 + count + 1, shape.row))
+    real = field[1:-1, rows.HALO : rows.HALO + nlon]
+    expected = np.fft.irfft(response * np.fft.rfft(real), nlon)
+    spare = np.full(polar_filter.spare_length(count, nlon), np.nan)
+    filter_rows(field[1:].ravel(), count, polar_filter.matrices(response, nlon), spare, shape)
+    np.testing.assert_allclose(real, expected, rtol=0, atol=1e-14)
+
+
+def test_a_grids_own_kernel_gives_the_bits_of_the_general_one(monkeypatch):
+    own = make(size=(60, 30, 5))
+    start = stirred(own)
+    expected = advanced(own, start, 2)
+    monkeypatch.setattr(inspect.getmodule(own.core), "WORTH_OWN_KERNEL", 10**9)
+    general = make(size=(60, 30, 5))
+    assert general.core.kernel is not own.core.kernel
+    np.testing.assert_array_equal(advanced(general, start, 2), expected)
 
 
 def test_an_isothermal_atmosphere_stays_at_rest_over_a_mountain():
