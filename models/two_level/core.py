@@ -10,6 +10,7 @@ import numpy as np
 
 from dart_py.utilities.arrays import Ensemble, Indices, Matrix, Vector
 from dart_py.utilities.compiled import in_parallel
+from dart_py.utilities.compiled.vectors import Reals, aligned, aligned_zeros
 from dart_py.utilities.dart_time import DAY
 
 from . import dynamics
@@ -17,7 +18,6 @@ from .harmonics import harmonics
 from .pattern import Pattern
 from .settings import TwoLevelSettings
 from .transforms import sphere
-from .vectors import Reals, aligned, aligned_zeros
 
 ENVELOPE_SCALE = 110  # the backscatter's envelope is smoothed by exp(−n(n+1)/110)
 
@@ -73,13 +73,14 @@ class SpectralCore:
             raise ValueError(f"T{self.truncation} needs the shape {('members', *shape)}, not {np.shape(array)}")
         return np.require(array, dtype, ["C", "W"])
 
-    def to_spectra(self, states: Ensemble) -> Reals:
+    def to_spectra(self, states: Ensemble, dtype: type = np.float64) -> Reals:
+        """The states' coefficients, worked out in this precision."""
         states = self._checked(states, (5 * self.points,))
-        spectra = np.zeros((len(states), *self.shape))
-        factors, kept = np.stack([self._cos_lat, self._cos_lat**2]), self.basis.kept[None].astype(float)
+        spectra = aligned_zeros((len(states), *self.shape), dtype)
+        factors, kept = np.stack([self._cos_lat, self._cos_lat**2]), self.basis.kept[None].astype(dtype)
 
         def work(rows: slice) -> None:
-            dynamics.states_to_spectra(sphere(self.truncation, np.float64), states[rows], spectra[rows], factors, kept)
+            dynamics.states_to_spectra(sphere(self.truncation, dtype), states[rows], spectra[rows], factors, kept)
 
         self._each(work, len(states), 10)
         return spectra
@@ -118,15 +119,15 @@ class SpectralCore:
         def work(rows: slice) -> None:
             own, scratch = sphere(self.truncation, self.dtype), aligned_zeros((5, *self.shape), self.dtype)
             forcing, diffused = scratch[3:]
+            if not self.physics.backscatter:
+                dynamics.runge_kutta(own, self.physics, spectra[rows], int(steps), forcing, scratch)
+                return
             for x, member in zip(spectra[rows], numbers[rows], strict=True):
-                if not self.physics.backscatter:
-                    dynamics.runge_kutta(own, self.physics, x, int(steps), forcing, scratch)
-                    continue
                 pattern = Pattern(self.basis, self.settings, int(member))
                 for step in range(first_step, first_step + steps):
                     now = pattern.at(step).astype(self.dtype, copy=False)
                     dynamics.backscatter(own, self.physics, x, now, forcing, diffused)
-                    dynamics.runge_kutta(own, self.physics, x, 1, forcing, scratch)
+                    dynamics.runge_kutta(own, self.physics, x[None], 1, forcing, scratch)
 
         self._each(work, len(spectra), 60 * steps)
         return spectra

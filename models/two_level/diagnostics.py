@@ -64,6 +64,11 @@ class SingularVectors(NamedTuple):
     growth: Vector  # of its amplitude
     weights: Matrix  # weights @ (ensemble − its mean) gives the vectors, before or after the forecast
 
+    @property
+    def spread_growth(self) -> float:
+        """The same as the function of this name gives, since the vectors span the ensemble."""
+        return math.sqrt(self.variance.sum() / (self.variance / self.growth**2).sum())
+
 
 def singular_vectors(model: "TwoLevel", analysis: Ensemble, forecast: Ensemble) -> SingularVectors:
     """The analysis-error covariance singular vectors of Hamill et al. (2003)."""

@@ -9,13 +9,27 @@ from numba import intp  # a bare literal would compile the function called once 
 
 from dart_py.utilities.arrays import Ensemble, Matrix, Vector
 from dart_py.utilities.compiled import inner, kernel
+from dart_py.utilities.compiled.vectors import (
+    Reals,
+    Vec,
+    absolute,
+    constant,
+    fma,
+    load,
+    nearest_integer,
+    sqrt,
+    store,
+    width,
+    zero,
+)
 
-from .fourier import POINT
+from .fourier import point_size
 from .settings import DELTA_PI
 from .transforms import (
     WAVENUMBER,
     Sphere,
     add_times,
+    coefficients,
     curl_and_divergence,
     get,
     minus,
@@ -29,7 +43,6 @@ from .transforms import (
     wind,
     write_field,
 )
-from .vectors import WIDTH, Reals, Vec, absolute, constant, fma, load, nearest_integer, sqrt, store, zero
 
 ROTATION = 7.292e-5  # 1/s
 GRAVITY = 9.80616  # m/s²
@@ -57,7 +70,7 @@ class Physics(NamedTuple):
 def _flow_to_grid(sphere: Sphere, physics: Physics, x: Reals) -> None:
     """u_b, v_b, u_c and v_c, each times cos φ; then ζ_b + f, ζ_c, D and θ."""
     factors, spectra = sphere.factors, sphere.spectra
-    for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+    for k in coefficients(x):
         u_b, v_b = rotational_wind(factors, x, BAROTROPIC, k)
         u_c, v_c = wind(factors, x, BAROCLINIC, DIVERGENCE, k)
         wavenumber = load(factors, WAVENUMBER, k)
@@ -74,8 +87,9 @@ def _flow_to_grid(sphere: Sphere, physics: Physics, x: Reals) -> None:
 
 
 @inner
-def _points(sphere: Sphere) -> int:
-    return len(sphere.synthesis) * len(sphere.roots) * POINT
+def _points(sphere: Sphere) -> range:
+    """Where each vector of a field on the grid begins."""
+    return range(0, len(sphere.synthesis) * len(sphere.roots) * point_size(sphere.grid), width(sphere.grid))
 
 
 @inner
@@ -91,11 +105,11 @@ def _barotropic_force(grid: Reals, i: int) -> None:
     store(grid, 1, i, zero(grid) - fma(eta, u_b, fma(zeta_c, u_c, divergence * v_c)))
 
 
-@kernel
-def tendency(sphere: Sphere, physics: Physics, x: Reals, rate: Reals) -> None:
+@inner
+def _tendency(sphere: Sphere, physics: Physics, x: Reals, rate: Reals) -> None:
     grid, factors, spectra = sphere.grid, sphere.factors, sphere.spectra
     _flow_to_grid(sphere, physics, x)
-    for i in range(0, _points(sphere), WIDTH):
+    for i in _points(sphere):
         (u_b, v_b, u_c, v_c), (eta, zeta_c, _, theta) = _four(grid, 0, i), _four(grid, 4, i)
         _barotropic_force(grid, i)
         store(grid, 2, i, fma(eta, v_c, zeta_c * v_b))  # A_c
@@ -107,7 +121,7 @@ def tendency(sphere: Sphere, physics: Physics, x: Reals, rate: Reals) -> None:
 
     drag, relaxation = constant(x, physics.drag), constant(x, physics.relaxation)
     stability, thickness = constant(x, physics.stability), constant(x, DELTA_PI / 2)
-    for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+    for k in coefficients(x):
         zeta_b, zeta_c = get(x, BAROTROPIC, k), get(x, BAROCLINIC, k)
         divergence, theta = get(x, DIVERGENCE, k), get(x, THETA, k)
         wavenumber, damping = load(factors, WAVENUMBER, k), zero(x) - load(physics.tables, DIFFUSION, k)
@@ -124,16 +138,27 @@ def tendency(sphere: Sphere, physics: Physics, x: Reals, rate: Reals) -> None:
 
 
 @kernel
-def runge_kutta(sphere: Sphere, physics: Physics, x: Reals, steps: int, forcing: Reals, work: Reals) -> None:
-    """Advance one member, with a fixed `forcing` added to its tendency."""
+def tendency(sphere: Sphere, physics: Physics, x: Reals, rate: Reals) -> None:
+    _tendency(sphere, physics, x, rate)
+
+
+@kernel
+def runge_kutta(sphere: Sphere, physics: Physics, members: Reals, steps: int, forcing: Reals, work: Reals) -> None:
+    """Advance the members one after another, with a fixed `forcing` added to their tendencies."""
+    for member in range(len(members)):
+        _advance_member(sphere, physics, members[member], steps, forcing, work)
+
+
+@inner
+def _advance_member(sphere: Sphere, physics: Physics, x: Reals, steps: int, forcing: Reals, work: Reals) -> None:
     trial, total, rate = work[0], work[1], work[2]
     quantum, per_quantum = constant(x, QUANTUM), constant(x, 1 / QUANTUM)
     for count in range(4 * steps):
         stage = count % 4
-        tendency(sphere, physics, trial if stage else x, rate)
+        _tendency(sphere, physics, trial if stage else x, rate)
         share = constant(x, physics.time_step / (6 if stage == 0 or stage == 3 else 3))
         reach = constant(x, physics.time_step / (1 if stage == 2 else 2))
-        for i in range(0, x.size, WIDTH):
+        for i in range(0, x.size, width(x)):
             slope, start = load(rate, 0, i) + load(forcing, 0, i), load(x, 0, i)
             change = fma(share, slope, load(total, 0, i) if stage else zero(x))
             if stage == 3:
@@ -157,25 +182,25 @@ def _level_winds(sphere: Sphere, x: Reals, first: int, k: int) -> None:
 @kernel
 def backscatter(sphere: Sphere, physics: Physics, x: Reals, pattern: Reals, forcing: Reals, diffused: Reals) -> None:
     """The vorticity forcing B ∇²(G r) of both levels (Berner et al. 2009), from their patterns r."""
-    grid, spectra, band_size = sphere.grid, sphere.spectra, len(sphere.roots) * POINT
-    for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+    grid, spectra, band_size = sphere.grid, sphere.spectra, len(sphere.roots) * point_size(sphere.grid)
+    for k in coefficients(x):
         for field in range(3):
             put(diffused, field, k, times(load(physics.tables, DIFFUSION, k), get(x, field, k)))
-    for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+    for k in coefficients(x):
         _level_winds(sphere, x, 0, k)
         _level_winds(sphere, diffused, 4, k)
     to_grid(sphere, intp(8))
-    for i in range(0, _points(sphere), WIDTH):
+    for i in _points(sphere):
         winds, losses, cos_squared = _four(grid, 0, i), _four(grid, 4, i), load(sphere.cos_squared, i // band_size, 0)
         store(grid, 0, i, sqrt(cos_squared * absolute(fma(winds[0], losses[0], winds[1] * losses[1]))))
         store(grid, 1, i, sqrt(cos_squared * absolute(fma(winds[2], losses[2], winds[3] * losses[3]))))
     to_spectra(sphere, intp(2))
-    for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+    for k in coefficients(x):
         for level in range(2):
             put(spectra, level, k, times(load(physics.tables, SMOOTHING, k), get(spectra, level, k)))
             put(spectra, 2 + level, k, get(pattern, level, k))
     to_grid(sphere, intp(4))
-    for i in range(0, _points(sphere), WIDTH):
+    for i in _points(sphere):
         for level in range(2):
             envelope = load(grid, level, i)
             twice_positive = envelope + absolute(envelope)
@@ -183,7 +208,7 @@ def backscatter(sphere: Sphere, physics: Physics, x: Reals, pattern: Reals, forc
                 grid, level, i, load(sphere.cos_squared, i // band_size, 0) * twice_positive * load(grid, 2 + level, i)
             )
     to_spectra(sphere, intp(2))
-    for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+    for k in coefficients(x):
         scale = constant(x, -physics.backscatter / 4) * load(sphere.factors, WAVENUMBER, k)
         put(forcing, BAROTROPIC, k, times(scale, plus(get(spectra, 1, k), get(spectra, 0, k))))
         put(forcing, BAROCLINIC, k, times(scale, minus(get(spectra, 1, k), get(spectra, 0, k))))
@@ -198,17 +223,17 @@ def heights(sphere: Sphere, physics: Physics, members: Reals, result: Matrix, on
     for member in range(len(members)):
         x = members[member]
         _flow_to_grid(sphere, physics, x)
-        for i in range(0, _points(sphere), WIDTH):
+        for i in _points(sphere):
             u_b, v_b, u_c, v_c = _four(grid, 0, i)
             _barotropic_force(grid, i)
             store(grid, 2, i, half * fma(u_b, u_b, fma(v_b, v_b, fma(u_c, u_c, v_c * v_c))))  # K_b
         to_spectra(sphere, intp(3))
-        for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+        for k in coefficients(x):
             force = add_times(curl_and_divergence(sphere.factors, spectra, 0, k)[1], drag, get(x, DIVERGENCE, k))
             # Multiplying and dividing by the wavenumber drops the global mean and degree N + 1.
             total = add_times(force, load(sphere.factors, WAVENUMBER, k), get(spectra, 2, k))
             put(spectra, 3, k, times(per_gravity * load(physics.tables, LENGTH, k), total))
-        for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+        for k in coefficients(x):
             middle, offset = get(spectra, 3, k), times(thickness, get(x, THETA, k))
             put(spectra, 0, k, minus(middle, offset))
             put(spectra, 1, k, plus(middle, offset))
@@ -230,7 +255,7 @@ def states_to_spectra(sphere: Sphere, states: Ensemble, members: Reals, factors:
         for field in range(5):
             read_field(sphere, _PLACES[field], states[member], field * (states.shape[1] // 5), factors[field // 4])
         to_spectra(sphere, intp(5))
-        for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+        for k in coefficients(x):
             curl_1, divergence_1 = curl_and_divergence(sphere.factors, spectra, 0, k)
             curl_2, divergence_2 = curl_and_divergence(sphere.factors, spectra, 2, k)
             put(x, BAROTROPIC, k, times(half, plus(curl_2, curl_1)))
@@ -244,7 +269,7 @@ def spectra_to_states(sphere: Sphere, members: Reals, states: Ensemble, factors:
     """`factors` are 1/cos φ and 1."""
     for member in range(len(states)):
         x = members[member]
-        for k in range(WIDTH, x.shape[1] - WIDTH, WIDTH):
+        for k in coefficients(x):
             _level_winds(sphere, x, 0, k)
             put(sphere.spectra, 4, k, get(x, THETA, k))
         to_grid(sphere, intp(5))

@@ -1,6 +1,6 @@
-"""Fast Fourier transforms of WIDTH complex sequences at once, one in each lane.
+"""Fast Fourier transforms of several complex sequences at once, one in each lane of a vector.
 
-A sequence is a stretch of one row: for each of its POINTs, a vector of real parts and a vector of imaginary parts.
+A sequence is a stretch of one row: for each of its points, a vector of real parts and a vector of imaginary parts.
 The algorithm is Stockham's: passes of radix 8, then one of a radix in LAST_RADICES. The short transforms are written
 out while the kernel is compiled, so each runs in registers.
 """
@@ -15,10 +15,8 @@ from numba import intp, types
 from numba.extending import intrinsic
 
 from dart_py.utilities.compiled import inner
+from dart_py.utilities.compiled.vectors import Reals, emit_address, emit_call, emit_load, emit_store, width, width_of
 
-from .vectors import WIDTH, Reals, emit_address, emit_call, emit_load, emit_store
-
-POINT = 2 * WIDTH
 LAST_RADICES = (3, 4, 6, 8, 12, 16)
 
 Complex = tuple[Any, Any]
@@ -41,7 +39,7 @@ class _Writer:
         self.builder, self.minus_one = builder, minus_one
 
     def number(self, value: float) -> Any:
-        return ir.Constant(self.minus_one.type, [value] * WIDTH)
+        return ir.Constant(self.minus_one.type, [value] * self.minus_one.type.count)
 
     def fma(self, a: Any, b: Any, c: Any) -> Any:
         return emit_call(self.builder, "fmuladd", a, b, c)
@@ -92,13 +90,13 @@ def _short_transform(radix: int, twiddled: bool = False) -> Any:
 
     def define(_: Any, source: Any, target: Any, roots: Any, turn: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            whole = ir.IntType(64)
+            whole, lanes = ir.IntType(64), width_of(roots.dtype.name)
 
             def addresses(which: int) -> list[list[Any]]:
                 array, row, column, stride = (builder.extract_value(values[which], k) for k in range(4))
                 first = emit_address(context, builder, signature.args[which][0], array, row, column)
-                points = [builder.gep(first, [builder.mul(stride, whole(k * POINT))]) for k in range(radix)]
-                return [[point, builder.gep(point, [whole(WIDTH)])] for point in points]
+                points = [builder.gep(first, [builder.mul(stride, whole(2 * k * lanes))]) for k in range(radix)]
+                return [[point, builder.gep(point, [whole(lanes)])] for point in points]
 
             def root(k: Any) -> Complex:
                 real, imaginary = (emit_address(context, builder, roots, values[2], k, whole(part)) for part in (0, 1))
@@ -125,6 +123,12 @@ _last_3, _last_4, _last_6, _last_8, _last_12, _last_16 = (_short_transform(radix
 
 
 @inner
+def point_size(memory: Reals) -> int:
+    """The numbers in one point of a sequence."""
+    return 2 * width(memory)
+
+
+@inner
 def transform(roots: Reals, memory: Reals, source: int, target: int, scratch: int) -> None:
     """The forward transform between two offsets into `memory`, by way of two sequences at `scratch`."""
     # The paper's two grids get copies of the code in which every stride is a constant.
@@ -138,16 +142,17 @@ def transform(roots: Reals, memory: Reals, source: int, target: int, scratch: in
 
 @inner
 def _passes(length: int, roots: Reals, memory: Reals, source: int, target: int, scratch: int) -> None:
-    done, apart = 1, length * POINT
+    point = point_size(memory)
+    done, apart = 1, length * point
     while length > 16:
         length //= 8
         for p in range(length):
             for q in range(done):
-                start = (memory, 0, source + (q + done * p) * POINT, done * length)
-                _twiddled_8(start, (memory, 0, scratch + (q + 8 * done * p) * POINT, done), roots, p * done)
+                start = (memory, 0, source + (q + done * p) * point, done * length)
+                _twiddled_8(start, (memory, 0, scratch + (q + 8 * done * p) * point, done), roots, p * done)
         source, scratch, apart, done = scratch, scratch + apart, -apart, 8 * done
     for q in range(done):
-        start, end = (memory, 0, source + q * POINT, done), (memory, 0, target + q * POINT, done)
+        start, end = (memory, 0, source + q * point, done), (memory, 0, target + q * point, done)
         if length == 12:
             _last_12(start, end, roots, 0)
         elif length == 16:

@@ -10,9 +10,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from dart_py.utilities.arrays import Indices, Matrix, Vector
+from dart_py.utilities.compiled.vectors import WIDEST, Reals
 
 from .fourier import fast_length
-from .vectors import WIDTH, Reals
 
 RADIUS = 6.37122e6  # m
 
@@ -31,12 +31,12 @@ class Harmonics:
         self.lat, self.lon = np.arcsin(self.sin_lat), 2 * np.pi * np.arange(self.lons) / self.lons
 
         orders = np.arange(truncation + 1)
-        lengths = -(-(truncation + 2 - orders) // WIDTH) * WIDTH
-        self.starts = WIDTH + np.concatenate([[0], np.cumsum(lengths)])  # of each m, and the end of the last
-        self.size = int(self.starts[-1]) + WIDTH
-        self.m = np.pad(np.repeat(orders, lengths), WIDTH)
+        lengths = -(-(truncation + 2 - orders) // WIDEST) * WIDEST
+        self.starts = WIDEST + np.concatenate([[0], np.cumsum(lengths)])  # of each m, and the end of the last
+        self.size = int(self.starts[-1]) + WIDEST
+        self.m = np.pad(np.repeat(orders, lengths), WIDEST)
         self.n = self.m + np.arange(self.size) - self.starts[self.m]
-        self.n[:WIDTH] = self.n[-WIDTH:] = truncation + 2
+        self.n[:WIDEST] = self.n[-WIDEST:] = truncation + 2
         self.kept = self.n <= truncation
         self.multiplicity = self.kept * np.where(self.m == 0, 1.0, 2.0)  # counts −m too
         self.wavenumber = self.kept * np.sqrt(self.n * (self.n + 1.0)) / RADIUS  # √(−∇²)

@@ -101,7 +101,7 @@ class TwoLevel(Model):
 
     def heights(self, states: Ensemble) -> Ensemble:
         """Geopotential height less a constant, in metres: (member, level × latitude × longitude)."""
-        return self.core.heights(self.core.to_spectra(states))
+        return self.core.heights(self.core.to_spectra(states, self.core.dtype))
 
     def interpolator(self, quantity: str, locations: Locations) -> Operator:
         if quantity == HEIGHT:

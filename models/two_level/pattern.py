@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 
 from dart_py.utilities.compiled import kernel
+from dart_py.utilities.compiled.vectors import Reals
 
 from .harmonics import Harmonics
 from .settings import TwoLevelSettings
-from .vectors import Reals
 
 NEGLIGIBLE_CORRELATION = 1e-6
 QUANTILES = 4096

@@ -93,6 +93,7 @@ def test_singular_vectors_are_orthogonal_and_grow_as_stated(climate):
     assert len(found.variance) == 5 and (np.diff(found.variance) < 0).all()
     assert found.variance.sum() == pytest.approx(spreads[1]) == diagnostics.energy(model, after.sum(axis=0))
     assert diagnostics.spread_growth(model, analysis, later) == pytest.approx(np.sqrt(spreads[1] / spreads[0]))
+    assert found.spread_growth == pytest.approx(np.sqrt(spreads[1] / spreads[0]))
 
 
 def test_the_nature_run_is_a_trajectory_made_once(tmp_path, monkeypatch):

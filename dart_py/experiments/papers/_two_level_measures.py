@@ -69,7 +69,7 @@ def growth_scores(trial: Trial) -> Finish:
             return
         if np.isfinite(forecast).all():
             vectors = diagnostics.singular_vectors(model, analysis, forecast)
-            growth[cycle] = diagnostics.spread_growth(model, analysis, forecast)
+            growth[cycle] = vectors.spread_growth
             leading_share[cycle] = vectors.variance[0] / vectors.variance.sum()
             spectra.append([vectors.variance / vectors.variance.sum(), vectors.growth])
 
