@@ -107,7 +107,7 @@ class DividedPass:
 
         failures, all_skipped = zip(*ranks.collect((failure, skipped * (ranks.is_first or not in_step))), strict=True)
         if any(failures):
-            self._raise(*min(filter(None, failures), key=lambda found: found[0]), explain)
+            self._raise(explain, *min(filter(None, failures), key=lambda found: found[0]))
         is_recorded = np.ones(len(self.rows), bool)
         is_recorded[[turn for turns in all_skipped for turn in turns]] = False
         self.rows = self.rows[is_recorded]
@@ -167,7 +167,7 @@ class DividedPass:
         row, ending = self.update(priors, self._observations(records, *labels), rows, self.options, filters)
         return [records, *labels], () if ending == DONE else (row, ending, priors[:, row]), np.flatnonzero(skipped)
 
-    def _raise(self, turn: int, ending: int, prior: Matrix, explain: Callable[[int, int], DartError]) -> None:
+    def _raise(self, explain: Callable[[int, int], DartError], turn: int, ending: int, prior: Matrix) -> None:
         """Have the owner of the observation that failed word the error, and raise it on every rank."""
         error = None
         if self._owners[turn] == self.ranks.rank:

@@ -34,7 +34,7 @@ def once_on_each_machine(ranks: Ranks, make: Callable[[], T]) -> T:
     result = pickle.loads(pickled, buffers=arrays)
     if isinstance(result, DartError):
         raise result
-    return result  # type: ignore[no-any-return]
+    return result
 
 
 def _publish(make: Callable[[], Any], files: ExitStack) -> tuple[list[slice], str]:

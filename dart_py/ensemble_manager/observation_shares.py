@@ -26,7 +26,8 @@ class ObservationShares:
 
     def __init__(self, layout: Layout, ens_size: int, locations: Locations) -> None:
         self.ranks = ranks = layout.ranks
-        self.owners = deal(locations.made_finite(), ranks.size).astype(np.int16 if ranks.size < 2**15 else np.int32)
+        owners = deal(locations.made_finite(), ranks.size)
+        self.owners: Indices = owners.astype(np.int16) if ranks.size < 2**15 else owners
         self.own = np.flatnonzero(self.owners == ranks.rank)
         self._counts = np.bincount(self.owners, minlength=ranks.size)
         self.teams = team_count(ranks.size, ens_size, layout.size, len(locations))
