@@ -17,14 +17,16 @@ TYPE_NAMES = {bool: "logical", int: "integer", float: "real", str: "string"}
 REFERENCE_HEADING = """\
 # Namelist reference
 
-Every entry that dart-py reads. `dart-py explain NAME` prints one, and [Namelists](namelist.md) has the syntax.
-This page is the output of `dart-py explain --all --markdown`.
+This page lists every entry that dart-py reads. `dart-py explain NAME` prints one entry or group in the terminal, and
+[Namelists](namelist.md) describes the syntax. The page is the output of `dart-py explain --all --markdown`.
+The column "Support" compares each entry with Fortran DART:
 
 | Support | Meaning |
 | --- | --- |
-| same | Honoured. Where DART has the entry, it means the same. |
-| no effect | Accepted, and has no bearing on results. |
-| different | Honoured, with the difference from DART that is stated. |
+| same | DART has the entry, and it means the same here. |
+| new | The entry belongs to a group or a model that DART does not have. |
+| no effect | The entry is accepted, and has no bearing on results. |
+| different | The entry is honoured, with the difference from DART that is stated. |
 | refused | Any value but the default stops the run with a message. |"""
 
 
@@ -34,6 +36,7 @@ class Topic(NamedTuple):
     group: type[Group]
     entries: list[Entry]
     models: tuple[str, ...] = ()
+    in_dart: bool = False  # whether Fortran DART has the group
 
     @property
     def title(self) -> str:
@@ -69,13 +72,13 @@ def _limits(entry: Entry) -> str:
     return sentence(" and ".join(f"{words} {limit}" for words, limit in limits if limit is not None).capitalize())
 
 
-def _support(entry: Entry) -> tuple[str, str]:
+def _support(entry: Entry, in_dart: bool = False) -> tuple[str, str]:
     """Return how far the entry is supported, as a word for the table's column and as a sentence."""
     if entry.rules.refused:
         return "refused", f"Only the default is accepted: {sentence(entry.rules.refused)}"
     if entry.rules.differs:
         return "different", f"Differs from DART: {sentence(entry.rules.differs)}"
-    return ("no effect", "") if entry.rules.no_effect else ("same", "")
+    return ("no effect", "") if entry.rules.no_effect else ("same" if in_dart else "new", "")
 
 
 def _default(entry: Entry) -> str:
@@ -105,7 +108,7 @@ def as_markdown(topic: Topic) -> str:
     for entry in topic.entries:
         default = f"`{_default(entry)}`" if _default(entry) else "none"
         meaning = re.sub(r"([*<])", r"\\\1", _description(entry))
-        rows.append([f"`{entry.name}`", _type(entry), default, _support(entry)[0], meaning])
+        rows.append([f"`{entry.name}`", _type(entry), default, _support(entry, topic.in_dart)[0], meaning])
     table = "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows)
     return "\n\n".join(filter(None, [f"## {topic.title}", topic.note, table if topic.entries else "No entries."]))
 

@@ -22,6 +22,25 @@ from dart_py.namelist.reference import REFERENCE_HEADING, Topic, as_markdown, as
 from dart_py.utilities.errors import DartError, did_you_mean
 from dart_py.work_directory.known_groups import all_groups, own_groups, program_groups
 
+# What Fortran DART does not have. The reference marks their entries "new".
+NEW_MODELS = ("gridded", "template", "two_level")
+NEW_GROUPS = (
+    "additive_inflation_nml",
+    "binary_obs_sequence_nml",
+    "checkpoint_nml",
+    "dart_py_nml",
+    "enkf_n_nml",
+    "external_model_nml",
+    "filter_kind_nml",
+    "inflation_nml",
+    "letkf_nml",
+    "obs_error_estimation_nml",
+    "old_files_nml",
+    "own_methods_nml",
+    "own_operators_nml",
+    "relaxation_nml",
+)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("names", metavar="NAME", nargs="*", help="an entry, a group, or group.entry")
@@ -33,7 +52,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(options: Namespace) -> None:
     if options.all and options.names:
         raise DartError("give names or --all, not both.")
-    topics = [Topic(group, list(entries_of(group).values())) for group in all_groups()]
+    topics = [
+        Topic(group, list(entries_of(group).values()), in_dart=group.group_name not in NEW_GROUPS)
+        for group in all_groups()
+    ]
     own = _model_topics(options.model) + _method_topics()
     if options.names:
         render = as_markdown if options.markdown else as_text
@@ -52,15 +74,19 @@ def main(options: Namespace) -> None:
 
 def _model_topics(name_or_path: str | None) -> list[Topic]:
     """Return the groups of this model, or of all the built-in ones, and of their programs, each with its models."""
-    from dart_py.model.loading import built_in_models, load_model
+    from dart_py.model.loading import built_in_models, load_model, model_folder
 
+    darts_folders = [folder for name, folder in built_in_models().items() if name not in NEW_MODELS]
+    darts_groups: set[type[Group]] = set()
     users: dict[type[Group], list[str]] = {}
     for model in map(load_model, [name_or_path] if name_or_path else built_in_models()):
         for group in dict.fromkeys([model.Settings, *model.groups, *program_groups(model)]):
             users.setdefault(group, []).append(model.name)
+            if model_folder(model) in darts_folders:
+                darts_groups.add(group)
     general = all_groups()
     return [
-        Topic(group, list(entries_of(group).values()), tuple(models))
+        Topic(group, list(entries_of(group).values()), tuple(models), group in darts_groups)
         for group, models in users.items()
         if group not in general
     ]

@@ -67,11 +67,18 @@ def test_hint(explain, name, hint):
 def test_rules_make_the_table(explain, tmp_path):
     (tmp_path / "model_mod.py").write_text(MODEL)
     assert explain("--model", str(tmp_path), "extra", "--markdown").splitlines()[4:] == [
-        r"| `a` | integer | `1` | same | Either x \| y. One of 1, 2. |",
+        r"| `a` | integer | `1` | new | Either x \| y. One of 1, 2. |",
         "| `b` | 2 reals | `1.0, 2.0` | no effect | At least 0 and at most 3. |",
         "| `c` | list of strings | none | different | Differs from DART: it is sorted. |",
         "| `d` | logical | `.false.` | refused | Only the default is accepted: use a. |",
     ]
+
+
+def test_only_what_dart_has_is_marked_the_same(explain):
+    assert "| same |" in explain("filter.ens_size", "--markdown")
+    assert "| same |" in explain("--model", "lorenz_96", "forcing", "--markdown")
+    assert "| new |" in explain("rtpp_weight", "--markdown")
+    assert "| new |" in explain("--model", "template", "viscosity", "--markdown")
 
 
 def test_reference_has_every_entry(explain):
