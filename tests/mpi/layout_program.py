@@ -24,6 +24,9 @@ for size in (2, 70, 3000):
     assert np.array_equal(layout.on_first(share), whole[: 7 * ranks.is_first])
     assert all(np.array_equal(vector, whole[number]) for number, vector in layout.whole_vectors(list(share)))
     assert np.array_equal(layout.apply(lambda states: states[:, :2], share, 2), whole[:, :2])
+    for members, counts, states in layout.members_for_teams(share, 1, [slice(1, 15)]):
+        wanted = whole[members][counts[: ranks.rank].sum() :][: len(states)]
+        assert np.array_equal(states[:, 1:15], wanted[:, 1:15]) and (size < 70 or np.isnan(states[:, -1]).all())
     for members, states in layout.whole_rows(share, write=True):
         states += members[:, None]
     assert np.array_equal(share, layout.own_part(whole + np.arange(7)[:, None]))
