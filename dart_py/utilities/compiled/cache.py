@@ -128,6 +128,7 @@ def _where_kernels_go() -> str:
     return f"they are kept in {folder}, since {chosen} is read-only or another user's."
 
 
+@cache
 def _names_in(code: Any) -> set[str]:
     return set(code.co_names).union(*(_names_in(inner) for inner in code.co_consts if hasattr(inner, "co_names")))
 
