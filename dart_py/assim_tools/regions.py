@@ -12,6 +12,7 @@ import numpy as np
 from dart_py.assim_tools.tables.obs_impact import Impacts
 from dart_py.ensemble_manager.layout import Layout
 from dart_py.location import Locations
+from dart_py.location.distance import VERTICAL, WHICH_VERTICAL
 from dart_py.location.neighbours import Tiles, tile_places
 from dart_py.model import Model
 from dart_py.utilities.arrays import Indices, Mask, Matrix, Vector
@@ -82,6 +83,8 @@ class Regions:
                 return None
             columns, variables, locations = columns[kept], variables[kept], locations[kept]
         places = self.prepare(locations)
+        if not self.vertical_scales.any():  # then a whole column is one site, which a tile weighs once
+            places[:, [VERTICAL, WHICH_VERTICAL]] = 0.0
         if self.impacts is not None:
             self.impacts.label_places(places, variables)
         tiles = tile_places(places, np.arange(len(places)), self.vertical_scales)
