@@ -192,4 +192,4 @@ def test_a_model_that_cannot_advance_is_refused(tmp_path, dart_py):
 def test_without_optuna_it_says_what_to_install(work, dart_py, monkeypatch):
     monkeypatch.setitem(sys.modules, "optuna", None)
     status, _, errors = dart_py(work, "tune")
-    assert status == 1 and "pip install 'dart-testbed[tune]'" in errors
+    assert status == 1 and "-m pip install optuna" in errors

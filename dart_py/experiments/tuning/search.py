@@ -1,6 +1,7 @@
 """Choosing the candidates to run: a few of each method, and then those that Optuna's Parzen estimator proposes."""
 
 import math
+import sys
 import warnings
 from collections.abc import Sequence
 from types import ModuleType
@@ -18,7 +19,7 @@ def import_optuna() -> ModuleType:
     try:
         import optuna
     except ImportError:
-        raise DartError("tuning needs Optuna. Install it with: pip install 'dart-testbed[tune]'") from None
+        raise DartError(f"tuning needs Optuna. Install it with: {sys.executable} -m pip install optuna") from None
     return optuna
 
 
