@@ -36,7 +36,9 @@ def move_fluxes_to_winds(work: Matrix, shape: Shape) -> None:
 
 
 @inner
-def _carried(q: Vector, flux: Vector, n: int, stride: int, is_fourth: bool, ahead: float, behind: float) -> Vec:
+def _carried(
+    q: Vector, flux: Vector, n: int, stride: int, is_fourth: bool | np.bool_, ahead: float, behind: float
+) -> Vec:
     """Along one axis: twice the sum over both faces of outward flux × (value on the face − value in the cell).
 
     With `is_fourth`, `ahead` and `behind` are 1/6 where that face's value is of fourth order (eq. 25), and otherwise 0.
@@ -78,8 +80,8 @@ def _advect_latitude(
     latitudes: Table,
     levels: Table,
     share: float,
-    is_fourth: bool,
-    filtered: bool,
+    is_fourth: bool | np.bool_,
+    filtered: bool | np.bool_,
     shape: Shape,
 ) -> None:
     """result = q + share × the change that the fluxes make to `source`, column by column from the top."""
