@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 COMPILE_LIBRARIES := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib || true
 
-.PHONY: demo test lint bytecode
+.PHONY: demo test lint docs bytecode
 
 demo: .venv/.installed bytecode .venv/.compiled
 	$(BIN)/dart-py run work
@@ -22,6 +22,11 @@ lint: .venv/.installed-for-tests
 	    ln -s "$(CURDIR)/$$folder" "build/typed/model_folders/m_$$(basename $$folder | tr - _)"; \
 	done
 	MYPYPATH=.:build/typed $(BIN)/mypy --explicit-package-bases dart_py benchmarks build/typed/model_folders
+
+# A warning, such as one of a broken link, is an error.
+docs: .venv/.installed-for-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --conf-dir docs/site . build/site
+	echo '<meta http-equiv="refresh" content="0; url=docs/site/index.html">' > build/site/index.html
 
 # An installed package gets its bytecode from pip. Where PYTHONDONTWRITEBYTECODE is set, a checkout would never.
 bytecode: .venv/.installed
@@ -40,4 +45,8 @@ bytecode: .venv/.installed
 .venv/.installed-for-tests: .venv/.installed
 	$(INSTALL) '.[test]'
 	$(COMPILE_LIBRARIES)
+	touch $@
+
+.venv/.installed-for-docs: .venv/.installed
+	$(INSTALL) '.[docs]'
 	touch $@

@@ -49,14 +49,14 @@ def compare(forcing: int, folder: Path) -> None:
     cases = {f"{point.method}: {point}": point.entries for point in grid(experiment)}
     full = sweep(experiment, {"case": cases}, measures=[innovation_sums], folder=work / "grid", progress=False)
     best = full.best("prior_rmse")
-    least, fresh_least = errors(experiment, cases[best.labels["case"]])
+    least, fresh_least = errors(experiment, cases[str(best.labels["case"])])
     print(f"F = {forcing}: {len(cases)} runs in {full.cpu_seconds:.0f} s. The best is {best.labels['case']}.")
 
     def show(name: str, entries: Entries) -> None:
         error, fresh = errors(experiment, entries)
         print(f"  {name:14} {error:.4f} ({error / least - 1:+.1%}), fresh {fresh:.4f} ({fresh / fresh_least - 1:+.1%})")
 
-    show("grid's best", cases[best.labels["case"]])
+    show("grid's best", cases[str(best.labels["case"])])
     show("folder's own", {})
     for seed in SEEDS:
         start = time.process_time()
@@ -70,7 +70,7 @@ def compare(forcing: int, folder: Path) -> None:
             flush=True,
         )
     fittest = min(full.points, key=lambda point: misfit(point.outcomes[0], tuning.searched, 0))
-    show("grid by misfit", cases[fittest.labels["case"]])
+    show("grid by misfit", cases[str(fittest.labels["case"])])
 
 
 def errors(experiment: Experiment, entries: Entries) -> tuple[float, float]:
