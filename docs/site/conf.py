@@ -25,6 +25,7 @@ exclude_patterns = [".*", "build", "tests"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4  # the same anchors as on GitHub
+smartquotes = False
 default_role = "code"  # docstrings mark names as Markdown does
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"

@@ -72,7 +72,8 @@ def test_quick_run(dart_py, folder, sites_file, monkeypatch, name, figures, clai
     sites = ["--sites", sites_file] * name.startswith("whitaker")
     status, out, err = dart_py(folder, "reproduce", name, "--quick", "--out", ".", "--workers", 1, *sites)
     assert status == 0, err
-    assert sum(line.startswith(("Held", "Did not hold", "Cannot be told")) for line in out.splitlines()) == claims
+    assert sum(line.startswith("Not judged") for line in out.splitlines()) == claims
+    assert not any(line.startswith(("Held", "Did not hold", "Cannot be told")) for line in out.splitlines())
     assert len(drawn) == figures
     assert all(axes.has_data() for figure in drawn for axes in figure.axes)
     rows = list(csv.DictReader((folder / "scores.csv").read_text().splitlines()))

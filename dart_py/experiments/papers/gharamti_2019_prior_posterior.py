@@ -19,7 +19,6 @@ INFLATIONS = {
     "posterior": {"inf_flavor": (0, 5)},
     "both": {"inf_flavor": (5, 5)},
 }
-CLOSE = 1.03  # "does well": within this factor of the best
 
 
 def reproduce(report: Report) -> None:
@@ -44,14 +43,10 @@ def reproduce(report: Report) -> None:
             axes.set_title(f"{model}, {kind} model", fontsize="medium")
     report.figure("prior_posterior", figure)
 
-    def claim(statement: str, cases: dict[tuple[str, str, int], dict[str, float]], winner: str, loser: str) -> None:
-        evidence = "; ".join(f"{m}, N = {n}: {v[winner]:.3f} against {v[loser]:.3f}" for (m, _, n), v in cases.items())
-        report.claim(statement, all(v[winner] < v[loser] for v in cases.values()), evidence)
-
-    sampling = {case: values for case, values in rmse.items() if case[1] == "perfect" and case[2] <= 20}
-    claim("against sampling error, posterior inflation is better than prior", sampling, "posterior", "prior")
-    wrong = {case: values for case, values in rmse.items() if case[1] == "wrong"}
-    claim("against model error, prior inflation is better than posterior", wrong, "prior", "posterior")
-    excess = [values["both"] / min(values["prior"], values["posterior"]) for values in rmse.values()]
-    evidence = f"their RMSE is {min(excess):.2f} to {max(excess):.2f} times that of the better one alone"
-    report.claim("both together do well", max(excess) < CLOSE, evidence)
+    sampling = {(model, size): v for (model, kind, size), v in rmse.items() if kind == "perfect" and size <= 20}
+    report.claim(
+        "against sampling error, posterior inflation is better than prior",
+        all(v["posterior"] < v["prior"] for v in sampling.values()),
+        "; ".join(f"{m}, N = {n}: {v['posterior']:.3f} against {v['prior']:.3f}" for (m, n), v in sampling.items()),
+    )
+    # The lecture's conclusions on model error, and on both together, rest on CAM. A Lorenz model cannot judge them.

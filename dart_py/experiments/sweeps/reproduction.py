@@ -119,7 +119,7 @@ class Report:
     def claim(self, statement: str, held: object, evidence: str) -> None:
         """Record a finding of the paper, whether the runs bear it out (None if noise hides that), and the figures."""
         verdict = "Cannot be told" if held is None else "Held" if held else "Did not hold"
-        line = f"{verdict}: {statement} ({evidence})."
+        line = f"{'Not judged' if self.quick else verdict}: {statement} ({evidence})."
         self._claims.append(textwrap.fill(line, 116, subsequent_indent="    "))
 
     def figure(self, name: str, figure: "Figure") -> None:
