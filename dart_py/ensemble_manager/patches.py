@@ -37,9 +37,9 @@ def patch_count(size: int, ranks: int) -> int:
 class Borders:
     """The borders of `count` patches, drawn from a sample of the places so that the rest need not be held at once."""
 
-    def __init__(self, locations: Locations, count: int) -> None:
+    def __init__(self, locations: Locations, count: int, sample_size: int = SAMPLE) -> None:
         self.size, self.count = len(locations), count
-        numbers = np.arange(min(self.size, max(SAMPLE, 64 * count)))
+        numbers = np.arange(min(self.size, max(sample_size, 64 * count)))
         if len(numbers) < self.size:  # an even stride could fall in step with the grid's rows
             numbers = np.unique(np.random.default_rng(0).integers(self.size, size=len(numbers)))
         sample = locations[numbers]
@@ -67,7 +67,7 @@ def deal(locations: Locations, ranks: int) -> Indices:
     """Return a rank for each of a moderate number of places, such as those of a window's observations."""
     if not len(locations):
         return np.empty(0, dtype=np.int64)
-    borders = Borders(locations, patch_count(len(locations), ranks))
+    borders = Borders(locations, patch_count(len(locations), ranks), sample_size=len(locations))
     return borders.patches(locations, np.arange(len(locations))) % ranks
 
 

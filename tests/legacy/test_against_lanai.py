@@ -107,7 +107,9 @@ def test_an_interrupted_run_resumes_to_the_same_files(tmp_path, dart_py, monkeyp
 
 def test_members_that_are_updated_in_place_are_not_resumed_twice(tmp_path, dart_py):
     run_both(dart_py, make_folder(tmp_path, "filter restart_out_file_name='filter_ics'"))
-    assert "updated in place" in dart_py(tmp_path, "filter", "--resume")[2]
+    analysed = (tmp_path / "filter_ics").read_bytes()
+    assert "nothing left to do" in dart_py(tmp_path, "filter", "--resume")[2]
+    assert (tmp_path / "filter_ics").read_bytes() == analysed
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,6 @@ def test_an_old_name_in_an_override_does_not_make_a_namelist_old():
         ("assim_tools filter_kind=4", "filter_kind", "kind 4 is neither in v11 nor here"),
         ("smoother num_lags=2", "num_lags", "there is no smoother"),
         ("filter output_obs_ens_mean=F", "output_obs_ens_mean", "only the default (.true.)"),
-        ("assim_tools allow_missing_in_clm=T", "allow_missing", "&assim_tools_nml allow_missing_in_clm: only the"),
         ("filter output_restrat=T", "output_restrat", "Did you mean 'output_restart'?"),
         ("assim_model write_binary_restart=F", "write_binary", "Did you mean 'write_binary_restart_files'?"),
         ("filter input_state_files='a.nc'", "start_from_restart", "&filter_nml has input_state_files (line 3)"),
@@ -132,6 +131,10 @@ def test_a_mistake_is_reported_once_at_the_line_of_the_old_entry(settings, entry
     line = next(number for number, text in enumerate(namelist.text.splitlines(), 1) if text.strip().startswith(entry))
     (problem,) = problems(namelist)
     assert problem.startswith(f"input.nml:{line}: ") and cause in problem
+
+
+def test_missing_values_are_allowed_under_lanais_name():
+    assert parsed(LANAI, "assim_tools allow_missing_in_clm=T")[FilterNml].allow_missing_clm
 
 
 def test_a_later_error_names_the_old_entry():
