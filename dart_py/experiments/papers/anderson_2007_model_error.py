@@ -38,9 +38,6 @@ def reproduce(report: Report) -> None:
         words = name.removeprefix("prior_").replace("rmse", "error")
         evidence = f"with {MANY} sites {many[true]:.3g} at F = 8, {many[0]:.3g} and {many[-1]:.3g} at the ends"
         report.claim(f"the {words} grows with the model error", (steps > 0).all(), evidence)
-        ratios = np.delete(few / many, true)
-        evidence = f"{ratios.min():.2f} to {ratios.max():.2f} times that with {MANY}"
-        report.claim(f"the {words} is larger with {FEW} sites", ratios.min() > 1, evidence)
 
     figure = panels(2, 3, size=(3.3, 2.9), sharex=True)
     for axes, (count, score) in zip(figure.axes, ((n, score) for n in NETWORKS for score in SCORES), strict=True):

@@ -108,7 +108,7 @@ def _fixed_sd_claims(report: Report, runs: _Runs) -> None:
     report.claim("the mean inflation is about 1.2", all_of(mean.within(1.1, 1.3) for mean in means), evidence)
     for statement, name, limits in (
         ("the enhanced scheme deflates less deeply", "least_inflation", (0, np.inf)),
-        ("the enhanced scheme deflates less often", "deflated_share", (-np.inf, 0)),
+        ("the enhanced scheme deflates under a sixth as often", "deflated_share", (-np.inf, -5 / 6)),
     ):
         old, new = (runs.score(scheme, name) for scheme in DEFLATING)
         verdict = runs.change(ENHANCED_0, A09_0, name).within(*limits)

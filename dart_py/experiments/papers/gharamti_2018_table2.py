@@ -49,11 +49,11 @@ def reproduce(report: Report) -> None:
         return counts / counts.mean()
 
     ends = {
-        f: [histogram(f, p.labels["method"])[[0, -1]].mean() for p in table.where(forcing=f) if p.scores]
+        f: [histogram(f, p.labels["method"])[[0, -1]] for p in table.where(forcing=f) if p.scores]
         for f in forcings
     }
-    mild = [share for forcing in forcings if 3 < forcing < 13 for share in ends[forcing]]
-    strong = [share for forcing in forcings if not 3 < forcing < 13 for share in ends[forcing]]
+    mild = [pair.mean() for forcing in forcings if 3 < forcing < 13 for pair in ends[forcing]]
+    strong = [pair.min() for forcing in forcings if not 3 < forcing < 13 for pair in ends[forcing]]  # a U has two ends
     for statement, held, shares in (
         ("rank histograms are fairly flat for 3 < F < 13", max(mild) < FLAT, mild),
         ("they are U-shaped beyond that", min(strong) > FLAT, strong),

@@ -135,5 +135,5 @@ def _maps(report: Report, runs: Runs, setting: SetUp) -> None:
 
     rich = (density > np.quantile(density, 0.9)) & ~tropics[:, None]
     rtps, rtpp = (field[rich].mean() for field in maps["inflation"])
-    evidence = f"it adds {rtpp - 1:.0%} to the spread, and RTPS {rtps - 1:.0%}"
-    report.claim("where sites are dense RTPP inflates nearly twice as much", rtpp - 1 > 1.5 * (rtps - 1), evidence)
+    evidence = f"it multiplies the spread by {rtpp:.2f}, and RTPS by {rtps:.2f}"
+    report.claim("where sites are dense RTPP inflates nearly twice as much", rtpp > 1.75 * rtps, evidence)
