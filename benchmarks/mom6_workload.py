@@ -32,16 +32,19 @@ def write_mom6(work: Path, scale: float) -> None:
             "init_time_days": -1,
             "init_time_seconds": -1,
         },
-        filter=w.inflation(5, **w.MEMBER_FILES, stages_to_write="output", num_output_state_members=0),
+        # Fortran stops if a distributed state takes over 2 GiB on a task, as this one does on two.
+        filter=w.inflation(
+            5, **w.MEMBER_FILES, stages_to_write="output", num_output_state_members=0, distributed_state=False
+        ),
         model={
             "template_file": "member_0001.nc",
             "static_file": "mom6.static.nc",
             "model_state_variables": [word for name, row in STATE.items() for word in (name, *row, "NA", "UPDATE")],
         },
         obs_kind={"assimilate_these_obs_types": TYPES},
-        # Half-widths of 640 km and 600 m. The last two entries are Fortran's quickest choices.
-        location={"horiz_dist_only": False, "vert_normalization_height": 6000.0 * side},
-        assim_tools={"cutoff": 0.1 / side, "convert_all_state_verticals_first": True, "distribute_mean": False},
+        # The localization is that of DART's own input.nml. The last two entries are Fortran's quickest choices.
+        location={"horiz_dist_only": True},
+        assim_tools={"cutoff": 0.03 / side, "convert_all_state_verticals_first": True, "distribute_mean": False},
         quality_control={"outlier_threshold": 3.0},
         quad_interpolate={},
     )
