@@ -49,8 +49,7 @@ def reproduce(report: Report) -> None:
         return counts / counts.mean()
 
     ends = {
-        f: [histogram(f, p.labels["method"])[[0, -1]] for p in table.where(forcing=f) if p.scores]
-        for f in forcings
+        f: [histogram(f, p.labels["method"])[[0, -1]] for p in table.where(forcing=f) if p.scores] for f in forcings
     }
     mild = [pair.mean() for forcing in forcings if 3 < forcing < 13 for pair in ends[forcing]]
     strong = [pair.min() for forcing in forcings if not 3 < forcing < 13 for pair in ends[forcing]]  # a U has two ends
