@@ -4,8 +4,6 @@ The lecture gives the ensemble sizes for Lorenz-63 and no other setting. The res
 enhanced scheme and a fixed sd of 0.6. The model errors are this definition's own: r = 35 for 28, and F = 6 for 8.
 """
 
-import itertools
-
 from dart_py.experiments.sweeps.plots import draw_lines, panels
 from dart_py.experiments.sweeps.reproduction import Report
 
@@ -26,7 +24,7 @@ def reproduce(report: Report) -> None:
         "lorenz_63": (LORENZ_63, report.choose(5000, quick=50), {"r": 35.0}),
         "lorenz_96": (LORENZ_96, 20, {"forcing": 6.0}),
     }
-    figure, rmse = panels(2, 2, size=(4.2, 3.0)), {}
+    figure, sampling = panels(2, 2, size=(4.2, 3.0)), {}
     panel = iter(figure.axes)
     for model, (paper, more_members, error) in models.items():
         sizes = [paper.value("ens_size"), more_members]
@@ -34,16 +32,15 @@ def reproduce(report: Report) -> None:
         vary = {"model": {"perfect": {}, "wrong": error}, "ens_size": sizes, "inflation": INFLATIONS}
         result = report.sweep(model, experiment, vary, seeds=report.choose(5, quick=1))
         report.scores(result, "prior_rmse", "prior_spread", "posterior_rmse", part=model)
-        for kind, size in itertools.product(("perfect", "wrong"), sizes):
-            where = {"model": kind, "ens_size": size}
-            rmse[model, kind, size] = {name: result.value("prior_rmse", where, inflation=name) for name in INFLATIONS}
+        for size in (size for size in sizes if size <= 20):
+            where = {"model": "perfect", "ens_size": size}
+            sampling[model, size] = {name: result.value("prior_rmse", where, inflation=name) for name in INFLATIONS}
         for kind, axes in zip(("perfect", "wrong"), panel, strict=False):
             # Most runs without inflation diverge, and their errors would flatten the others.
             draw_lines(axes, result, "prior_rmse", "inflation", "ens_size", fixed={"model": kind}, without="none")
             axes.set_title(f"{model}, {kind} model", fontsize="medium")
     report.figure("prior_posterior", figure)
 
-    sampling = {(model, size): v for (model, kind, size), v in rmse.items() if kind == "perfect" and size <= 20}
     report.claim(
         "against sampling error, posterior inflation is better than prior",
         all(v["posterior"] < v["prior"] for v in sampling.values()),
