@@ -1,9 +1,7 @@
 """The KDE filter and distribution against Fortran DART, closed forms and a naive estimate."""
 
-import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -11,6 +9,7 @@ import numpy as np
 import pytest
 from assim_tools.kde_references import CASES, RECORDED, all_results, write_case
 from assim_tools.references import programs, results
+from mpi.test_ranks import mpiexec
 
 from dart_py import analyse
 from dart_py.assim_tools.kde.mixture import Kde, gauss_legendre, kde_cdf, kde_filter, kde_quantile
@@ -46,8 +45,8 @@ def test_members_on_bounds_get_the_same_bits_on_three_ranks_of_two_threads(tmp_p
     alone.mkdir()
     run_case("on_both", alone, dart_py)
     shutil.copytree(alone, shared, ignore=shutil.ignore_patterns("obs_seq.final", "filter_output.nc"))
-    command, threads = [MPIEXEC, "-n", "3", sys.executable, "-m", "dart_py", "filter"], {"DART_PY_THREADS": "2"}
-    subprocess.run(command, cwd=shared, env=os.environ | threads, timeout=240, check=True)
+    done = mpiexec(3, "-m", "dart_py", "filter", threads=2, cwd=shared)
+    assert done.returncode == 0, done.stderr
     assert (shared / "obs_seq.final").read_bytes() == (alone / "obs_seq.final").read_bytes()
     np.testing.assert_array_equal(results(shared)["members"], results(alone)["members"])
 
